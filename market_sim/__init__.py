@@ -1,0 +1,1 @@
+"""Simulate budgeted crowdsourcing markets and score policies against the exact optimum."""

@@ -1,0 +1,70 @@
+"""Components: the parts of a scenario that are chosen by `kind`."""
+
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, ClassVar, Self, TypeVar, cast
+
+from pydantic import BaseModel, ConfigDict
+
+T = TypeVar("T")
+
+
+class Settings(BaseModel):
+    """Frozen, typed keys. One declaration drives validation, `list`, the schema and the docs."""
+
+    model_config = ConfigDict(
+        frozen=True,
+        extra="forbid",
+        allow_inf_nan=False,
+        coerce_numbers_to_str=True,
+        use_attribute_docstrings=True,
+        defer_build=True,
+    )
+
+
+@dataclass
+class Files:
+    """The files that a scenario names. Each is read once, however many sweep points use it."""
+
+    folder: Path
+    used: dict[str, Path] = field(default_factory=dict)
+    _loaded: dict[Hashable, object] = field(default_factory=dict)
+
+    def load(self, name: str, how: Hashable, read: Callable[[Path], T]) -> T:
+        """What `read` makes of the file. Calls with an equal `how` share one reading."""
+        path = self.used.setdefault(name, self.folder / Path(name).expanduser())
+        if (name, how) not in self._loaded:
+            self._loaded[name, how] = read(path)
+        return cast(T, self._loaded[name, how])
+
+
+class Component(Settings):
+    """A policy, process, strategy or market. Built-in ones state a `kind`; plug-ins do not."""
+
+    kind: ClassVar[str] = ""
+
+    def load(self, files: Files) -> None:
+        """Read the files that this component names."""
+
+    @classmethod
+    def is_builtin(cls) -> bool:
+        return cls.__module__.startswith("market_sim.")
+
+    @classmethod
+    def kinds(cls) -> dict[str, type[Self]]:
+        """The built-in members of this family, by kind."""
+        found: dict[str, type[Self]] = {}
+        for member in cls.__subclasses__():
+            if member.is_builtin():
+                if vars(member).get("kind"):
+                    found[member.kind] = member
+                found |= member.kinds()
+        return found
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        # Parameters are frozen, but a component may keep working state beside them.
+        if name in type(self).model_fields or name in self.__private_attributes__:
+            super().__setattr__(name, value)
+        else:
+            self.__dict__[name] = value

@@ -1,0 +1,32 @@
+"""The errors that users see without a traceback, and the channel for notices."""
+
+import difflib
+import logging
+from collections.abc import Iterable
+
+notices = logging.getLogger("market_sim")
+
+
+class InputError(ValueError):
+    """A scenario, trace, option or folder cannot be used. The message says where and why."""
+
+
+class RunError(RuntimeError):
+    """Good input could not be run to its end: a full disk, a lost cluster, a faulty plug-in."""
+
+
+class KeyedError(ValueError):
+    """A component's complaint about one of its own keys, so that the key's line can be named."""
+
+    def __init__(self, key: str, message: str) -> None:
+        super().__init__(message)
+        self.key = key
+
+
+def suggest(word: object, known: Iterable[str]) -> str:
+    """A sentence that offers the nearest known word, or else lists them all."""
+    by_lower = {name.lower(): name for name in known}
+    near = difflib.get_close_matches(str(word).lower(), by_lower, n=1)
+    if near:
+        return f"Did you mean '{by_lower[near[0]]}'?"
+    return f"Choose from: {', '.join(by_lower.values())}." if by_lower else "None is taken here."

@@ -1,0 +1,107 @@
+"""Numba kernels that cost nothing until they are first called."""
+
+import contextlib
+import getpass
+import hashlib
+import os
+import tempfile
+from collections.abc import Callable, Iterator
+from functools import cached_property, update_wrapper
+from pathlib import Path
+from typing import Any, ClassVar, Generic, ParamSpec, TypeVar
+
+from market_sim.core.errors import notices
+
+P = ParamSpec("P")
+R = TypeVar("R")
+
+
+class Kernel(Generic[P, R]):
+    """A function that Numba compiles on first use. Kernels may call one another."""
+
+    announced: ClassVar[bool] = False
+
+    def __init__(self, function: Callable[P, R], **options: Any) -> None:
+        self.function = function
+        self.options = options
+        update_wrapper(self, function, updated=())
+
+    def __call__(self, *args: P.args, **kwargs: P.kwargs) -> R:
+        return self.compiled(*args, **kwargs)
+
+    def __reduce__(self) -> str | tuple[Any, ...]:
+        # By name, which also keeps Numba's cache key for a closure over kernels stable.
+        return self.function.__qualname__
+
+    @property
+    def _numba_type_(self) -> Any:
+        """How Numba types this object where another kernel calls it."""
+        return self.compiled._numba_type_  # type: ignore[attr-defined]
+
+    @cached_property
+    def digest(self) -> str:
+        """A hash of this kernel's file and of the kernels and constants that it uses.
+
+        Numba watches only the first of these, and would run stale code after a change elsewhere.
+        """
+        function = self.function
+        used = [function.__globals__.get(name) for name in function.__code__.co_names]
+        used += [cell.cell_contents for cell in function.__closure__ or ()]
+        parts = [
+            item.digest if isinstance(item, Kernel) else repr(item)
+            for item in used
+            if isinstance(item, Kernel | int | float)
+        ]
+        source = Path(function.__code__.co_filename).read_bytes()
+        text = repr([function.__qualname__, self.options, parts])
+        return hashlib.sha256(source + text.encode()).hexdigest()[:16]
+
+    @cached_property
+    def compiled(self) -> Callable[P, R]:
+        import numba
+
+        folder = _cache_folder(self.digest)
+        if not Kernel.announced and not (folder and any(folder.rglob("*.nbc"))):
+            Kernel.announced = True
+            keep = "; later runs reuse the result" if folder else ""
+            notices.info("Compiling for this machine, which takes some seconds%s.", keep)
+        users_own, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder or "")
+        try:
+            options = {"cache": bool(folder), "nogil": True, "error_model": "numpy"} | self.options
+            compiled: Callable[P, R] = numba.njit(**options)(self.function)
+        finally:
+            numba.config.CACHE_DIR = users_own
+        return compiled
+
+
+def kernel(function: Callable[P, R]) -> Kernel[P, R]:
+    """Compile `function` when it is first called."""
+    return Kernel(function)
+
+
+def step(function: Callable[P, R]) -> Kernel[P, R]:
+    """A kernel for inner loops: it may not allocate, and so need not count references."""
+    return Kernel(function, _nrt=False, forceinline=True)
+
+
+def _cache_roots() -> Iterator[Path]:
+    if chosen := os.environ.get("NUMBA_CACHE_DIR"):
+        yield Path(chosen) / "market-sim"
+    with contextlib.suppress(RuntimeError):  # no home folder
+        yield Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "market-sim"
+    with contextlib.suppress(KeyError, OSError):  # no user name, or no temporary folder
+        shared = Path(tempfile.gettempdir()) / f"market-sim-{getpass.getuser()}"
+        shared.mkdir(mode=0o700, exist_ok=True)
+        # Cached code is run, so a folder that somebody else made there is not trusted.
+        if not hasattr(os, "getuid") or shared.stat().st_uid == os.getuid():
+            yield shared
+
+
+def _cache_folder(name: str) -> Path | None:
+    """A folder outside the install that can be written, if there is one."""
+    for root in _cache_roots():
+        with contextlib.suppress(OSError):
+            (root / name).mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=root / name).close()
+            return root / name
+    return None

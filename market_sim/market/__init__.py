@@ -1,0 +1,1 @@
+"""The market, its money, and the sources that make one."""

@@ -1,0 +1,99 @@
+"""The order in which workers arrive."""
+
+from dataclasses import replace
+from typing import Literal
+
+import numpy as np
+
+from market_sim.core.jit import kernel
+from market_sim.core.streams import Streams
+from market_sim.market.market import Market
+from market_sim.market.money import MOST, Floats, Ints
+
+Order = Literal["given", "shuffled", "ascending", "descending"]
+
+
+def reorder(market: Market, order: Order, streams: Streams) -> Market:
+    """The same workers in another order. The arrival times stay where they were."""
+    if order == "given":
+        return market
+    if order == "shuffled":
+        if market.times is None:
+            return shuffle_runs(market, streams("order"))
+        rows = streams("order").permutation(market.rows)
+    else:
+        cheapest = cheapest_bids(market)
+        rows = np.argsort(cheapest if order == "ascending" else -cheapest, kind="stable")
+    return replace(market.take(rows), times=market.times)
+
+
+def cheapest_bids(market: Market) -> Ints:
+    """Each row's cheapest bid; a row without bids counts as dearer than any."""
+    if market.flat:
+        return market.bids
+    cheapest = np.full(market.rows, MOST + 1)
+    bidding = market.starts[1:] > market.starts[:-1]
+    cheapest[bidding] = market.bids[market.starts[:-1][bidding]]
+    return cheapest
+
+
+def shuffle_runs(market: Market, rng: np.random.Generator) -> Market:
+    """A uniform shuffle of runs of workers, at a cost that ignores the longest run.
+
+    The other workers are shuffled one by one. They then take a uniform subset of the places,
+    whose gaps, which the longest run fills, follow a Dirichlet-multinomial law. Independent
+    geometric gaps follow that law given their number and their sum.
+    """
+    assert market.copies is not None
+    levels, level_of = np.unique(market.bids, return_inverse=True)
+    counts = np.bincount(level_of, market.copies).astype(np.int64)
+    bulk, total = int(counts.argmax()), market.arrivals
+    others = total - int(counts[bulk])
+    while True:
+        # Mark each place with a chance a little above the others' share. However many are
+        # marked, they are a uniform subset; the spare ones go back to the bulk in the shuffle.
+        chance = min(1.0, (others + 4 * others**0.5 + 1) / total)
+        wanted = int(total * chance + 6 * (total * chance) ** 0.5 + 10)
+        rate = np.inf if chance == 1 else -np.log1p(-chance)
+        gaps, marked = _gaps(rng.standard_exponential(wanted), rate, total)
+        if others <= marked < wanted:
+            break
+    counts[bulk] = marked - others
+    labels = np.repeat(np.arange(len(levels), dtype=np.min_scalar_type(len(levels))), counts)
+    bids, copies = _interleave(labels, rng.random(marked), gaps, levels, bulk, total)
+    return replace(market, bids=bids, copies=copies, numbers=None)
+
+
+@kernel
+def _gaps(waits: Floats, rate: float, total: int) -> tuple[Ints, int]:
+    """The unmarked places before each mark, and how many marks fall within `total` places."""
+    gaps = np.empty(len(waits), np.int64)
+    place = 0
+    for mark in range(len(waits)):
+        gaps[mark] = int(min(waits[mark] / rate, total))
+        place += gaps[mark] + 1
+        if place > total:
+            return gaps, mark
+    return gaps, len(waits)
+
+
+@kernel
+def _interleave(
+    labels: Ints, draws: Floats, gaps: Ints, levels: Ints, bulk: int, total: int
+) -> tuple[Ints, Ints]:
+    """Shuffle the labels (Fisher and Yates), and write them out between runs of the bulk."""
+    marks = len(labels)
+    for mark in range(marks):
+        other = mark + int(draws[mark] * (marks - mark))
+        labels[mark], labels[other] = labels[other], labels[mark]
+    bids, copies = np.empty(2 * marks + 1, np.int64), np.empty(2 * marks + 1, np.int64)
+    rows = 0
+    for mark in range(marks):
+        bids[rows], copies[rows] = levels[bulk], gaps[mark]
+        rows += gaps[mark] > 0
+        bids[rows], copies[rows] = levels[labels[mark]], 1
+        rows += 1
+        total -= gaps[mark] + 1
+    bids[rows], copies[rows] = levels[bulk], total
+    rows += total > 0
+    return bids[:rows], copies[:rows]

@@ -1,0 +1,1 @@
+"""The pluggable random processes that a generated market is drawn from."""

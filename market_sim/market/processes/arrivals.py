@@ -1,0 +1,148 @@
+"""When workers arrive."""
+
+from abc import abstractmethod
+from collections.abc import Callable
+from functools import cached_property
+from typing import Annotated, Self
+
+import numpy as np
+from numpy.random import Generator
+from numpy.typing import ArrayLike
+from pydantic import Field, model_validator
+
+from market_sim.core.component import Component
+from market_sim.core.errors import KeyedError, RunError
+from market_sim.core.limits import MARKET_BYTES
+from market_sim.core.streams import Streams
+from market_sim.market.money import Floats
+
+Rate = Annotated[float, Field(ge=1e-12, le=1e12)]
+
+_TRIALS = 200  # draws from which a plug-in's expected number of workers is estimated
+
+
+class Arrivals(Component):
+    """An arrival process. A plug-in overrides `times`."""
+
+    @abstractmethod
+    def times(self, rng: Generator, workers: int) -> ArrayLike:
+        """The arrival times of the first `workers` workers, in order."""
+
+    def expected(self, horizon: float) -> float:
+        """The mean number of arrivals up to `horizon`. By default, a seeded estimate."""
+        if horizon not in self._estimates:
+            counts = [100]
+            for trial in range(_TRIALS):
+                stream = Streams(0, trial)
+                counts.append(len(self.until(lambda: stream("expected"), horizon, 2 * counts[-1])))  # noqa: B023
+            self._estimates[horizon] = float(np.mean(counts[1:]))
+        return self._estimates[horizon]
+
+    @cached_property
+    def _estimates(self) -> dict[float, float]:
+        return {}
+
+    def checked(self, rng: Generator, workers: int) -> Floats:
+        times = np.require(self.times(rng, workers), np.float64, "CW")
+        if not self.is_builtin() and (
+            times.shape != (workers,) or not np.isfinite(times).all() or (np.diff(times) < 0).any()
+        ):
+            name = type(self).__name__
+            raise RunError(f"{name}.times must give {workers} finite times in order, not {times}")
+        return times
+
+    def until(self, stream: Callable[[], Generator], horizon: float, guess: int) -> Floats:
+        """The arrivals up to and including `horizon`."""
+        guess += 1
+        while (times := self.checked(stream(), guess))[-1] <= horizon:
+            guess *= 2
+            if guess > MARKET_BYTES // 100:
+                raise RunError(f"{type(self).__name__}.times does not reach the horizon {horizon}")
+        return times[: np.searchsorted(times, horizon, side="right")]
+
+
+class Poisson(Arrivals):
+    """Independent arrivals at a constant rate."""
+
+    kind = "poisson"
+
+    rate: Rate = 1
+    """Workers a unit of time, on average."""
+
+    def times(self, rng: Generator, workers: int) -> Floats:
+        return rng.standard_exponential(workers).cumsum() / self.rate
+
+    def expected(self, horizon: float) -> float:
+        return self.rate * horizon
+
+
+class Regular(Arrivals):
+    """Evenly spaced arrivals, the first at time 1 / rate."""
+
+    kind = "regular"
+
+    rate: Rate = 1
+    """Workers a unit of time."""
+
+    def times(self, rng: Generator, workers: int) -> Floats:
+        return np.arange(1, workers + 1) / self.rate
+
+    def expected(self, horizon: float) -> float:
+        nearest = round(self.rate * horizon)
+        return nearest - (nearest / self.rate > horizon)
+
+
+class Daily(Arrivals):
+    """Independent arrivals at a rate that varies over the day, and repeats each day."""
+
+    kind = "daily"
+
+    rates: tuple[Annotated[float, Field(ge=0, le=1e12)], ...]
+    """Workers a unit of time in each of the day's equal parts."""
+    period: Annotated[float, Field(gt=0)] = 24
+    """The length of a day."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if not any(self.rates):
+            raise KeyedError("rates", "needs a rate above 0")
+        return self
+
+    def _by_then(self) -> Floats:
+        """The arrivals expected by the start of each part, and by the end of the day."""
+        return np.cumsum([0, *self.rates]) * (self.period / len(self.rates))
+
+    def times(self, rng: Generator, workers: int) -> Floats:
+        by_then = self._by_then()
+        days, rest = np.divmod(rng.standard_exponential(workers).cumsum(), by_then[-1])
+        part = np.searchsorted(by_then, rest, side="right") - 1
+        within = (rest - by_then[part]) / np.diff(by_then)[part]
+        times: Floats = (days + (part + within) / len(self.rates)) * self.period
+        return times
+
+    def expected(self, horizon: float) -> float:
+        by_then = self._by_then()
+        days, rest = divmod(horizon, self.period)
+        clock = np.linspace(0, self.period, len(by_then))
+        return float(days * by_then[-1] + np.interp(rest, clock, by_then))
+
+
+class Bursts(Arrivals):
+    """Groups of workers that arrive together, at independent times."""
+
+    kind = "bursts"
+
+    rate: Rate = 1
+    """Workers a unit of time, on average."""
+    size: Annotated[float, Field(ge=1, le=1e9)]
+    """The mean size of a group. Sizes are geometric."""
+
+    def times(self, rng: Generator, workers: int) -> Floats:
+        wait, lead = rng.random((workers, 2)).T
+        leads = lead < 1 / self.size
+        leads[:1] = True
+        times: Floats = (-np.log1p(-wait) * leads).cumsum() * (self.size / self.rate)
+        return times
+
+    def expected(self, horizon: float) -> float:
+        return self.rate * horizon

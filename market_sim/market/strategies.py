@@ -1,0 +1,228 @@
+"""How workers turn their true costs into bids."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from numbers import Real
+from typing import Annotated, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from market_sim.core.component import Component
+from market_sim.core.errors import KeyedError, RunError
+from market_sim.core.streams import Streams
+from market_sim.market.market import ANY_TASK, Market
+from market_sim.market.money import LARGEST, MOST, NONE, UNIT, Amount, Ints, to_micros
+
+Quotes = list[tuple[int, int]]  # (millionths, task), cheapest first and by task on a tie
+
+
+class Strategy(Component):
+    """A way of bidding. A plug-in overrides `report`."""
+
+    share: Annotated[float, Field(ge=0, le=1)] | None = None
+    """Inside a `mix`: the chance that a worker bids this way."""
+
+    def report(self, costs: Sequence[float], offer: float | None) -> Sequence[float | None]:
+        """A bid for each of the worker's open tasks, or None to hide that task.
+
+        `costs` are cheapest first. `offer` is None when the requester makes none.
+        """
+        raise NotImplementedError(f"{type(self).__name__} must define report(self, costs, offer)")
+
+    def respond(self, costs: Quotes, offer: int, posted: bool) -> Quotes:
+        """`report` in the engine's terms, with its answer checked."""
+        asked = [cost / UNIT for cost, _ in costs]
+        bids = list(self.report(asked, None if offer == NONE else offer / UNIT))
+        if len(bids) != len(costs) or not all(
+            bid is None or (isinstance(bid, Real) and 0 <= float(bid) <= LARGEST) for bid in bids
+        ):
+            raise RunError(
+                f"{type(self).__name__}.report returned {bids!r} for costs {asked!r}; "
+                "it must give None or a bid from 0 to 1e12 for each cost"
+            )
+        return sorted(
+            (to_micros(float(bid)), task)
+            for bid, (_, task) in zip(bids, costs, strict=True)
+            if bid is not None
+        )
+
+    def assign(self, market: Market, streams: Streams) -> Market:
+        """The market with its workers bidding this way."""
+        return replace(market, strategies=(self,), strategy_of=np.zeros(market.rows, np.int64))
+
+    def compiles(self) -> bool:
+        """Whether the compiled replay can play this strategy."""
+        return self.is_builtin()
+
+
+class Truthful(Strategy):
+    """Bids the true cost."""
+
+    kind = "truthful"
+
+    def respond(self, costs: Quotes, offer: int, posted: bool) -> Quotes:
+        return costs
+
+    def assign(self, market: Market, streams: Streams) -> Market:
+        return market
+
+
+class Markup(Strategy):
+    """Bids a multiple of the true cost, whatever the offer."""
+
+    kind = "markup"
+
+    factor: Annotated[float, Field(ge=1, le=1e6)]
+    """Each bid is the cost times this."""
+
+    def respond(self, costs: Quotes, offer: int, posted: bool) -> Quotes:
+        extra = self.factor - 1
+        return [(cost + round(min(cost * extra, MOST)), task) for cost, task in costs]
+
+    def raised(self, costs: Ints) -> Ints:
+        """`respond` for many costs at once. Distinct costs keep their order."""
+        return costs + np.rint(np.minimum(costs * (self.factor - 1), MOST)).astype(np.int64)
+
+
+class BestResponse(Strategy):
+    """Knows the offer, and if it covers the cheapest open task bids on that task alone.
+
+    It asks the whole offer where bids are paid, and its cost where the offer is paid anyway.
+    """
+
+    kind = "best_response"
+
+    def respond(self, costs: Quotes, offer: int, posted: bool) -> Quotes:
+        if not costs or costs[0][0] > offer:
+            return costs
+        return [costs[0] if posted else (offer, costs[0][1])]
+
+
+class Mix(Strategy):
+    """Each worker draws one of several strategies. Those left over are truthful."""
+
+    kind = "mix"
+
+    of: tuple[Strategy, ...]
+    """The strategies, each with its `share`."""
+
+    @model_validator(mode="after")
+    def _check_shares(self) -> Self:
+        if any(part.share is None or isinstance(part, Mix | Misreport) for part in self.of):
+            raise KeyedError("of", "each part needs a share, and cannot be a mix or a misreport")
+        if (total := sum(part.share or 0 for part in self.of)) > 1 + 1e-9:
+            raise KeyedError("of", f"the shares add up to {total:g}, which is more than 1")
+        return self
+
+    def assign(self, market: Market, streams: Streams) -> Market:
+        # One draw a worker, so that raising the first share only ever converts more of them.
+        market = market.by_worker()
+        draws = streams("strategy").random(market.rows)[market.row_numbers()]
+        edges = np.cumsum([part.share or 0 for part in self.of])
+        strategy_of = np.searchsorted(edges, draws, side="right")
+        return replace(market, strategies=(*self.of, Truthful()), strategy_of=strategy_of)
+
+    def compiles(self) -> bool:
+        return all(part.compiles() for part in self.of)
+
+
+class Scripted(Strategy):
+    """Reports the same bids whatever happens, on those of their tasks that are open."""
+
+    quotes: tuple[tuple[int, int], ...]
+
+    def respond(self, costs: Quotes, offer: int, posted: bool) -> Quotes:
+        open_tasks = {task for _, task in costs}
+        return sorted(quote for quote in self.quotes if quote[1] in open_tasks)
+
+    def compiles(self) -> bool:
+        return False
+
+
+class Misreport(Strategy):
+    """One worker tells one lie. The audit saves its counter-examples in this form."""
+
+    kind = "misreport"
+
+    worker: str
+    """The worker's name, as in the event log."""
+    bids: dict[str, Amount] | None = None
+    """Its bid on each task that it does not hide (`any` for every task). Default: the truth."""
+    delay: Annotated[int, Field(ge=0)] = 0
+    """How many later workers it lets go first."""
+    others: Strategy = Truthful()
+    """How everyone else bids."""
+
+    def assign(self, market: Market, streams: Streams) -> Market:
+        market = self.others.assign(market.by_worker(), streams)
+        row = market.name_workers(np.arange(market.rows)).index_of(self.worker)
+        if row is None or row + self.delay >= market.rows:
+            raise RunError(f"no worker '{self.worker}' has {self.delay} or more workers after it")
+        liar: Strategy = Truthful()
+        if self.bids is not None:
+            liar = Scripted(quotes=self._quotes(market, self.bids))
+        strategies = (*(market.strategies or (Truthful(),)), liar)
+        strategy_of = np.zeros(market.rows, np.int64)
+        if market.strategy_of is not None:
+            strategy_of[:] = market.strategy_of
+        strategy_of[row] = len(strategies) - 1
+        rows = np.arange(market.rows)
+        late = row + self.delay
+        rows[row : late + 1] = np.roll(rows[row : late + 1], -1)
+        moved = replace(market, strategies=strategies, strategy_of=strategy_of).take(rows)
+        assert moved.times is not None and market.times is not None
+        moved.times[late] = market.times[late]
+        return moved
+
+    def compiles(self) -> bool:
+        return False
+
+    @staticmethod
+    def _quotes(market: Market, bids: dict[str, float]) -> tuple[tuple[int, int], ...]:
+        names = market.name_tasks(np.arange(market.n_tasks))
+        quotes = []
+        for name, bid in bids.items():
+            task = (ANY_TASK if name == "any" else None) if market.flat else names.index_of(name)
+            if task is None:
+                raise RunError(f"the market has no task '{name}'")
+            quotes.append((to_micros(bid), task))
+        return tuple(quotes)
+
+
+def standing_bids(market: Market) -> Market:
+    """The bids on open tasks that workers report when there is no offer to respond to."""
+    if not market.strategies:
+        return market.playable
+    assert market.strategy_of is not None
+    if all(strategy.compiles() for strategy in market.strategies):
+        market = market.playable
+        assert market.strategy_of is not None
+        bids, strategy_of = market.bids.copy(), market.strategy_of[market.row_of_bid()]
+        for index, strategy in enumerate(market.strategies):
+            if isinstance(strategy, Markup):
+                bids[strategy_of == index] = strategy.raised(bids[strategy_of == index])
+        return replace(market, bids=bids)
+    reports = [
+        market.strategies[index].respond(_costs(market, row), NONE, False)
+        for row, index in enumerate(market.strategy_of)
+    ]
+    return market_of_quotes(reports, market).playable
+
+
+def _costs(market: Market, row: int) -> Quotes:
+    if market.flat:
+        return [(int(market.bids[row]), ANY_TASK)]
+    span = slice(market.starts[row], market.starts[row + 1])
+    return list(zip(market.bids[span].tolist(), market.tasks[span].tolist(), strict=True))
+
+
+def market_of_quotes(reports: Sequence[Quotes], like: Market) -> Market:
+    """The market `like`, with these bids for its rows."""
+    if like.flat:
+        # A hidden bid becomes one that no offer reaches.
+        bids = [quotes[0][0] if quotes else MOST + 1 for quotes in reports]
+        return replace(like, bids=np.array(bids, np.int64))
+    pairs = np.array([quote for quotes in reports for quote in quotes], np.int64).reshape(-1, 2)
+    starts = np.cumsum([0, *map(len, reports)], dtype=np.int64)
+    return replace(like, bids=pairs[:, 0].copy(), starts=starts, tasks=pairs[:, 1].astype(np.int32))
