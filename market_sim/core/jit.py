@@ -4,9 +4,10 @@ import contextlib
 import getpass
 import hashlib
 import os
+import sys
 import tempfile
 from collections.abc import Callable, Iterator
-from functools import cached_property, update_wrapper
+from functools import cache, cached_property, update_wrapper
 from pathlib import Path
 from typing import Any, ClassVar, Generic, ParamSpec, TypeVar
 
@@ -39,28 +40,10 @@ class Kernel(Generic[P, R]):
         return self.compiled._numba_type_  # type: ignore[attr-defined]
 
     @cached_property
-    def digest(self) -> str:
-        """A hash of this kernel's file and of the kernels and constants that it uses.
-
-        Numba watches only the first of these, and would run stale code after a change elsewhere.
-        """
-        function = self.function
-        used = [function.__globals__.get(name) for name in function.__code__.co_names]
-        used += [cell.cell_contents for cell in function.__closure__ or ()]
-        parts = [
-            item.digest if isinstance(item, Kernel) else repr(item)
-            for item in used
-            if isinstance(item, Kernel | int | float)
-        ]
-        source = Path(function.__code__.co_filename).read_bytes()
-        text = repr([function.__qualname__, self.options, parts])
-        return hashlib.sha256(source + text.encode()).hexdigest()[:16]
-
-    @cached_property
     def compiled(self) -> Callable[P, R]:
         import numba
 
-        folder = _cache_folder(self.digest)
+        folder = _cache_folder()
         if not Kernel.announced and not (folder and any(folder.rglob("*.nbc"))):
             Kernel.announced = True
             keep = "; later runs reuse the result" if folder else ""
@@ -97,8 +80,18 @@ def _cache_roots() -> Iterator[Path]:
             yield shared
 
 
-def _cache_folder(name: str) -> Path | None:
-    """A folder outside the install that can be written, if there is one."""
+@cache
+def _cache_folder() -> Path | None:
+    """A folder outside the install that can be written, if there is one.
+
+    Numba watches only a kernel's own file, and would run stale code after a change to one that
+    it calls. So the folder is named after every file with a kernel, and the constants of money.
+    """
+    package = Path(__file__).parents[1]
+    sources = (path.read_bytes() for path in sorted(package.rglob("*.py")))
+    compiled = [source for source in sources if b"core.jit import" in source]
+    compiled += [(package / "market" / "money.py").read_bytes(), sys.version.encode()]
+    name = hashlib.sha256(b"".join(compiled)).hexdigest()[:16]
     for root in _cache_roots():
         with contextlib.suppress(OSError):
             (root / name).mkdir(parents=True, exist_ok=True)

@@ -40,9 +40,8 @@ def cheapest_bids(market: Market) -> Ints:
 def shuffle_runs(market: Market, rng: np.random.Generator) -> Market:
     """A uniform shuffle of runs of workers, at a cost that ignores the longest run.
 
-    The other workers are shuffled one by one. They then take a uniform subset of the places,
-    whose gaps, which the longest run fills, follow a Dirichlet-multinomial law. Independent
-    geometric gaps follow that law given their number and their sum.
+    Workers outside the most common bid, the bulk, take a uniform subset of the places in a
+    uniform order. The subset is found by geometric skips, and the bulk fills the gaps as runs.
     """
     assert market.copies is not None
     levels, level_of = np.unique(market.bids, return_inverse=True)

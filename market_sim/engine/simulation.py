@@ -1,0 +1,41 @@
+"""The full engine: a SimPy process brings workers and task events, and the requester decides."""
+
+import math
+from collections.abc import Generator
+
+import numpy as np
+import simpy
+
+from market_sim.engine.events import EventLog
+from market_sim.engine.requester import Requester
+from market_sim.engine.run import Outcome, Stage
+from market_sim.engine.timeline import Worker, timeline
+from market_sim.policies.policy import Policy
+
+
+def simulate(stage: Stage, policy: Policy, budget: int, log: EventLog | None = None) -> Outcome:
+    """Play the market through time, writing each event to `log` if there is one."""
+    requester = Requester(stage, policy, budget)
+    market = stage.market.by_worker()
+    assert market.times is not None
+    moments = np.concatenate((market.times[:1], *(market.windows or ())))
+    env = simpy.Environment(float(moments.min(initial=0, where=np.isfinite(moments))))
+
+    def arrivals() -> Generator[simpy.Event, None, None]:
+        now, decide, timeout = env.now, requester.decide, env.timeout
+        for event in timeline(market, stage.draws if policy.choice == "random" else None):
+            # A task that is always open opens at minus infinity, and closes at infinity.
+            if now <= event[0] < math.inf:
+                yield timeout(event[0] - now)
+                now = event[0]
+            if type(event) is Worker:
+                decision = decide(event)
+                if log:
+                    log.arrival(event, decision, requester.ledger)
+            else:
+                if log:
+                    log.task(event, requester.ledger)
+                requester.apply(event)
+
+    env.run(env.process(arrivals()))
+    return requester.ledger.outcome()

@@ -1,0 +1,181 @@
+"""OA (Algorithm 2 of the paper): the fixed price that assigns the most tasks.
+
+The count is not monotone in the price, so the search is a branch and bound over ranges of bids.
+"""
+
+import heapq
+from typing import NamedTuple
+
+import numpy as np
+
+from market_sim.core.jit import kernel
+from market_sim.market.choice import CHEAPEST, cheapest_open, choose
+from market_sim.market.market import NO_FLOATS, NO_INTS, Market
+from market_sim.market.money import MOST, NONE, Floats, Ints
+from market_sim.market.order import cheapest_bids
+from market_sim.market.rows import Tasks
+
+SMALL = 20_000  # prices × rows up to which trying every price beats bounding
+
+
+class Line(NamedTuple):
+    """A market's arrays. Only a flat market may have copies."""
+
+    starts: Ints
+    tasks: Tasks
+    bids: Ints
+    copies: Ints
+    n_tasks: int
+
+
+def best_price(
+    market: Market,
+    budget: int,
+    posted: bool = False,
+    choice: int = CHEAPEST,
+    draws: Floats = NO_FLOATS,
+) -> tuple[int, int]:
+    """The best count of a fixed threshold over all bids, and the lowest bid that reaches it."""
+    market = market if market.flat else market.unrolled()
+    if not len(market.bids):
+        return 0, 0
+    copies = NO_INTS if market.copies is None else market.copies
+    line = Line(market.starts, market.tasks, market.bids, copies, market.n_tasks)
+    ordered = np.sort(market.bids)
+    prices = ordered[np.concatenate(([True], ordered[1:] != ordered[:-1]))]
+    if len(prices) * market.rows <= SMALL:
+        count, price = _try_prices(line, prices, budget, posted, choice, draws)
+        return count, min(price, MOST)
+
+    cheapest, nested = cheapest_bids(market), choice == CHEAPEST or market.flat
+    best = (0, -int(prices[0]))  # the count, then the lower price
+    ranges = [(-market.n_tasks, 0, len(prices))]
+    while ranges:
+        promise, start, stop = heapq.heappop(ranges)
+        if (-promise, -prices[start]) <= best:
+            continue
+        middle = (start + stop) // 2
+        count, price = _try_prices(line, prices[middle : middle + 1], budget, posted, choice, draws)
+        best = max(best, (count, -price))
+        for low, high in ((start, middle), (middle + 1, stop)):
+            if high - low == 1:
+                heapq.heappush(ranges, (promise, low, high))
+            elif high > low:
+                most = _bound(line, cheapest, prices[low], prices[high - 1], budget, posted, nested)
+                heapq.heappush(ranges, (max(promise, -most), low, high))
+    return best[0], min(-best[1], MOST)
+
+
+def _bound(
+    line: Line, cheapest: Ints, low: int, high: int, budget: int, posted: bool, nested: bool
+) -> int:
+    """The most that any price from `low` to `high` could assign."""
+    if not nested:
+        most = _afforded(cheapest, line.copies, budget, high)
+        if posted and low:
+            most = min(most, budget // low + 1 + _afforded(cheapest, line.copies, 0, 0))
+        return most
+    most, row = _bracket(line, low, high, budget, posted)
+    if row == NONE:
+        return most
+    # Once money runs short, less than `high` is left. A posted offer hands it all to one worker.
+    left = 0 if posted else high
+    return most + posted + _afforded(cheapest[row:], line.copies[row:], left, left)
+
+
+@kernel
+def _afforded(cheapest: Ints, copies: Ints, money: int, high: int) -> int:
+    """At least as many workers as `money` pays for, among those who bid at most `high`."""
+    shift = 0
+    while high >> shift >= 1024:
+        shift += 1
+    counts = np.zeros(1024, np.int64)
+    for row in range(len(cheapest)):
+        if cheapest[row] <= high:
+            counts[cheapest[row] >> shift] += copies[row] if len(copies) else 1
+    total = counts[0]
+    for bucket in range(1, 1024):
+        hires = min(counts[bucket], money // (bucket << shift))
+        total += hires
+        money -= hires * (bucket << shift)
+    return int(total)
+
+
+@kernel
+def _bracket(line: Line, low: int, high: int, budget: int, posted: bool) -> tuple[int, int]:
+    """The most hires while money lasts, and the first row at which it may run short, or NONE.
+
+    With `choice: cheapest` and money enough, a higher price has at every moment taken all the
+    tasks that a lower one has. So two runs without a budget, at `low` and at `high`, bracket each
+    worker's cheapest open bid at any price between, and the second bounds the count.
+    """
+    starts, tasks, bids, copies, n_tasks = line
+    flat = len(starts) == 0
+    taken_low = np.zeros(0 if flat else n_tasks, np.bool_)
+    taken_high = taken_low.copy()
+    count, short_from = 0, NONE
+    most_left = least_left = budget
+    for row in range(len(bids) if flat else len(starts) - 1):
+        times = copies[row] if len(copies) else 1
+        if flat:
+            least = most = bids[row]
+        else:
+            least = most = MOST + 1
+            at = cheapest_open(tasks, taken_low, starts[row], starts[row + 1])
+            if at != NONE:
+                least = bids[at]
+                taken_low[tasks[at]] = least <= low
+                at = cheapest_open(tasks, taken_high, at, starts[row + 1])
+            if at != NONE:
+                most = bids[at]
+                taken_high[tasks[at]] = most <= high
+        if least <= high and short_from == NONE:
+            dearest = high if posted else min(most, high)
+            if dearest and times > 1 and times > least_left // dearest or dearest > least_left:
+                short_from = row
+            least_left -= times * dearest
+        if most <= low:
+            payment = low if posted else least
+            if payment > most_left or (times > 1 and payment and times > most_left // payment):
+                return min(count + most_left // payment, n_tasks), short_from
+            most_left -= times * payment
+        if most <= high:
+            count += times
+    return min(count, n_tasks), short_from
+
+
+@kernel
+def _try_prices(
+    line: Line, prices: Ints, budget: int, posted: bool, choice: int, draws: Floats
+) -> tuple[int, int]:
+    """The best count of a fixed threshold among these rising prices, and its price."""
+    starts, tasks, bids, copies, n_tasks = line
+    flat = len(starts) == 0
+    taken = np.empty(0 if flat else n_tasks, np.bool_)
+    floor = bids.min()
+    best, best_price = 0, prices[0]
+    for price in prices:
+        taken[:] = False
+        count, left = 0, budget
+        for row in range(len(bids) if flat else len(starts) - 1):
+            if left < floor or count == n_tasks:
+                break
+            offer = min(price, left)
+            if flat:
+                times = min(copies[row] if len(copies) else 1, n_tasks - count)
+                while times and bids[row] <= offer:
+                    payment = offer if posted else bids[row]
+                    hires = min(times, left // payment) if times > 1 and payment else times
+                    count, times, left = count + hires, times - hires, left - hires * payment
+                    offer = min(price, left)
+                continue
+            at = cheapest_open(tasks, taken, starts[row], starts[row + 1])
+            if at != NONE and bids[at] <= offer:
+                draw = draws[row] if len(draws) else 0.0
+                at = choose(bids, tasks, taken, at, starts[row + 1], offer, choice, draw)
+                taken[tasks[at]] = True
+                count += 1
+                left -= offer if posted else bids[at]
+        if count > best:
+            best, best_price = count, price
+    return best, best_price
