@@ -42,3 +42,18 @@ class Columns(Settings):
     """When the task closes. Default: `closes`, if there is such a column."""
     capacity: str | None = None
     """How many tasks the worker can take. Default: `capacity`, if there is such a column."""
+
+
+class TraceFormat(FileFormat):
+    """How a table holds a market."""
+
+    columns: Columns = Columns()
+    """Which column is which."""
+    layout: Literal["long", "wide"] = "long"
+    """`long` has one row a bid; `wide` has one row a worker and one column a task."""
+    duplicates: Literal["lowest", "last", "error"] = "lowest"
+    """Which bid stands when a worker bids on a task more than once."""
+    dates: DateOrder | None = None
+    """The order of day, month and year, or `number` for times that only look like dates."""
+    blank_names: tuple[str, ...] = ()
+    """Words, such as `NA`, that stand for no worker or no task. Default: all words are names."""

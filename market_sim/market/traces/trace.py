@@ -1,95 +1,121 @@
-"""A market from a file of bids."""
+"""Bids from a file or a frame, as a market or as a column of amounts."""
 
+from dataclasses import replace
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Self
 
 import numpy as np
 import polars as pl
+from pydantic import model_validator
 
 from market_sim.core.component import Files
+from market_sim.core.errors import InputError, KeyedError
 from market_sim.core.streams import Streams
 from market_sim.market.market import Market
-from market_sim.market.money import Amount, Ints, array_to_micros
+from market_sim.market.money import NONE, UNIT, Amount, Ints, show, to_micros
 from market_sim.market.source import MarketSource, Size
-from market_sim.market.traces.keys import Columns, DateOrder, FileFormat
+from market_sim.market.traces.build import TOTAL, Reading, build, refuse_totals, wanted
+from market_sim.market.traces.keys import FileFormat, TraceFormat
+from market_sim.market.traces.numbers import read_micros
+from market_sim.market.traces.sources import file_table, frame_table
+from market_sim.market.traces.table import Cells, Wanted, count
 
 
-class Trace(MarketSource, FileFormat):
+class Trace(MarketSource, TraceFormat):
     """Bids from a file: CSV, TSV, Parquet or xlsx."""
 
     kind = "trace"
 
     path: str
     """The file, relative to the scenario."""
-    columns: Columns = Columns()
-    """Which column is which."""
-    duplicates: Literal["lowest", "last", "error"] = "lowest"
-    """Which bid stands when a worker bids on a task more than once."""
-    layout: Literal["long", "wide"] = "long"
-    """`long` has one row a bid; `wide` has one row a worker and one column a task."""
-    dates: DateOrder | None = None
-    """The order of day, month and year, or `number` for times that only look like dates."""
     low: Amount | None = None
     """The least bid that policies are told to expect. Default: the smallest positive bid."""
     high: Amount | None = None
     """The greatest bid that policies are told to expect. Default: the largest bid."""
 
-    _market: Market | None = None
+    _reading: Reading | None = None
+
+    @model_validator(mode="after")
+    def _check_range(self) -> Self:
+        if self.low is not None and self.high is not None and self.high < self.low:
+            raise KeyedError("high", f"must be at least low ({self.low:g}), not {self.high:g}")
+        return self
 
     def load(self, files: Files) -> None:
-        how = self.model_dump_json(exclude=set(MarketSource.model_fields))
-        self._market = files.load(self.path, how, lambda path: _build(_read(path), self.columns))
+        how = self.model_dump_json(include=set(TraceFormat.model_fields))
+        reading = files.load(self.path, how, self._read)
+        if self.low is not None or self.high is not None:
+            (least, least_cell), (most, most_cell) = reading.extremes
+            low = 0 if self.low is None else to_micros(self.low)
+            high = most if self.high is None else to_micros(self.high)
+            if least < low:
+                raise InputError(f"{least_cell} is below `low`, which is {show(low / UNIT)}")
+            if most > high:
+                raise InputError(f"{most_cell} is above `high`, which is {show(high / UNIT)}")
+            reading = reading._replace(market=replace(reading.market, stated_range=(low, high)))
+        self._reading = reading
+
+    def _read(self, path: Path) -> Reading:
+        reading = build(file_table(path, self, wanted(self)), self)
+        if not reading.market.rows:
+            raise InputError(f"{path} has no row with a worker, a task and a bid")
+        return reading
+
+    def _loaded(self) -> Reading:
+        assert self._reading is not None, "a trace is loaded before it is used"
+        return self._reading
 
     def draw(self, streams: Streams) -> Market:
-        assert self._market is not None
-        return self._market
+        return self._loaded().market
 
     def size(self) -> Size:
-        assert self._market is not None
-        return Size(self._market.arrivals, self._market.rows, self._market.n_bids)
+        market = self._loaded().market
+        return Size(market.arrivals, market.rows, market.n_bids)
 
     def is_random(self) -> bool:
         fixed = ("truthful", "markup", "best_response")
         return self.order == "shuffled" or self.strategy.kind not in fixed
 
     def describe(self) -> list[str]:
-        return [repr(self._market)]
-
-
-def _read(path: Path) -> pl.DataFrame:
-    if path.suffix == ".parquet":
-        return pl.read_parquet(path, glob=False)
-    return pl.read_csv(path, infer_schema=False, glob=False)
-
-
-def read_amounts(path: Path, column: str, form: FileFormat) -> Ints:
-    return array_to_micros(_read(path)[column].drop_nulls().cast(pl.Float64).to_numpy())
+        """How the file was understood, in plain lines."""
+        market, notes, _ = self._loaded()
+        assert market.times is not None
+        least, most = (show(int(end) / UNIT) for end in (market.bids.min(), market.bids.max()))
+        lines = [
+            f"{self.path}: {notes[0]}",
+            *notes[1:],
+            f"{count(market.rows, 'worker')}, {count(market.n_tasks, 'task')}, "
+            f"{count(market.n_bids, 'bid')} from {least} to {most}",
+            f"arrivals from time {market.times[0]:,.12g} to {market.times[-1]:,.12g}",
+        ]
+        if market.windows is not None:
+            closed = market.n_bids - market.playable.n_bids
+            lines.append(f"{count(closed, 'bid')} on a task that is not open at the arrival")
+        if market.copies is not None:
+            lines.append(f"capacities up to {market.copies.max():,}, {market.arrivals:,} in all")
+        return lines
 
 
 def read_frame(frame: Any) -> Market:
-    return _build(pl.DataFrame(frame), Columns())
+    """The market in a Polars or pandas frame or a dict of columns, by the rules for a file."""
+    form = TraceFormat()
+    table = frame_table(frame, wanted(form))
+    return build(table, form).market
 
 
-def _build(frame: pl.DataFrame, columns: Columns) -> Market:
-    time = columns.time or "time"
-    rows = frame.select(
-        worker=pl.concat_str(columns.worker, separator=" | "),
-        task=pl.concat_str(columns.task, separator=" | "),
-        bid=pl.col(columns.bid).cast(pl.Float64),
-        time=pl.col(time).cast(pl.Float64) if time in frame.columns else pl.lit(0.0),
-    ).drop_nulls()
-    workers = rows.group_by("worker", maintain_order=True).agg(pl.col("time").min())
-    workers = workers.sort("time", maintain_order=True)
-    tasks = rows["task"].unique(maintain_order=True)
-    bids = rows.group_by("worker", "task").agg(pl.col("bid").min())
-    times = workers["time"].to_numpy() if time in frame.columns else np.arange(len(workers))
-    return Market.from_bids(
-        bids["worker"].cast(pl.Enum(workers["worker"])).to_physical().to_numpy(),
-        bids["task"].cast(pl.Enum(tasks)).to_physical().to_numpy(),
-        array_to_micros(bids["bid"].to_numpy()),
-        len(workers),
-        n_tasks=len(tasks),
-        times=times.astype(np.float64),
-        worker_names=workers["worker"],
-        task_names=tasks,
-    )
+def read_amounts(path: Path, column: str, form: FileFormat) -> Ints:
+    """A file's column in millionths, without its blanks."""
+    table = file_table(path, form, Wanted({column: "column"}))
+    at = table.find(column)
+    assert at is not None
+    micros = read_micros(Cells(table, [at]))
+    table.leave_out(micros == NONE, f"a blank {table.header[at]!r}")
+    amounts: Ints = micros[micros != NONE]
+    if not len(amounts):
+        raise InputError(f"{path} has no amount in column {column!r}")
+    labelled = np.zeros(len(amounts), np.bool_)
+    for text in table.columns:
+        if text.dtype == pl.String:
+            labelled |= text.str.strip_chars().str.contains(TOTAL).fill_null(False).to_numpy()
+    refuse_totals(labelled, amounts, Cells(table, [at]))
+    return amounts

@@ -1,0 +1,99 @@
+"""Identifiers, and numbering values in order of first appearance."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import polars as pl
+
+from market_sim.core.jit import kernel
+from market_sim.market.money import Ints
+from market_sim.market.traces.table import BLANKS, Cells, Mask, as_text
+
+
+class Coded(NamedTuple):
+    """A column as its distinct values, and each cell's index into them."""
+
+    codes: Ints
+    distinct: pl.Series
+
+    def where(self, chosen: pl.Series) -> Mask:
+        """The cells that hold one of the chosen distinct values."""
+        flags = chosen.fill_null(False).to_numpy()
+        return flags[self.codes] if flags.any() else np.zeros(len(self.codes), np.bool_)
+
+    def filter(self, kept: Mask) -> "Coded":
+        if kept.all():
+            return self
+        codes, firsts = _number(self.codes[kept], len(self.distinct))
+        return Coded(codes, self.distinct.gather(self.codes[kept][firsts]))
+
+
+@kernel
+def _number(keys: Ints, expected: int) -> tuple[Ints, Ints]:
+    """Number well-spread keys by first appearance, and say where each first appears."""
+    size = 16
+    while size < 2 * expected:
+        size *= 2
+    slots = np.zeros((size, 2), np.int64)  # a key, and its number from 1
+    codes, firsts = np.empty(len(keys), np.int64), np.empty(len(keys), np.int64)
+    found = 0
+    for index, key in enumerate(keys):
+        at = key & (size - 1)
+        while slots[at, 1] and slots[at, 0] != key:
+            at = (at + 1) & (size - 1)
+        if not slots[at, 1]:
+            if found + 1 == size:
+                return codes[:0], firsts[:0]
+            firsts[found] = index
+            found += 1
+            slots[at, 0], slots[at, 1] = key, found
+        codes[index] = slots[at, 1] - 1
+    return codes, firsts[:found]
+
+
+def encode(values: pl.Series, seed: int = 0) -> Coded:
+    """Number the values by their hashes, which is several times faster than by their text."""
+    hashes = values.hash(seed)
+    keys = np.require(hashes.to_numpy().view(np.int64), np.int64, ["C", "W"])
+    codes, firsts = _number(keys, hashes.to_frame().select(pl.all().approx_n_unique()).item())
+    distinct = values.gather(firsts)
+    if len(codes) == len(values) and distinct.gather(codes).eq_missing(values).all():
+        return Coded(codes, distinct)
+    return encode(values, seed + 1)  # two values shared a hash
+
+
+def read_names(cells: Cells, blanks: Sequence[str]) -> Coded:
+    """The identifiers in a column, without the spaces around them. A blank one is null."""
+    codes, raw = encode(cells.values)
+    raw = as_text(raw)
+    names = raw.str.strip_chars().str.normalize("NFC").replace(["", *set(blanks) - {""}], None)
+    if names.eq_missing(raw).all():
+        return Coded(codes, names)
+    merged = encode(names)
+    coded = Coded(merged.codes[codes], merged.distinct)
+    if (twice := ~names.is_first_distinct() & names.is_not_null()).any():
+        cell = cells.cite(int(Coded(codes, raw).where(twice).argmax()))
+        cells.table.notice(f"names that differ only in spacing or accent coding are one ({cell})")
+    return coded
+
+
+def notice_blank_words(cells: Cells, names: Coded) -> None:
+    """`NA` may be somebody's initials, so it stays a name; but it may be no name at all."""
+    short = names.distinct.filter(names.distinct.str.len_bytes() <= 4)
+    if len(words := short.filter(short.str.to_lowercase().is_in(BLANKS))):
+        cell = cells.cite(int(names.where(names.distinct == words[0]).argmax()))
+        cells.table.notice(f"{cell} is read as a name. If it means none, list it in `blank_names`")
+
+
+def combine(parts: Sequence[Coded]) -> Coded:
+    """One identifier from several, as `a | b`. A bar within a part is escaped."""
+    if len(parts) == 1:
+        return parts[0]
+    codes = parts[0].codes
+    for part in parts[1:]:
+        codes = encode(pl.Series(codes * len(part.distinct) + part.codes)).codes
+    firsts = pl.Series(codes).arg_unique().to_numpy()
+    texts = [part.distinct.str.replace_all(r"[\\|]", r"\$0") for part in parts]
+    texts = [text.gather(part.codes[firsts]) for text, part in zip(texts, parts, strict=True)]
+    return Coded(codes, pl.select(pl.concat_str(texts, separator=" | ")).to_series())

@@ -1,0 +1,166 @@
+"""A table as it was read: its cells, where each one came from, and what was assumed."""
+
+import unicodedata
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+import polars as pl
+from numpy.typing import ArrayLike, NDArray
+
+from market_sim.core.errors import InputError, notices, suggest
+from market_sim.core.limits import check_memory
+from market_sim.market.money import Ints
+
+Mask = NDArray[np.bool_]
+
+HEAD = 200  # rows that are searched for the header
+# What programs and people write for "no value", in lower case.
+BLANKS = ["", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "nat", "null", "none", "\\n", "-", "–"]
+
+
+def check_cells(name: str, rows: float, columns: float) -> None:
+    """Refuse a table that is too large to load."""
+    what = f"{name}, with {rows:,.0f} rows of {columns:,.0f} columns,"
+    check_memory(rows * (64 + 24 * columns) + columns * 4000, what)
+
+
+def fold(heading: str) -> str:
+    """A column's name without what does not matter: case and spacing."""
+    return "".join(unicodedata.normalize("NFKC", heading).casefold().replace("_", "").split())
+
+
+def as_text(values: pl.Series) -> pl.Series:
+    """Values as they would be typed: a whole float has no point."""
+    if values.dtype.is_float():
+        return values.fill_nan(None).cast(pl.String).str.strip_suffix(".0")
+    return values.cast(pl.String)
+
+
+@dataclass(frozen=True)
+class Wanted:
+    """The columns that a table must have, by which its header is known."""
+
+    keys: dict[str, str]  # for each column, the key that names it
+    corner: bool = False  # whether a first column without a name is the one wanted
+
+    def score(self, row: Sequence[str]) -> tuple[int, int]:
+        """How much a row looks like the header: the names that it has, then its width."""
+        names = set(map(fold, self.keys)) & set(map(fold, row))
+        return len(names), sum(bool(cell.strip()) for cell in row[1:])
+
+    def met_by(self, row: Sequence[str]) -> bool:
+        return set(map(fold, self.keys)) <= set(map(fold, row))
+
+    def header(self, row: Sequence[str], where: str) -> list[str]:
+        """The names in this row, which must include the wanted ones."""
+        header = [unicodedata.normalize("NFC", cell.strip()) for cell in row]
+        if self.corner and any(header) and not header[0] and not self.met_by(header):
+            header[0] = next(iter(self.keys))
+        for name, key in self.keys.items():
+            if fold(name) not in map(fold, header):
+                known = [repr(cell[:40])[1:-1] for cell in header[:50] if cell]
+                hint = suggest(name, known) if known else "There are no names at all."
+                raise InputError(
+                    f"{where}: no column is named {name!r}. {hint} "
+                    f"Set `{key}`, or `header_row` if the names are in another row."
+                )
+        return header
+
+
+@dataclass
+class Table:
+    """The rows below a header."""
+
+    name: str
+    header: list[str]
+    columns: list[pl.Series]
+    rows: Ints  # the number of each row, as an editor shows it
+    notes: list[str] = field(default_factory=list)  # how the file was understood
+    decimal: str | None = None  # the mark that the user stated
+    plain: bool = True  # whether a bare 1.234 is sure to be a decimal
+    seen_decimal: str | None = None  # the mark that an earlier column proved
+
+    def find(self, name: str) -> int | None:
+        """The position of the column with this name."""
+        found = [at for at, heading in enumerate(self.header) if fold(heading) == fold(name)]
+        found = [at for at in found if self.header[at] == name] or found
+        if len(found) > 1:
+            raise InputError(
+                f"{self.name}: columns {found[0] + 1} and {found[1] + 1} are both named "
+                f"{name!r}. Rename one of them."
+            )
+        return found[0] if found else None
+
+    def notice(self, text: str) -> None:
+        """Tell the user now, and again in the description."""
+        self.notes.append(text)
+        notices.warning("%s: %s", self.name, text)
+
+    def leave_out(self, unwanted: Mask, why: str) -> None:
+        """Drop these rows. Those that are wholly empty need no notice."""
+        if not unwanted.any():
+            return
+        filled = np.zeros(unwanted.sum(), np.bool_)
+        for column in self.columns:
+            cells = column.filter(unwanted)
+            if cells.dtype == pl.String:
+                cells = cells.str.strip_chars().replace("", None)
+            filled |= cells.is_not_null().to_numpy()
+        if filled.any():
+            first = self.rows[unwanted][filled][0]
+            self.notice(f"left out {count(filled.sum(), 'row')} with {why}, first at row {first}")
+        kept = pl.Series(~unwanted)
+        self.columns = [column.filter(kept) for column in self.columns]
+        self.rows = self.rows[~unwanted]
+
+
+@dataclass
+class Cells:
+    """One column, or several end to end, which are read by one rule."""
+
+    table: Table
+    columns: Sequence[int]
+
+    @cached_property
+    def values(self) -> pl.Series:
+        """Text, numbers or dates. Columns of different types all become text."""
+        parts = [self._typed(at) for at in self.columns]
+        if len({part.dtype for part in parts}) > 1:
+            parts = [as_text(part) for part in parts]
+        return pl.concat(parts).alias("cell")
+
+    def _typed(self, at: int) -> pl.Series:
+        column = self.table.columns[at]
+        if column.dtype == pl.Duration:
+            return column.dt.total_days(fractional=True)
+        if column.dtype.is_integer() or column.dtype in (pl.Float64, pl.Date, pl.Datetime):
+            return column
+        try:
+            return as_text(column)
+        except pl.exceptions.PolarsError:
+            raise InputError(
+                f"{self.table.name}: column {self.table.header[at]!r} holds {column.dtype}, "
+                "and not text, numbers or dates"
+            ) from None
+
+    def cite(self, at: int) -> str:
+        """A cell's place and value."""
+        column, row = divmod(int(at), len(self.table.rows))
+        value = as_text(self.values.slice(int(at), 1))[0] or ""
+        heading = self.table.header[self.columns[column]]
+        return f"row {self.table.rows[row]}, column {heading!r}: {value.strip()[:60]!r}"
+
+    def error(self, at: int, cause: str) -> InputError:
+        return InputError(f"{self.table.name}, {self.cite(at)} {cause}")
+
+    def refuse(self, wrong: ArrayLike | pl.Series, cause: str) -> None:
+        """Raise an error for the first of these cells, if there is one."""
+        wrong = np.asarray(wrong.fill_null(False) if isinstance(wrong, pl.Series) else wrong)
+        if wrong.any():
+            raise self.error(int(wrong.argmax()), cause)
+
+
+def count(number: int | np.integer, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
