@@ -16,7 +16,7 @@ _MARKS = {
 _CODE_PAGES = [f"cp{page}" for page in (*range(1250, 1259), 874, 932, 936, 949, 950)]
 _WORD = re.compile(rb"[A-Za-z]{0,20}[\x80-\xff][\x40-\xff]{0,400}")
 # What Western text seldom has: three accents in a row, or a symbol inside a word.
-_NOT_WESTERN = re.compile(r"[^\x00-\x7f\xa0]{3}|[^\W\d][\xa1-\xa9\xaf-\xb3\xb9\xbc-\xbf][^\W\d]")
+_NOT_WESTERN = re.compile(r"[\xa1-\xff]{3}|[^\W\d][\xa1-\xa9\xaf-\xb3\xb9\xbc-\xbf][^\W\d]")
 _FIX = "Save the file as UTF-8 (a table may instead be given an `encoding`)."
 
 
@@ -77,7 +77,7 @@ def _eight_bit(data: bytes, name: str) -> str:
     sample = b" ".join(word[0] for word in found)
     western = sample.decode("cp1252", "replace")
     page: str | None = "cp1252"
-    if "\ufffd" in western or _NOT_WESTERN.search(western):
+    if "\ufffd" in western or len(_NOT_WESTERN.findall(western)) > len(found) / 10:
         from charset_normalizer import from_bytes
 
         best = from_bytes(sample, cp_isolation=_CODE_PAGES, preemptive_behaviour=False).best()

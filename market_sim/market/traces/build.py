@@ -15,7 +15,7 @@ from market_sim.market.money import MOST, NONE, Floats, Ints
 from market_sim.market.rows import Tasks
 from market_sim.market.source import Size
 from market_sim.market.traces.keys import Key, TraceFormat
-from market_sim.market.traces.names import Coded, combine, encode, notice_blank_words, read_names
+from market_sim.market.traces.names import Coded, combine, encode, notice_doubts, read_names
 from market_sim.market.traces.numbers import read_floats, read_micros, trimmed
 from market_sim.market.traces.table import Cells, Mask, Table, Wanted, count
 from market_sim.market.traces.times import read_times
@@ -125,7 +125,7 @@ def _with_bids(table: Table, columns: list[int], parts: list[Coded], blank: Mask
     table.leave_out(blank, "a blank bid")
     parts = [part.filter(~blank) for part in parts]
     for at, part in zip(columns, parts, strict=True):
-        notice_blank_words(Cells(table, [at]), part)
+        notice_doubts(Cells(table, [at]), part)
     return parts
 
 
@@ -169,9 +169,10 @@ def _wide(table: Table, at: dict[str, list[int]], form: TraceFormat) -> _Bids:
 
 
 def refuse_totals(labelled: Mask, micros: Ints, cells: Cells, places: Ints | None = None) -> None:
-    """Amounts labelled as totals are refused if they also come to about as much as all others."""
+    """Refuse amounts that are labelled as totals and add up like them."""
     others = micros[~labelled].sum(dtype=float) if labelled.any() else 0
-    if 0 < 0.9 * others <= micros[labelled].sum(dtype=float):
+    # Subtotals and the margins of a matrix count each bid up to three times.
+    if others and (abs(micros[labelled].sum(dtype=float) / others - np.arange(1, 4)) < 0.1).any():
         first = int(labelled.argmax())
         cause = "looks like a total of the other bids. Delete it or, if it is a bid, rename it."
         raise cells.error(first if places is None else int(places[first]), cause)

@@ -78,10 +78,15 @@ def read_names(cells: Cells, blanks: Sequence[str]) -> Coded:
     return coded
 
 
-def notice_blank_words(cells: Cells, names: Coded) -> None:
-    """`NA` may be somebody's initials, so it stays a name; but it may be no name at all."""
-    short = names.distinct.filter(names.distinct.str.len_bytes() <= 4)
-    if len(words := short.filter(short.str.to_lowercase().is_in(BLANKS))):
+def notice_doubts(cells: Cells, names: Coded) -> None:
+    """Point out names that may be slips, and yet may be real: `Ana` beside `ana`, and `NA`."""
+    bare = names.distinct.str.normalize("NFKC").str.to_lowercase().str.strip_chars_end(".")
+    if not bare.equals(names.distinct) and bare.hash().n_unique() < len(bare):
+        twin = ~bare.is_first_distinct()
+        cell = cells.cite(int(names.where(twin).argmax()))
+        first = names.distinct.filter(bare == bare.filter(twin)[0])[0]
+        cells.table.notice(f"{cell} looks like {first!r}, but is read as another name")
+    if len(words := names.distinct.filter(bare.is_in(BLANKS))):
         cell = cells.cite(int(names.where(names.distinct == words[0]).argmax()))
         cells.table.notice(f"{cell} is read as a name. If it means none, list it in `blank_names`")
 

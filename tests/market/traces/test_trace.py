@@ -66,6 +66,7 @@ def test_na_is_a_name_unless_it_is_listed(load, caplog):
 def test_spaces_around_a_name_do_not_count_but_case_does(load, caplog):
     assert load(HEADER + "a,t,1\nb,t ,2\nc,T,3\n").task_names.to_list() == ["t", "T"]
     assert "differ only in spacing" in caplog.text
+    assert "'T' looks like 't', but is read as another name" in caplog.text
 
 
 def test_a_firm_may_be_named_total(load):
