@@ -1,7 +1,7 @@
 """Identifiers, and numbering values in order of first appearance."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 import polars as pl
@@ -9,6 +9,8 @@ import polars as pl
 from market_sim.core.jit import kernel
 from market_sim.market.money import Ints
 from market_sim.market.traces.table import BLANKS, Cells, Mask, as_text
+
+_BLOCK = 2**18  # values compared at a time, so that their copies reuse one piece of memory
 
 
 class Coded(NamedTuple):
@@ -58,7 +60,8 @@ def encode(values: pl.Series, seed: int = 0) -> Coded:
     keys = np.require(hashes.to_numpy().view(np.int64), np.int64, ["C", "W"])
     codes, firsts = _number(keys, hashes.to_frame().select(pl.all().approx_n_unique()).item())
     distinct = values.gather(firsts)
-    if len(codes) == len(values) and distinct.gather(codes).eq_missing(values).all():
+    blocks = (slice(at, at + _BLOCK) for at in range(0, len(values), _BLOCK))
+    if all(distinct.gather(codes[block]).equals(values[block]) for block in blocks):
         return Coded(codes, distinct)
     return encode(values, seed + 1)  # two values shared a hash
 
@@ -67,7 +70,7 @@ def read_names(cells: Cells, blanks: Sequence[str]) -> Coded:
     """The identifiers in a column, without the spaces around them. A blank one is null."""
     codes, raw = encode(cells.values)
     raw = as_text(raw)
-    names = raw.str.strip_chars().str.normalize("NFC").replace(["", *set(blanks) - {""}], None)
+    names = _normalized(raw.str.strip_chars(), "NFC").replace(["", *set(blanks) - {""}], None)
     if names.eq_missing(raw).all():
         return Coded(codes, names)
     merged = encode(names)
@@ -78,9 +81,14 @@ def read_names(cells: Cells, blanks: Sequence[str]) -> Coded:
     return coded
 
 
+def _normalized(text: pl.Series, form: Literal["NFC", "NFKC"]) -> pl.Series:
+    is_ascii = text.str.len_bytes().equals(text.str.len_chars())
+    return text if is_ascii else text.str.normalize(form)
+
+
 def notice_doubts(cells: Cells, names: Coded) -> None:
     """Point out names that may be slips, and yet may be real: `Ana` beside `ana`, and `NA`."""
-    bare = names.distinct.str.normalize("NFKC").str.to_lowercase().str.strip_chars_end(".")
+    bare = _normalized(names.distinct, "NFKC").str.to_lowercase().str.strip_chars_end(".")
     if not bare.equals(names.distinct) and bare.hash().n_unique() < len(bare):
         twin = ~bare.is_first_distinct()
         cell = cells.cite(int(names.where(twin).argmax()))

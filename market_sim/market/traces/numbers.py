@@ -3,7 +3,7 @@
 import numpy as np
 import polars as pl
 
-from market_sim.market.money import LARGEST, MOST, NONE, Floats, Ints, array_to_micros
+from market_sim.market.money import LARGEST, NONE, Floats, Ints, array_to_micros
 from market_sim.market.traces.names import Coded, encode
 from market_sim.market.traces.table import BLANKS, Cells, as_text
 
@@ -15,7 +15,6 @@ _CODES = (
 _CURRENCY = rf"(?:(?:US|CA|AU|NZ|HK|NT|MX|[RCAS])\$|\p{{Sc}}|(?i:{_CODES.replace(' ', '|')}))"
 _SIGN = rf"^-?\s*{_CURRENCY}|{_CURRENCY}$"
 _OTHER = {".": ",", ",": "."}
-_EXACT = pl.Decimal(38, 24)
 _TOO_LARGE = "is above 1e12, the largest amount"
 _ASK = 'Set `decimal` to "." or ",".'
 
@@ -38,7 +37,7 @@ def trimmed(values: pl.Series) -> Coded:
 
 def read_floats(cells: Cells, unreadable: str = "is not a number") -> Floats:
     """The cells as floats, with NaN for a blank."""
-    numbers = _quickly(cells, pl.Float64())
+    numbers = _quickly(cells, pl.col("cell").cast(pl.Float64, strict=False))
     if numbers is not None:
         return numbers.to_numpy()
     codes, text = _respelt(cells, unreadable)
@@ -52,16 +51,18 @@ def read_micros(cells: Cells) -> Ints:
         floats = cells.values.to_numpy()
         _check_amounts(cells, floats)
         return np.where(np.isnan(floats), NONE, array_to_micros(np.nan_to_num(floats)))
-    exact, codes = _quickly(cells, _EXACT), None
-    if exact is None or not exact.is_between(0, int(LARGEST)).all():
-        codes, text = _respelt(cells, "is not a number. Correct it, or leave the cell blank.")
-        _check_amounts(cells, text.cast(pl.Float64).to_numpy()[codes])
-        exact = text.cast(_EXACT)
-    rounded = (pl.lit(exact).to_physical() + 5 * 10**17) // 10**18
-    micros: Ints = pl.select(rounded.cast(pl.Int64).fill_null(NONE)).to_series().to_numpy()
-    micros = micros if codes is None else micros[codes]
-    cells.refuse(micros > MOST, _TOO_LARGE)  # by less than a float can tell
-    return micros
+    exact = pl.col("cell").cast(pl.Decimal(38, 24), strict=False)
+    rounded = (exact.to_physical() + 5 * 10**17) // 10**18
+    micros = pl.when(exact.is_between(0, int(LARGEST))).then(rounded.cast(pl.Int64, strict=False))
+    if (quick := _quickly(cells, micros)) is not None:
+        return quick.fill_null(NONE).to_numpy()
+    coded = _respelt(cells, "is not a number. Correct it, or leave the cell blank.")
+    _check_amounts(cells, coded.distinct.cast(pl.Float64).to_numpy()[coded.codes])
+    distinct = coded.distinct.to_frame("cell").select(micros).to_series()
+    # What is left is too large by less than a float can tell.
+    cells.refuse(coded.where(distinct.is_null() & coded.distinct.is_not_null()), _TOO_LARGE)
+    amounts: Ints = distinct.fill_null(NONE).to_numpy()[coded.codes]
+    return amounts
 
 
 def _check_amounts(cells: Cells, floats: Floats) -> None:
@@ -70,12 +71,12 @@ def _check_amounts(cells: Cells, floats: Floats) -> None:
     cells.refuse(floats > LARGEST, _TOO_LARGE)
 
 
-def _quickly(cells: Cells, dtype: pl.DataType) -> pl.Series | None:
+def _quickly(cells: Cells, number: pl.Expr) -> pl.Series | None:
     """The cells as numbers, if all are plain and a point in them can only be a decimal point."""
     values, table = cells.values, cells.table
     sure = table.decimal == "." or (table.plain and not table.decimal)
     if values.dtype.is_numeric() or (values.dtype == pl.String and sure):
-        numbers = values.cast(dtype, strict=False)
+        numbers = values.to_frame().lazy().select(number).collect(engine="streaming").to_series()
         if numbers.null_count() == values.null_count():
             _note(cells, "decimal point")
             return numbers
