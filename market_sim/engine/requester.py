@@ -36,17 +36,14 @@ class Requester:
         time, _, _, amounts, tasks, strategy, draw = worker
         ledger, pricer = self.ledger, self.pricer
         offer = self.standing
-        if ledger.listed:
-            costs = [(amounts[0], ANY_TASK)] if ledger.queue else []
-        elif pricer.steady and strategy is None and self.choice == "cheapest" and not pricer.watch:
-            costs = []  # nothing will look past the cheapest open bid
-            for index, task in enumerate(tasks):
-                if ledger.is_open[task]:
-                    costs.append((amounts[index], task))
-                    break
+        if strategy or ledger.listed or pricer.peeks or pricer.watch or self.choice != "cheapest":
+            costs = self.open_costs(worker)
         else:
-            is_open = ledger.is_open
-            costs = [pair for pair in zip(amounts, tasks, strict=True) if is_open[pair[1]]]
+            costs = []  # nothing will look past the cheapest open bid
+            for task in tasks:
+                if ledger.is_open[task]:
+                    costs.append((amounts[tasks.index(task)], task))
+                    break
 
         if offer is None:
             bids = (
@@ -74,6 +71,13 @@ class Requester:
             pricer.notice(bids, offer, payment, self.seen)
         self.seen += 1
         return offer, task, cost, bid, payment
+
+    def open_costs(self, worker: Worker) -> Quotes:
+        """The worker's true costs on the tasks that are open now."""
+        if self.ledger.listed:
+            return [(worker.costs[0], ANY_TASK)] if self.ledger.queue else []
+        is_open = self.ledger.is_open
+        return [pair for pair in zip(worker.costs, worker.tasks, strict=True) if is_open[pair[1]]]
 
     def _offer(self, time: float, bids: Quotes) -> int:
         if watch := self.pricer.watch:

@@ -70,7 +70,8 @@ class Generated(MarketSource):
         share = self.feasibility.density()
         if self._flat():
             # With windows, the solvers list the tasks that are open at each arrival.
-            span = self.horizon or workers / max(self.arrivals.expected(1e6) / 1e6, 1e-300)
+            rate = self.arrivals.expected(1e9) / 1e9 if self.arrivals.is_builtin() else 0
+            span = self.horizon or (workers / rate if rate else 0)
             share = self.windows.open_share(span) if self.windows else 0
         bids = max(arrivals, arrivals * self.tasks * share)
         return Size(arrivals, max(arrivals, self.tasks), bids)

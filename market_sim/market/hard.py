@@ -73,6 +73,7 @@ class Staircase(MarketSource):
     """The market of the paper's Theorem 3: bids fall by steps, each enough to use the budget."""
 
     kind = "staircase"
+    budget_shapes_draw = True
 
     R: Annotated[float, Field(gt=1, le=1e12)]
     """The dearest bid. The last step is the first at or below 1."""
@@ -102,6 +103,12 @@ class Staircase(MarketSource):
     @cached_property
     def _counts(self) -> list[int]:
         return [max(1, -(-self.budget_micros() // bid)) for bid in self._bids]
+
+    def share_limit(self) -> float | None:
+        """The most assigned / OPT that an online policy can expect, counting the padding."""
+        if self.depth is not None or self.order != "given":
+            return None
+        return (2 + self.eta) / (len(self._bids) * self.eta + 1)
 
     def draw(self, streams: Streams) -> Market:
         depth = self.depth

@@ -1,7 +1,7 @@
 """What every kind of market in a scenario has in common."""
 
 from abc import abstractmethod
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 from market_sim.core.component import Component
 from market_sim.core.streams import Streams
@@ -33,6 +33,8 @@ class MarketSource(Component):
     `draw` does not depend on the three keys here, so sweep points that differ only in them
     share one draw.
     """
+
+    budget_shapes_draw: ClassVar[bool] = False  # the one exception
 
     budget: Amount
     """The most that the requester may pay in all."""

@@ -1,0 +1,224 @@
+"""The commands and their flags."""
+
+import contextlib
+import io
+import json
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from market_sim.cli import views
+from market_sim.cli.terminal import showing_notices, showing_progress, tell
+from market_sim.core.errors import InputError, RunError
+from market_sim.core.version import __version__
+from market_sim.experiment.folder import default_folder
+from market_sim.experiment.job import plan
+from market_sim.experiment.runner import run_scenario
+from market_sim.report.page import try_report, write_report
+from market_sim.scenario import bundled, reference, yaml_text
+from market_sim.scenario.keys import Engine
+from market_sim.scenario.scenario import Scenario, load
+from market_sim.studies.audit import audit_scenario
+from market_sim.studies.stress import stress_scenario
+
+app = typer.Typer(
+    help="Simulate budgeted crowdsourcing markets, and score policies against the exact optimum.",
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+
+def _option(name: str, text: str, metavar: str | None = None) -> Any:
+    return typer.Option(name, help=text, metavar=metavar, show_default=False)
+
+
+File = Annotated[Path, typer.Argument(metavar="SCENARIO", help="A YAML file.", show_default=False)]
+Out = Annotated[Path | None, _option("--out", "The output folder. Default: outputs/NAME.", "DIR")]
+Set = Annotated[list[str] | None, _option("--set", "Change a dotted key; repeatable.", "KEY=VALUE")]
+Force = Annotated[bool, _option("--force", "Replace the results in the output folder.")]
+NoReport = Annotated[bool, _option("--no-report", "Write no figures and no report.")]
+
+
+def _version(asked: bool) -> None:
+    if asked:
+        print(f"market-sim {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", help="Show the version.", callback=_version, is_eager=True)
+    ] = False,
+) -> None:
+    pass
+
+
+@app.command()
+def run(
+    file: File,
+    out: Out = None,
+    overrides: Set = None,
+    jobs: Annotated[
+        int | None, _option("--jobs", "Processes. Default: all cores, if it pays.", "N")
+    ] = None,
+    engine: Annotated[
+        Engine | None, _option("--engine", "Default: the scenario's, or auto.")
+    ] = None,
+    dask: Annotated[str | None, _option("--dask", "Run on this Dask scheduler.", "ADDRESS")] = None,
+    events: Annotated[bool, _option("--events", "Also write events.parquet.")] = False,
+    fail_fast: Annotated[bool, _option("--fail-fast", "Stop at the first run that fails.")] = False,
+    no_report: NoReport = False,
+    force: Force = False,
+) -> None:
+    """Run a scenario, print the summary and write the results. Run it again to resume."""
+    resume = "Finished batches are kept: run the same command again"
+    with _handling(f"{resume}{', without --force,' if force else ''} to resume."):
+        scenario = _load(file, overrides)
+        out = out or default_folder(scenario.name)
+        with showing_progress("runs") as progress:
+            results = run_scenario(
+                scenario,
+                out,
+                jobs=jobs,
+                engine=engine,
+                dask=dask,
+                events=events,
+                force=force,
+                fail_fast=fail_fast,
+                progress=progress,
+            )
+        views.run(results)
+        _close(out, no_report)
+        if results.failures.height:
+            first = results.failures.row(0, named=True)
+            raise RunError(
+                f"{first['policy']} failed in replication {first['replication']}: {first['error']}"
+                f"\nEvery failure and its traceback is in {out / 'failures.csv'}"
+            )
+
+
+@app.command()
+def check(file: File, overrides: Set = None) -> None:
+    """Validate a scenario and its trace, and say how large the job is. Imports no plug-in."""
+    with _handling():
+        scenario = _load(file, overrides, import_plugins=False)
+        views.check(scenario, plan(scenario, None, events=False, fail_fast=False))
+
+
+@app.command()
+def audit(
+    file: File,
+    out: Out = None,
+    overrides: Set = None,
+    sample: Annotated[
+        int | None, _option("--sample", "Workers who lie, at each point.", "N")
+    ] = None,
+    strict: Annotated[bool, _option("--strict", "Exit with 1 if any misreport pays.")] = False,
+    no_report: NoReport = False,
+    force: Force = False,
+) -> None:
+    """Search for misreports that pay."""
+    with _handling():
+        scenario = _load(file, overrides)
+        out = out or default_folder(scenario.name)
+        with showing_progress("policies") as progress:
+            results = audit_scenario(scenario, out, sample=sample, force=force, progress=progress)
+        views.audit(results)
+        _close(out, no_report)
+    if strict and (results.audit["profitable"].sum() or results.audit["underpaid"].sum()):
+        raise typer.Exit(1)
+
+
+@app.command()
+def stress(
+    file: File,
+    out: Out = None,
+    overrides: Set = None,
+    effort: Annotated[
+        int | None, _option("--effort", "Markets to try for each policy.", "N")
+    ] = None,
+    no_report: NoReport = False,
+    force: Force = False,
+) -> None:
+    """Search for the market in which each policy does worst."""
+    with _handling():
+        scenario = _load(file, overrides)
+        out = out or default_folder(scenario.name)
+        with showing_progress("policies") as progress:
+            results = stress_scenario(scenario, out, effort=effort, force=force, progress=progress)
+        views.stress(results)
+        _close(out, no_report)
+
+
+@app.command()
+def report(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A results folder.")],
+) -> None:
+    """Redraw the figures and the report from stored results."""
+    with _handling():
+        write_report(folder)
+        views.say(folder / "report.html")
+
+
+@app.command("list")
+def list_(
+    schema: Annotated[
+        bool, _option("--schema", "Print the scenario's JSON Schema instead.")
+    ] = False,
+) -> None:
+    """Show the policies, processes and bundled scenarios, with their parameters."""
+    if schema:
+        print(json.dumps(reference.schema(), indent=1))
+    else:
+        views.catalogue()
+
+
+@app.command()
+def new(example: Annotated[str, typer.Argument(help="A name from `list`.")] = "quickstart") -> None:
+    """Write a bundled scenario into the current folder."""
+    with _handling():
+        written = bundled.copy_example(example, Path())
+        views.say(f"Wrote {', '.join(map(str, written))}. Next: market-sim run {written[0]}")
+
+
+def _load(file: Path, overrides: list[str] | None, import_plugins: bool = True) -> Scenario:
+    changes = []
+    for override in overrides or ():
+        key, equals, value = override.partition("=")
+        if not (equals and key.strip()):
+            raise InputError(f"--set {override}: must be KEY=VALUE, such as market.budget=100")
+        changes.append((key.strip(), yaml_text.parse(value, f"--set {key}")[0]))
+    return load(file, changes, import_plugins)
+
+
+def _close(out: Path, no_report: bool) -> None:
+    tell(f"Tables: {out}")
+    if not no_report and try_report(out):
+        tell(f"Report: {out / 'report.html'}")
+
+
+@contextlib.contextmanager
+def _handling(after_interrupt: str = "") -> Iterator[None]:
+    """Show notices, and turn errors into a message and an exit status."""
+    try:
+        with showing_notices():
+            yield
+    except (InputError, RunError) as error:
+        tell(f"error: {error}")
+        raise typer.Exit(2 if isinstance(error, InputError) else 1) from None
+    except KeyboardInterrupt:
+        tell(f"Interrupted. {after_interrupt}")
+        raise typer.Exit(130) from None
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="replace")  # where the terminal is not UTF-8
+    app(prog_name="market-sim")

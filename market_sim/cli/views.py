@@ -1,0 +1,122 @@
+"""What each command prints."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+from rich import box
+from rich.table import Column, Table
+
+from market_sim.cli.terminal import console, printable
+from market_sim.experiment.findings import counted, run_findings, stress_findings, audit_findings
+from market_sim.experiment.job import Job, most_replications, total_arrivals
+from market_sim.experiment.results import Results
+from market_sim.market.money import show
+from market_sim.market.traces import Trace
+from market_sim.report import tables
+from market_sim.scenario import bundled, reference
+from market_sim.scenario.keys import Precision
+from market_sim.scenario.scenario import Scenario
+
+POINTS_SHOWN = 12
+
+
+def say(*lines: object, style: str | None = None) -> None:
+    for line in lines:
+        console().print(printable(line), style=style, soft_wrap=True)
+
+
+def draw(table: tables.Table) -> None:
+    columns = [
+        Column(printable(title), justify="right" if numeric else "left", overflow="fold")
+        for title, numeric in zip(table.header, table.numeric, strict=True)
+    ]
+    drawn = Table(*columns, box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
+    for row in table.rows:
+        drawn.add_row(*map(printable, row))
+    console().print(drawn)
+    if table.note:
+        say(table.note)
+
+
+def run(results: Results) -> None:
+    say(f"{results.manifest['name']}: {tables.extent(results)}", style="bold")
+    draw(
+        tables.sweep(results, POINTS_SHOWN)
+        if results.manifest["swept"]
+        else tables.summary(results)
+    )
+    say(*run_findings(results.manifest, results.summary, results.comparisons))
+
+
+def audit(results: Results) -> None:
+    say(f"{results.manifest['name']}: audit", style="bold")
+    draw(tables.audit(results))
+    for title, verdict, file in tables.counterexamples(results):
+        say(title, style="bold")
+        say(f"  {verdict}", f"  Saved as {file}", "")
+    say(*audit_findings(results.audit))
+
+
+def stress(results: Results) -> None:
+    say(f"{results.manifest['name']}: worst markets found", style="bold")
+    draw(tables.stress(results, 5 * POINTS_SHOWN))
+    say(*stress_findings(results.stress))
+
+
+def check(scenario: Scenario, job: Job) -> None:
+    points, asked = scenario.points, scenario.replications
+    up_to = "up to " if isinstance(asked, Precision) else ""
+    runs = sum(len(point.policies) for point in points) * most_replications(scenario)
+    size = max((point.size for point in points), key=lambda size: (size.memory, size.arrivals))
+    budgets = sorted({point.market.budget_micros() / 1e6 for point in points})
+    engines = job.engines()
+    say(f"{scenario.path} is valid.", style="bold")
+    lines = {
+        "policies": ", ".join(engines),
+        "budget": " to ".join(dict.fromkeys((show(budgets[0]), show(budgets[-1])))),
+        "points": " × ".join(f"{len(axis.steps):,} of {axis.name}" for axis in scenario.axes)
+        or "1",
+        "replications": f"{up_to}{most_replications(scenario):,}",
+        "job": f"{up_to}{counted(runs, 'run')}, {total_arrivals(scenario):,.0f} arrivals",
+        "largest market": f"about {size.arrivals:,.0f} workers, {max(size.memory / 1e6, 1):,.0f} MB",
+        "engine": " and ".join(sorted(set(engines.values()))),
+        "plug-ins": ", ".join(scenario.plugins) + " (not imported; run executes them)"
+        if scenario.plugins
+        else "none",
+    }
+    say(*(f"  {name:<15} {text}" for name, text in lines.items()))
+    traces = {point.draw_key: point.market for point in points if isinstance(point.market, Trace)}
+    for trace in traces.values():
+        say("", f"Trace {trace.path}", style="bold")
+        say(*(f"  {line}" for line in trace.describe()))
+
+
+def catalogue() -> None:
+    for family, title in reference.FAMILIES.items():
+        shared = _parameters(reference.keys(family))
+        rows = [
+            (kind, f"{reference.summary(cls)}\n{_parameters(reference.keys(cls, family))}".strip())
+            for kind, cls in reference.kinds(family).items()
+        ]
+        _section(f"{title} (all take {shared})" if shared else title, rows)
+    examples = [(name, bundled.purpose(path)) for name, path in bundled.examples().items()]
+    _section("Bundled scenarios (market-sim new NAME)", examples)
+
+
+def _parameters(keys: Iterable[reference.Key]) -> str:
+    return ", ".join(
+        key.name
+        if key.required
+        else f"{key.name}={key.default}"
+        if key.default
+        else f"[{key.name}]"
+        for key in keys
+    )
+
+
+def _section(title: str, rows: Sequence[tuple[Any, ...]]) -> None:
+    say(title, style="bold")
+    grid = Table.grid(Column(style="cyan", width=22), Column(), padding=(0, 1))
+    for name, text in rows:
+        grid.add_row(f"  {name}", text)
+    console().print(grid, "")

@@ -1,0 +1,1 @@
+"""Running many: batches, pools, storage and statistics."""

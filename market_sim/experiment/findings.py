@@ -1,0 +1,164 @@
+"""What the tables say, in a sentence or two."""
+
+import math
+from collections import Counter
+from typing import Any, Literal, NamedTuple
+
+import polars as pl
+
+
+class Lead(NamedTuple):
+    """The online policy that assigns the most at one point, and how sure that is."""
+
+    cells: tuple[Any, ...]
+    leader: dict[str, Any]  # its row of the summary
+    runner_up: str | None
+    difference: float
+    interval: tuple[float, float] | None
+    verdict: Literal["clear", "noise", "tie", "untested", "alone"]
+
+
+def leads(manifest: dict[str, Any], summary: pl.DataFrame, comparisons: pl.DataFrame) -> list[Lead]:
+    swept, pairs = manifest["swept"], {}
+    for *cells, one, other, difference, low, high in comparisons.iter_rows():
+        if difference is not None:
+            known = low is not None
+            pairs[(*cells, one, other)] = difference, (low, high) if known else None
+            pairs[(*cells, other, one)] = -difference, (-high, -low) if known else None
+    points: dict[tuple[Any, ...], list[dict[str, Any]]] = {}
+    for row in summary.filter(pl.col("replications") > 0).iter_rows(named=True):
+        points.setdefault(tuple(row[key] for key in swept), []).append(row)
+    found = []
+    for at, rows in points.items():
+        online = [row for row in rows if row["policy"] not in manifest["offline"]] or rows
+        first, *rest = sorted(online, key=lambda row: -row["assigned"])
+        rivals = [
+            (row["policy"], *pairs[key])
+            for row in rest
+            if (key := (*at, first["policy"], row["policy"])) in pairs
+        ]
+        if not rivals:
+            found.append(Lead(at, first, None, 0, None, "alone"))
+            continue
+        # The lead is only as sure as its weakest comparison.
+        rival, difference, interval = next((r for r in rivals if r[2] and r[2][0] <= 0), rivals[0])
+        if difference == 0:
+            found.append(Lead(at, first, rival, 0, interval, "tie"))
+        elif interval is None:
+            found.append(Lead(at, first, rival, difference, None, "untested"))
+        else:
+            found.append(
+                Lead(
+                    at, first, rival, difference, interval, "clear" if interval[0] > 0 else "noise"
+                )
+            )
+    return found
+
+
+def run_findings(
+    manifest: dict[str, Any], summary: pl.DataFrame, comparisons: pl.DataFrame
+) -> list[str]:
+    sentences = []
+    if summary.height and (found := leads(manifest, summary, comparisons)):
+        sentences += _one_point(found[0]) if len(found) == 1 else _sweep(found)
+    details = manifest["commands"].get("run", {})
+    online = summary.filter(~pl.col("policy").is_in(manifest["offline"])) if sentences else summary
+    if (limit := details.get("share_limit")) and sentences and online["mean_share"].count():
+        best = online.top_k(1, by="mean_share").row(0, named=True)
+        sentences.append(
+            f"No online policy can expect a share of OPT above {limit:.3f} on this staircase; "
+            f"the best mean share here is {best['mean_share']:.3f}, by {best['policy']}."
+        )
+    if failed := details.get("failed"):
+        sentences.append(f"{counted(failed, 'run')} failed, and the tables leave them out.")
+    return sentences
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def number(value: float | None, digits: int = 1) -> str:
+    if value is None:
+        return "–"
+    if math.isinf(value):
+        return "∞"
+    return f"{value:,.{digits}f}"
+
+
+def _one_point(lead: Lead) -> list[str]:
+    row = lead.leader
+    whole = row["replications"] == 1
+    score = (
+        f"{number(row['assigned'], 1 - whole)} tasks against OPT's {number(row['opt'], 1 - whole)} "
+        f"(ratio {number(row['ratio_of_means'], 2)})"
+    )
+    if lead.verdict == "alone":
+        return [f"{row['policy']} assigns {score}."]
+    if lead.verdict == "tie":
+        return [f"{row['policy']} and {lead.runner_up} tie for the lead, with {score}."]
+    digits = 0 if whole else 1 if lead.difference >= 1 else 2
+    margin = f"It is {number(lead.difference, digits)} ahead of {lead.runner_up}"
+    if lead.interval is None:
+        margin += ", in one replication, which gives no error bars."
+    else:
+        low, high = (number(end, digits) for end in lead.interval)
+        noise = ", which is within noise" if lead.verdict == "noise" else ""
+        margin += f" (95% interval {low} to {high}){noise}."
+    return [f"{row['policy']} leads, with {score}.", margin]
+
+
+def _sweep(found: list[Lead]) -> list[str]:
+    verdicts = Counter(lead.verdict for lead in found)
+    if verdicts["alone"] == len(found):
+        ratios = [lead.leader["ratio_of_means"] for lead in found]
+        names = " or ".join(dict.fromkeys(lead.leader["policy"] for lead in found))
+        span = f"{number(min(ratios), 2)} to {number(max(ratios), 2)}"
+        return [f"Over {len(found):,} points, the ratio of {names} runs from {span}."]
+    wins = Counter(lead.leader["policy"] for lead in found if lead.verdict not in ("noise", "tie"))
+    parts = [f"{label} leads at {count:,}" for label, count in wins.most_common()]
+    if verdicts["noise"]:
+        parts.append(f"the lead is within noise at {verdicts['noise']:,}")
+    if verdicts["tie"]:
+        parts.append(f"the best policies tie at {verdicts['tie']:,}")
+    caveat = ["One replication gives no error bars."] if verdicts["untested"] else []
+    return [f"Of {len(found):,} points, {_listed(parts)}.", *caveat]
+
+
+def audit_findings(audit: pl.DataFrame) -> list[str]:
+    if not audit.height:
+        return []
+
+    def labels(condition: pl.Expr) -> list[str]:
+        return audit.filter(condition)["policy"].unique(maintain_order=True).to_list()
+
+    paying, total = (
+        labels(pl.col("profitable") > 0),
+        counted(int(audit["tried"].sum()), "misreport"),
+    )
+    rest = [label for label in labels(pl.col("tried") > 0) if label not in paying]
+    gains = f"None of the {total} tried gave a worker any gain, which is evidence and not a proof."
+    if paying:
+        clean = f"; nothing was found for {_listed(rest)}, which is not a proof" if rest else ""
+        gains = f"Among {total} tried, a worker can gain under {_listed(paying)}{clean}."
+    if underpaying := labels(pl.col("underpaid") > 0):
+        return [gains, f"A truthful worker was paid below cost under {_listed(underpaying)}."]
+    return [gains, "No truthful worker was paid below cost."]
+
+
+def stress_findings(stress: pl.DataFrame) -> list[str]:
+    if not stress.height:
+        return []
+    worst = stress.group_by("policy", maintain_order=True).agg(pl.max("ratio"))
+    parts = [
+        f"{number(r, 2)} for {label}"
+        for label, r in worst.sort("ratio", maintain_order=True).rows()
+    ]
+    return [
+        f"The worst ratio found is {_listed(parts)}.",
+        "A search gives only a lower bound on the worst case.",
+    ]
+
+
+def _listed(parts: list[str]) -> str:
+    return " and ".join(filter(None, (", ".join(parts[:-1]), parts[-1])))

@@ -1,0 +1,98 @@
+"""Where a command's tables go: into a folder, or nowhere but the `Results`."""
+
+import contextlib
+import io
+import shutil
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+
+from market_sim.experiment.folder import Folder, csv_bytes, new_manifest
+from market_sim.experiment.results import Results
+from market_sim.scenario import yaml_text
+from market_sim.scenario.scenario import Scenario
+
+PARQUET_ONLY = ("events", "story", "gains")
+
+
+def file_names(tables: Iterable[str]) -> list[str]:
+    ends = {name: ("parquet",) if name in PARQUET_ONLY else ("parquet", "csv") for name in tables}
+    return [f"{name}.{end}" for name in ends for end in ends[name]]
+
+
+class Output:
+    def __init__(self, scenario: Scenario, command: str, folder: Folder | None) -> None:
+        self.scenario, self.command, self.folder = scenario, command, folder
+        self.tables: dict[str, pl.DataFrame] = {}
+
+    @classmethod
+    @contextlib.contextmanager
+    def open(
+        cls, scenario: Scenario, command: str, out: Path | None, force: bool, tables: Iterable[str]
+    ) -> Iterator["Output"]:
+        if out is None:
+            yield cls(scenario, command, None)
+            return
+        with Folder.open(out, scenario, force, file_names(tables)) as folder:
+            yield cls(scenario, command, folder)
+
+    def begin(self, tables: Iterable[str], *subfolders: str) -> None:
+        """Drop this command's earlier tables, so that old and new never stand side by side."""
+        if self.folder:
+            commands = self.folder.manifest.get("commands", {})
+            self.folder.note(commands={k: v for k, v in commands.items() if k != self.command})
+            self.folder.remove([*file_names(tables), "report.html"])
+            self.folder.remove_under("figures", *subfolders)
+
+    def with_cells(self, table: pl.DataFrame) -> pl.DataFrame:
+        """The table with the swept columns in place of `point`."""
+        cells = [column.gather(table["point"]) for column in self.scenario.cells]
+        return pl.DataFrame([*cells, *table.drop("point", "slot", strict=False)])
+
+    def write(self, name: str, blocks: Iterable[pl.DataFrame]) -> None:
+        """Keep a table, holding only a block of it at a time if there is a folder."""
+        blocks = map(self.with_cells, blocks)
+        if self.folder is None:
+            if parts := list(blocks):
+                self.tables[name] = pl.concat(parts)
+            return
+        spool = self.folder.work / "blocks"
+        shutil.rmtree(spool, ignore_errors=True)
+        spool.mkdir()
+        try:
+            with contextlib.ExitStack() as stack:
+                paths, text = [], None
+                for block in blocks:
+                    if not paths and name not in PARQUET_ONLY:
+                        text = stack.enter_context(self.folder.writing(f"{name}.csv"))
+                    if text:
+                        text.write(csv_bytes(block, header=not paths))
+                    block.write_parquet(buffer := io.BytesIO())
+                    paths.append(spool.absolute() / str(len(paths)))
+                    paths[-1].write_bytes(buffer.getbuffer())
+            if len(paths) == 1:
+                self.folder.write(f"{name}.parquet", paths[0].read_bytes())
+            elif paths:
+                with self.folder.writing(f"{name}.parquet") as file:
+                    try:
+                        parts = [pl.scan_parquet(path, glob=False) for path in paths]
+                        pl.concat(parts, parallel=False).sink_parquet(file, row_group_size=50_000)
+                    except pl.exceptions.PolarsError as error:  # how it reports a full disk
+                        raise OSError(error) from None
+        finally:
+            shutil.rmtree(spool, ignore_errors=True)
+
+    def finish(self, details: dict[str, Any], **entries: Any) -> Results:
+        """Record the command as done, with what is worth knowing about how it ran."""
+        scenario, folder = self.scenario, self.folder
+        resolved = scenario.resolved(folder.path if folder else Path())
+        if folder is None:
+            manifest = new_manifest(scenario) | entries | {"commands": {self.command: details}}
+            return Results(manifest, resolved, self.tables)
+        commands = folder.manifest.get("commands", {}) | {self.command: details}
+        if self.command == "run" or "run" not in commands:
+            folder.write("scenario.yaml", yaml_text.dump(resolved))
+        folder.note(**entries, commands=commands)
+        return Results(dict(folder.manifest), resolved, {}, folder.path.absolute())

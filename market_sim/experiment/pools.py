@@ -1,0 +1,183 @@
+"""Where batches run: in this process, in processes on this machine, or on a Dask cluster."""
+
+import logging
+import os
+import pickle
+import signal
+import threading
+import time
+import uuid
+from concurrent.futures import Future
+from functools import lru_cache
+from typing import Any, Protocol
+
+import cloudpickle
+
+from market_sim.core.errors import InputError, RunError, notices
+from market_sim.core.version import build
+from market_sim.experiment.batch import Batch, compute, warm_up
+from market_sim.experiment.job import Job, Span
+
+CONNECT_SECONDS = 5
+WORKERLESS_SECONDS = 30
+
+
+class Pool(Protocol):
+    def width(self) -> int:
+        """How many batches to keep in flight."""
+
+    def submit(self, spans: list[Span]) -> Future[Batch]: ...
+
+    def died(self, error: BaseException) -> bool:
+        """Whether a batch's error means that its process died, and others can still be run."""
+
+    def close(self) -> None: ...
+
+
+class Inline:
+    def __init__(self, job: Job) -> None:
+        self.job = job
+        warm_up(job)
+
+    def width(self) -> int:
+        return 1
+
+    def submit(self, spans: list[Span]) -> Future[Batch]:
+        future: Future[Batch] = Future()
+        future.set_result(compute(self.job, spans))
+        return future
+
+    def died(self, error: BaseException) -> bool:
+        return False
+
+    def close(self) -> None:
+        pass
+
+
+class Processes:
+    """Fresh interpreters, as with `spawn`. Loky starts them without importing the main script."""
+
+    def __init__(self, job: Job, jobs: int) -> None:
+        warm_up(job)
+        self.packed, self.jobs = pack(job), jobs
+        self.executor: Any = None
+
+    def width(self) -> int:
+        return self.jobs + 1  # one waits, so that no process idles while results are saved
+
+    def submit(self, spans: list[Span]) -> Future[Batch]:
+        import loky
+
+        future: Future[Batch]
+        if self.executor is not None:
+            try:
+                future = self.executor.submit(_compute_here, spans)
+                return future
+            except loky.BrokenProcessPool:
+                self.close()
+        one_thread = dict.fromkeys(("POLARS_MAX_THREADS", "OPENBLAS_NUM_THREADS"), "1")
+        self.executor = loky.ProcessPoolExecutor(
+            self.jobs, initializer=_start, initargs=(self.packed, os.getpid()), env=one_thread
+        )
+        future = self.executor.submit(_compute_here, spans)
+        return future
+
+    def died(self, error: BaseException) -> bool:
+        import loky
+
+        return isinstance(error, loky.BrokenProcessPool)
+
+    def close(self) -> None:
+        if self.executor is not None:
+            self.executor.shutdown(kill_workers=True)
+
+
+class Cluster:
+    """A Dask cluster. Its workers need market-sim installed, and no shared disk."""
+
+    def __init__(self, job: Job, address: str) -> None:
+        try:
+            import distributed
+        except ImportError:
+            raise InputError("--dask needs the extra 'cluster': pip install '.[cluster]'") from None
+        logging.getLogger("distributed").setLevel(logging.CRITICAL)
+        self.address, packed = address, pack(job)
+        try:
+            self.client = distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+        except (OSError, ValueError, TypeError) as error:
+            raise InputError(
+                f"--dask {address}: no Dask scheduler answers there ({error})"
+            ) from None
+        # As a task's result, the job is sent again if the workers that hold it are lost.
+        self.job = self.client.submit(bytes, packed, key=f"market-sim-job-{uuid.uuid4().hex}")
+        self.executor = self.client.get_executor(pure=False)
+        self.threads, self.asked, self.last_seen = 0, 0.0, time.monotonic()
+
+    def width(self) -> int:
+        if time.monotonic() - self.asked > 1:
+            self.asked = time.monotonic()
+            try:
+                had, self.threads = self.threads, sum(self.client.nthreads().values())
+            except Exception:
+                raise RunError(f"the Dask scheduler at {self.address} is gone") from None
+            if self.threads:
+                self.last_seen = self.asked
+            elif self.asked - self.last_seen > WORKERLESS_SECONDS:
+                raise RunError(f"the Dask cluster at {self.address} has no workers")
+            elif had or self.asked - self.last_seen < 1:
+                notices.warning("Waiting up to %d s for a Dask worker.", WORKERLESS_SECONDS)
+        return 2 * self.threads
+
+    def submit(self, spans: list[Span]) -> Future[Batch]:
+        future: Future[Batch] = self.executor.submit(_compute_there, self.job, build(), spans)
+        return future
+
+    def died(self, error: BaseException) -> bool:
+        import distributed
+
+        return isinstance(error, distributed.KilledWorker)
+
+    def close(self) -> None:
+        self.client.close(timeout=2)
+
+
+def pack(job: Job) -> bytes:
+    try:
+        return bytes(cloudpickle.dumps(job))
+    except Exception as error:
+        raise RunError(
+            f"a plug-in cannot be sent to other processes ({error}); use 1 job"
+        ) from None
+
+
+@lru_cache(maxsize=1)
+def _unpack(packed: bytes) -> Job:
+    job: Job = pickle.loads(packed)
+    return job
+
+
+_packed_here = b""
+
+
+def _start(packed: bytes, parent: int) -> None:
+    global _packed_here
+    _packed_here = packed
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent ends its workers itself
+
+    def follow_parent() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.5)
+        os._exit(1)
+
+    if os.name == "posix":
+        threading.Thread(target=follow_parent, daemon=True).start()
+
+
+def _compute_here(spans: list[Span]) -> Batch:
+    return compute(_unpack(_packed_here), spans)
+
+
+def _compute_there(packed: bytes, wanted: str, spans: list[Span]) -> Batch:
+    if build() != wanted:
+        raise RunError(f"a Dask worker has {build()}, and this machine {wanted}; they must match")
+    return compute(_unpack(packed), spans)

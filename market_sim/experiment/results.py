@@ -1,0 +1,121 @@
+"""Results, in memory or in a folder."""
+
+import html
+import os
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+
+from market_sim.core.errors import InputError
+from market_sim.experiment.findings import audit_findings, run_findings, stress_findings
+from market_sim.experiment.folder import read_manifest
+from market_sim.scenario import yaml_text
+
+
+class Results:
+    """The tables of a scenario, as Polars frames. One that was not produced is empty."""
+
+    def __init__(
+        self,
+        manifest: dict[str, Any],
+        scenario: dict[str, Any],
+        tables: dict[str, pl.DataFrame],
+        folder: Path | None = None,
+    ) -> None:
+        self.manifest = manifest
+        self.scenario = scenario
+        self.folder = folder
+        self._tables = tables
+
+    def _table(self, name: str) -> pl.DataFrame:
+        if name not in self._tables:
+            if self.folder is None or f"{name}.parquet" not in self.manifest["files"]:
+                return pl.DataFrame()
+            path = self.folder / f"{name}.parquet"
+            if (read_manifest(self.folder) or {}).get("fingerprint") != self.manifest[
+                "fingerprint"
+            ]:
+                raise InputError(f"{path}: was replaced by the results of another scenario")
+            try:
+                with path.open("rb") as file:
+                    self._tables[name] = pl.read_parquet(file)
+            except (OSError, pl.exceptions.PolarsError) as error:
+                raise InputError(f"{path}: cannot be read: {error}") from None
+        return self._tables[name]
+
+    @property
+    def runs(self) -> pl.DataFrame:
+        """A row for each point, replication and policy."""
+        return self._table("runs")
+
+    @property
+    def summary(self) -> pl.DataFrame:
+        """A row for each point and policy."""
+        return self._table("summary")
+
+    @property
+    def comparisons(self) -> pl.DataFrame:
+        """A row for each point and pair of policies."""
+        return self._table("comparisons")
+
+    @property
+    def failures(self) -> pl.DataFrame:
+        """A row for each run that raised. These are missing from the other tables."""
+        return self._table("failures")
+
+    @property
+    def events(self) -> pl.DataFrame:
+        """A row for each event of each run, if events were asked for."""
+        return self._table("events")
+
+    @property
+    def story(self) -> pl.DataFrame:
+        """The events of one small replication."""
+        return self._table("story")
+
+    @property
+    def curve(self) -> pl.DataFrame:
+        """The least budget for each OPT, in one replication."""
+        return self._table("curve")
+
+    @property
+    def audit(self) -> pl.DataFrame:
+        """A row for each point, policy and kind of misreport, after an audit."""
+        return self._table("audit")
+
+    @property
+    def gains(self) -> pl.DataFrame:
+        """One worker's gain for each bid that it could report, after an audit."""
+        return self._table("gains")
+
+    @property
+    def stress(self) -> pl.DataFrame:
+        """A row for each point and policy, after a search for the worst market."""
+        return self._table("stress")
+
+    @property
+    def findings(self) -> list[str]:
+        """What the tables say, in a few sentences for people to read."""
+        of_runs = run_findings(self.manifest, self.summary, self.comparisons)
+        return of_runs + audit_findings(self.audit) + stress_findings(self.stress)
+
+    def __repr__(self) -> str:
+        tables = [str(table) for table in (self.summary, self.audit, self.stress) if table.height]
+        return "\n".join([f"Results of {self.manifest['name']}", *self.findings, *tables])
+
+    def _repr_html_(self) -> str:
+        name, text = html.escape(self.manifest["name"]), html.escape(" ".join(self.findings))
+        tables = [t._repr_html_() for t in (self.summary, self.audit, self.stress) if t.height]
+        return f"<p><strong>{name}.</strong> {text}</p>{''.join(tables)}"
+
+
+def load_results(folder: str | os.PathLike[str]) -> Results:
+    """Open a results folder. Each table is read when it is first used, and no code is run."""
+    path = Path(folder)
+    manifest = read_manifest(path)
+    if manifest is None:
+        raise InputError(f"{path}: has no manifest.json, so it is not a results folder")
+    if not manifest.get("commands"):
+        raise InputError(f"{path}: is not finished; the command that began it resumes it")
+    return Results(manifest, yaml_text.read(path / "scenario.yaml")[0], {}, path.absolute())

@@ -1,0 +1,107 @@
+"""The look that all figures share."""
+
+import io
+import math
+import re
+import textwrap
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple
+
+import matplotlib.figure
+import seaborn as sns
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+
+WIDTH = 7.2
+INK, FAINT = "#222222", "#9a9a9a"
+# Seaborn's colour-blind palette with its faint colours last, and three of Paul Tol's muted ones.
+_PALETTE = sns.color_palette("colorblind").as_hex()
+COLOURS = [*(_PALETTE[i] for i in (0, 1, 2, 3, 4, 9)), "#332288", "#882255", "#999933"]
+COLOURS += [_PALETTE[i] for i in (5, 6, 8)]
+MARKERS = "osD^vP<X>hp*d"
+
+STYLE: dict[Any, Any] = {
+    **sns.axes_style("whitegrid"),
+    **sns.plotting_context("notebook", font_scale=0.95),
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "grid.color": "#e8e8e8",
+    "font.family": "DejaVu Sans",
+    "text.parse_math": False,  # a label with $ in it is still text
+    "text.usetex": False,
+    "svg.hashsalt": "market-sim",
+    "axes.formatter.useoffset": False,
+    "axes.formatter.use_mathtext": False,
+}
+
+
+class Picture(NamedTuple):
+    name: str
+    title: str
+    caption: str
+    figure: matplotlib.figure.Figure
+
+    def encoded(self, form: str) -> bytes:
+        undated = {"Date": None, "Creator": None} if form == "svg" else {"Software": None}
+        self.figure.savefig(buffer := io.BytesIO(), format=form, dpi=150, metadata=undated)
+        return buffer.getvalue()
+
+
+class Looks:
+    """Each policy's colour and marker, which follow its place in the scenario."""
+
+    def __init__(self, labels: Sequence[str]) -> None:
+        self.colour = {label: COLOURS[i % len(COLOURS)] for i, label in enumerate(labels)}
+        self.marker = {label: MARKERS[i % len(MARKERS)] for i, label in enumerate(labels)}
+
+    def handles(self, labels: Iterable[str]) -> list[Line2D]:
+        return [
+            Line2D([], [], color=self.colour[label], marker=self.marker[label], label=brief(label))
+            for label in labels
+        ]
+
+
+def brief(text: object, width: int = 28) -> str:
+    plain = re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", str(text))
+    return plain if len(plain) <= width else f"{plain[: width // 2]}…{plain[1 - width // 2 :]}"
+
+
+def wrapped(text: object, width: int = 30) -> str:
+    return textwrap.fill(brief(text, 3 * width), width)
+
+
+def panels(count: int, height: float, **shared: Any) -> tuple[matplotlib.figure.Figure, list[Axes]]:
+    """A figure of this many panels, each about `height` inches tall."""
+    columns = 1 if count == 1 else 2 if count <= 4 else 3
+    rows = math.ceil(count / columns)
+    figure = matplotlib.figure.Figure((WIDTH, 0.7 + rows * height), layout="constrained")
+    axes = list(figure.subplots(rows, columns, squeeze=False, **shared).flat)
+    for index in range(count, len(axes)):
+        axes[index].remove()
+        axes[index - columns].tick_params(labelbottom=True)
+    return figure, axes[:count]
+
+
+def legend(figure: matplotlib.figure.Figure, handles: Sequence[Any]) -> None:
+    """A legend above the panels, for which the figure grows."""
+    names = [handle.get_label() for handle in handles]
+    columns = max(1, min(len(names), 70 // (max(map(len, names), default=0) + 6)))
+    figure.set_figheight(figure.get_figheight() + 0.25 * math.ceil(len(names) / columns))
+    figure.legend(handles, names, loc="outside upper center", ncols=columns, frameon=False)
+
+
+def tick(value: float, _: object = None) -> str:
+    for size, suffix in ((1e12, "T"), (1e9, "G"), (1e6, "M"), (1e3, "k")):
+        if abs(value) >= max(size, 1e4):
+            return f"{value / size:.4g}{suffix}"
+    return f"{value:.6g}"
+
+
+def plain_ticks(axis: Any) -> None:
+    """Label an axis with short plain numbers, on a linear or a logarithmic scale."""
+    if axis.get_scale() == "log":
+        low, high = axis.get_view_interval()
+        axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high / low < 300 else (1,), numticks=8))
+        axis.set_minor_formatter(NullFormatter())
+    axis.set_major_formatter(FuncFormatter(tick))

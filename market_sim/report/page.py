@@ -1,0 +1,73 @@
+"""The figures and the self-contained page, written beside a folder's tables."""
+
+import base64
+from importlib import resources
+from pathlib import Path
+from typing import Any
+
+from market_sim.core.errors import InputError, RunError, notices
+from market_sim.experiment.folder import Folder
+from market_sim.experiment.results import Results, load_results
+from market_sim.report import tables
+from market_sim.scenario import yaml_text
+
+ROWS_SHOWN = 200
+
+
+def write_report(path: Path) -> None:
+    """Draw from what is stored. Runs none of the scenario's code."""
+    import jinja2
+
+    load_results(path)  # so that nothing is written into a folder that is not ours
+    with Folder.reopen(path) as folder:
+        from market_sim.report.figures import draw  # seaborn takes seconds to import
+
+        results = load_results(path)
+        drawings = draw(results)
+        template = resources.files(__package__).joinpath("page.html").read_text("utf-8")
+        page = jinja2.Environment(autoescape=True, trim_blocks=True).from_string(template)
+        text = page.render(
+            manifest=results.manifest,
+            extent=tables.extent(results) if results.summary.height else "",
+            findings=results.findings,
+            figures=[(drawing, base64.b64encode(drawing.svg).decode()) for drawing in drawings],
+            tables=_tables(results),
+            counterexamples=list(tables.counterexamples(results)) if results.audit.height else [],
+            scenario=yaml_text.dump(results.scenario),
+            commands=[_command(*pair) for pair in results.manifest["commands"].items()],
+        )
+        folder.remove_under("figures")
+        for drawing in drawings:
+            folder.write(f"figures/{drawing.name}.png", drawing.png)
+            folder.write(f"figures/{drawing.name}.svg", drawing.svg)
+        folder.write("report.html", text)
+        folder.note()
+
+
+def try_report(path: Path) -> bool:
+    """`write_report` after a command whose tables are safe, and which must not fail over it."""
+    try:
+        write_report(path)
+    except Exception as error:
+        cause = error if isinstance(error, InputError | RunError) else repr(error)
+        notices.warning("The tables are written, but the report is not: %s", cause)
+        return False
+    return True
+
+
+def _tables(results: Results) -> dict[str, tables.Table]:
+    found = {}
+    if results.summary.height:
+        found["Summary"] = tables.summary(results, ROWS_SHOWN)
+    if results.comparisons.height:
+        found["Paired differences"] = tables.comparisons(results, ROWS_SHOWN)
+    if results.audit.height:
+        found["Audit"] = tables.audit(results)
+    if results.stress.height:
+        found["Worst markets"] = tables.stress(results, ROWS_SHOWN)
+    return found
+
+
+def _command(name: str, details: dict[str, Any]) -> str:
+    flags = "".join(f" --{key} {details[key]}" for key in ("sample", "effort") if details.get(key))
+    return f"market-sim {name} scenario.yaml{flags} --out again"

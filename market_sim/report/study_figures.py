@@ -1,0 +1,74 @@
+"""Figures of an audit, and of a search for worst markets."""
+
+import math
+from collections.abc import Iterator
+
+import polars as pl
+import seaborn as sns
+from matplotlib.lines import Line2D
+
+from market_sim.experiment.findings import number
+from market_sim.experiment.results import Results
+from market_sim.report.canvas import FAINT, INK, Looks, Picture, brief, legend, panels, plain_ticks
+from market_sim.report.point_figures import bars
+from market_sim.report.tables import where
+
+
+def gains(results: Results, looks: Looks) -> Iterator[Picture]:
+    if not results.gains.height:
+        return
+    curves = results.gains.partition_by("policy")
+    figure, axes = panels(len(curves), 3 if len(curves) == 1 else 2.1)
+    for ax, curve in zip(axes, curves, strict=True):
+        first = curve.row(0, named=True)
+        data = {name: curve[name].to_numpy() for name in ("report", "gain")}
+        ax.axhline(0, color=FAINT, linewidth=1)
+        ax.axvline(first["cost"], color=INK, linestyle="--", linewidth=1)
+        if first["offer"] is not None:
+            ax.axvline(first["offer"], color=INK, linestyle=":", linewidth=1.2)
+        colour = looks.colour[first["policy"]]
+        sns.lineplot(data, x="report", y="gain", estimator=None, color=colour, linewidth=2, ax=ax)
+        ax.set(xlabel="", ylabel="")
+        ax.set_title(
+            f"{brief(first['policy'], 24)}\nworker {brief(first['worker'], 16)}", size="small"
+        )
+        plain_ticks(ax.xaxis)
+        plain_ticks(ax.yaxis)
+    figure.supxlabel("bid on the worker's cheapest task", size="medium")
+    figure.supylabel("gain over telling the truth", size="medium")
+    lines = (("--", "true cost"), (":", "offer when truthful"))
+    legend(
+        figure, [Line2D([], [], color=INK, linestyle=dashes, label=name) for dashes, name in lines]
+    )
+    at = where(results, first)
+    caption = (
+        f"One worker for each policy{f' at {at}' if at else ''}, bidding on its cheapest task "
+        "alone. Wherever the line is above 0, lying pays."
+    )
+    yield Picture("gains", "A worker's gain against its report", caption, figure)
+
+
+def worst(results: Results, looks: Looks) -> Iterator[Picture]:
+    if not results.stress.height:
+        return
+    highest = pl.col("ratio").arg_max()
+    table = results.stress.group_by("policy", maintain_order=True).agg(
+        pl.col("ratio", "bound").get(highest)
+    )
+    largest = max((ratio for ratio in table["ratio"] if ratio < math.inf), default=10)
+    edge = 1.1 * max([largest, *(b for b in table["bound"].drop_nulls() if b < 4 * largest)])
+    figure, (ax,) = panels(1, 0.5 + 0.4 * table.height)
+    bars(ax, table["policy"].to_list(), table["ratio"].clip(upper_bound=edge).to_list(), looks)
+    for place, (_, ratio, bound) in enumerate(table.iter_rows()):
+        text = number(ratio, 2) + (f"  (bound {number(bound, 2)})" if bound else "")
+        ax.annotate(text, (1.01, place), xycoords=("axes fraction", "data"), va="center")
+        if ratio == math.inf:
+            ax.plot(0.97 * edge, place, ">", color="white")
+        elif bound:
+            ax.plot(bound, place, "|", color=INK, markersize=18, markeredgewidth=2)
+    ax.set(xlabel="OPT / tasks in the worst market found", xlim=(0, edge))
+    caption = (
+        "The true worst case lies between a bar and its proven bound, the black mark. "
+        "An arrow is an infinite ratio: a market in which the policy hires nobody."
+    )
+    yield Picture("worst", "Worst ratios found", caption, figure)

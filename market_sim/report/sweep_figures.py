@@ -1,0 +1,233 @@
+"""Figures of a sweep."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import polars as pl
+import seaborn as sns
+from matplotlib.axes import Axes
+from matplotlib.colors import ListedColormap
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+
+from market_sim.experiment.findings import leads
+from market_sim.experiment.results import Results
+from market_sim.report.canvas import (
+    INK,
+    Looks,
+    Picture,
+    brief,
+    legend,
+    panels,
+    plain_ticks,
+    tick,
+    wrapped,
+)
+from market_sim.report.tables import cell, short_names, spread
+
+MOST_FACETS = 12
+MOST_TICKS = 12
+
+
+class Grid:
+    """A sweep's points, laid out along its longest axis. The other axes make the facets."""
+
+    def __init__(self, results: Results) -> None:
+        table, axes = results.summary, results.manifest["axes"]
+        self.names = short_names(results.manifest["swept"])
+
+        def length(keys: list[str]) -> tuple[bool, int]:
+            steps = table.select(keys).n_unique()
+            return table[keys[0]].dtype.is_numeric() and steps > 1, steps
+
+        self.along: list[str] = max(axes, key=length)
+        self.across = [key for keys in axes if keys is not self.along for key in keys]
+        steps = table.select(self.along).unique(maintain_order=True).rows()
+        firsts = [step[0] for step in steps]
+        self.numeric = length(self.along)[0] and len(set(firsts)) == len(steps)
+        self.steps = sorted(steps) if self.numeric else steps
+        self.place = {s: s[0] if self.numeric else i for i, s in enumerate(self.steps)}
+        self.facets = table.partition_by(self.across, as_dict=True) if self.across else {(): table}
+        self.title = brief(", ".join(self.names[key] for key in self.along), 70)
+        self.geometric = self.numeric and _geometric(sorted(firsts))
+        # The paper sets its ratios against ln R, the spread of the bids.
+        bids = results.scenario["market"].get("bids", {})
+        by_high = self.along == ["market.bids.high"] and bids.get("low") == 1
+        self.is_spread = self.numeric and (self.along == ["market.R"] or by_high)
+        self.is_spread &= "market.bids.low" not in self.across
+
+    def facet_title(self, values: tuple[Any, ...]) -> str:
+        return ", ".join(
+            f"{self.names[k]} = {cell(v)}" for k, v in zip(self.across, values, strict=True)
+        )
+
+    def dress(self, ax: Axes, room: int) -> list[Line2D]:
+        """Set the x axis up, and draw any reference line."""
+        if not self.numeric:
+            shown = spread(self.steps, MOST_TICKS)
+            names = [
+                wrapped(", ".join(map(cell, step)), max(room // len(shown), 16)) for step in shown
+            ]
+            upright = sum(max(map(len, name.split("\n")), default=0) for name in names) > room
+            ax.set_xticks(
+                [self.place[step] for step in shown], names, rotation=90 * upright, size="small"
+            )
+            ax.set_xlim(-0.5, len(self.steps) - 0.5)
+            return []
+        if self.geometric:
+            ax.set_xscale("log")
+        places = list(self.place.values())
+        plain_ticks(ax.xaxis)
+        if self.geometric:
+            shown = places[:: math.ceil(len(places) / (room / 7))]
+            ax.set_xticks(shown, [tick(float(f"{place:.4g}")) for place in shown])
+        if not self.is_spread or places[-1] <= math.e:
+            return []
+        x = np.geomspace(max(places[0], math.e), places[-1], 100)
+        return ax.plot(x, np.log(x), ":", color=INK, label="ln R")
+
+
+def _geometric(values: list[float]) -> bool:
+    """Whether the values are spaced more evenly by ratio than by difference."""
+    if len(values) < 3 or values[0] <= 0:
+        return False
+    gaps, ratios = np.diff(values), np.diff(np.log(values))
+    return bool(ratios.std() / ratios.mean() < 0.5 * gaps.std() / gaps.mean())
+
+
+def _line(ax: Axes, grid: Grid, rows: pl.DataFrame, looks: Looks, dashes: str = "-") -> None:
+    """One policy's ratios with their band. Infinite ones are triangles at the top."""
+    label = rows["policy"][0]
+    x = np.array([grid.place[step] for step in rows.select(grid.along).rows()], float)
+    y, low, high = (
+        rows.select("ratio_of_means", "ratio_low", "ratio_high").to_numpy()[x.argsort()].T
+    )
+    x, colour, finite = np.sort(x), looks.colour[label], np.isfinite(y)
+    if grid.numeric:
+        # Each stretch of finite ratios is a line of its own, so that none spans a gap.
+        data = {"x": x[finite], "y": y[finite], "stretch": np.cumsum(~finite)[finite]}
+        if finite.any():
+            sns.lineplot(
+                data, x="x", y="y", units="stretch", estimator=None, color=colour, linestyle=dashes,
+                marker=looks.marker[label], markevery=math.ceil(len(x) / 25), markersize=5,
+                markeredgewidth=0, legend=False, ax=ax,
+            )  # fmt: skip
+        ax.fill_between(x, low, high, color=colour, alpha=0.2, linewidth=0)
+    else:
+        x += 0.6 * ((list(looks.colour).index(label) + 0.5) / len(looks.colour) - 0.5)
+        ax.plot(x[finite], y[finite], looks.marker[label], color=colour)
+        ax.vlines(x, low, high, color=colour)
+    if len(endless := x[np.isinf(y)]):
+        top = ax.get_xaxis_transform()
+        ax.plot(endless, [1] * len(endless), "^", color=colour, transform=top, clip_on=False)
+    ax.set(xlabel="", ylabel="")
+
+
+def _finish(axes: list[Axes], grid: Grid, table: pl.DataFrame, handles: list[Line2D]) -> str:
+    """Scale and label the panels, and say how they are to be read."""
+    ratios = table["ratio_of_means"].drop_nulls()
+    largest = max(ratios.filter(ratios.is_finite()), default=1)
+    figure = axes[0].get_figure(root=True)
+    assert figure is not None
+    for ax in axes:
+        if largest > 20:
+            ax.set_yscale("log")
+        extra = grid.dress(ax, 70 if len(axes) == 1 else 35 if len(axes) <= 4 else 22)
+    # A band at a point with few hires can be vast, and must not flatten the rest.
+    axes[0].set_ylim(0.97, min(max(axes[0].get_ylim()[1], 1.05), 3 * largest + 20 * bool(extra)))
+    for ax in axes:
+        plain_ticks(ax.yaxis)
+    figure.supxlabel(grid.title, size="medium")
+    figure.supylabel("OPT / tasks (ratio of means)", size="medium")
+    legend(figure, [*handles, *extra])
+    caption = "Lower is better, and 1 is the optimum."
+    if table["ratio_low"].count():
+        caption += f" {'Bands' if grid.numeric else 'Bars'} are 95% intervals."
+    if ratios.is_infinite().any():
+        caption += " A triangle on the top edge is an infinite ratio: nobody was hired."
+    return caption
+
+
+def ratios(results: Results, looks: Looks) -> Iterator[Picture]:
+    if not results.manifest["swept"]:
+        return
+    grid = Grid(results)
+    facets = spread(list(grid.facets.items()), MOST_FACETS)
+    figure, axes = panels(len(facets), 3.4 if len(facets) <= 2 else 2.4, sharex=True, sharey=True)
+    for ax, (values, table) in zip(axes, facets, strict=True):
+        for rows in table.partition_by("policy"):
+            _line(ax, grid, rows, looks)
+        ax.set_title(
+            wrapped(grid.facet_title(values), 36 if len(facets) <= 4 else 24), size="small"
+        )
+    shown = pl.concat(table for _, table in facets)
+    caption = _finish(axes, grid, shown, looks.handles(shown["policy"].unique(maintain_order=True)))
+    if len(facets) < len(grid.facets):
+        caption += f" Shown are {len(facets)} of {len(grid.facets):,} panels."
+    yield Picture("ratios", f"Ratio against {grid.title}", caption, figure)
+
+
+def paper_figure(results: Results, looks: Looks) -> Iterator[Picture]:
+    """The halving market in one panel, as the paper has it."""
+    halving = results.scenario["market"]["kind"] == "halving"
+    if not halving or sorted(results.manifest["swept"]) != ["market.R", "market.order"]:
+        return
+    grid = Grid(results)
+    watchers = [
+        policy["label"] for policy in results.scenario["policies"] if policy["kind"] == "rpa"
+    ]
+    in_order = pl.col("market.order") == "given"
+    table = results.summary.filter(~(in_order & pl.col("policy").is_in(watchers)))
+    if not grid.is_spread or not table.height:
+        return
+    figure, (ax,) = panels(1, 3.6)
+    handles = []
+    for (label, order), rows in table.partition_by("policy", "market.order", as_dict=True).items():
+        dashes = {"given": "-", "shuffled": "--"}.get(order, "-.")
+        _line(ax, grid, rows, looks, dashes)
+        handles += looks.handles([label])
+        handles[-1].set(linestyle=dashes, label=f"{brief(label)}, {order}")
+    caption = _finish([ax], grid, table, handles) + " As in the paper, RPA is drawn only shuffled."
+    yield Picture("figure1", "The halving market, as in the paper's Figure 1", caption, figure)
+
+
+def winners(results: Results, looks: Looks) -> Iterator[Picture]:
+    if len(results.manifest["axes"]) < 2 or len(looks.colour) < 2:
+        return
+    grid, swept, labels = Grid(results), results.manifest["swept"], list(looks.colour)
+    row_of = {values: row for row, values in enumerate(grid.facets)}
+    column_of = {step: column for column, step in enumerate(grid.steps)}
+    leader, unsure = np.full((2, len(row_of), len(column_of)), np.nan)
+    for lead in leads(results.manifest, results.summary, results.comparisons):
+        at = dict(zip(swept, lead.cells, strict=True))
+        place = (
+            row_of[tuple(at[k] for k in grid.across)],
+            column_of[tuple(at[k] for k in grid.along)],
+        )
+        leader[place], unsure[place] = (
+            labels.index(lead.leader["policy"]),
+            lead.verdict in ("noise", "tie"),
+        )
+    figure, (ax,) = panels(1, min(0.8 + 0.4 * len(row_of), 5))
+    sns.heatmap(
+        leader, cmap=ListedColormap(list(looks.colour.values())), vmin=-0.5, vmax=len(labels) - 0.5,
+        cbar=False, linewidths=1 if max(leader.shape) < 60 else 0, rasterized=True,
+        xticklabels=False, yticklabels=False, ax=ax,
+    )  # fmt: skip
+    rows, columns = np.nonzero(unsure == 1)
+    size = min(9, 150 / max(leader.shape))
+    ax.plot(columns + 0.5, rows + 0.5, "x", color="white", markersize=size, rasterized=True)
+    for axis, places in ((ax.xaxis, column_of), (ax.yaxis, row_of)):
+        shown = list(places)[:: math.ceil(len(places) / MOST_TICKS)]
+        names = [wrapped(", ".join(map(cell, step)), 22) for step in shown]
+        upright = axis is ax.xaxis and sum(map(len, names)) > 45
+        axis.set_ticks(
+            [places[step] + 0.5 for step in shown], names, rotation=90 * upright, size="small"
+        )
+    ax.set(xlabel=grid.title, ylabel=wrapped(", ".join(grid.names[key] for key in grid.across), 24))
+    won = [labels[int(index)] for index in np.unique(leader[~np.isnan(leader)])]
+    legend(figure, [Patch(color=looks.colour[label], label=brief(label)) for label in won])
+    caption = "The online policy with the most tasks. A cross marks a tie, or a lead within noise."
+    yield Picture("winners", "Which policy leads", caption, figure)

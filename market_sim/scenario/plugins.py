@@ -1,0 +1,80 @@
+"""Users' own classes, named as FILE.py:NAME or MODULE:NAME. Nothing else runs a scenario's code."""
+
+import hashlib
+import importlib
+import inspect
+import sys
+import traceback
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+import cloudpickle
+
+from market_sim.core.component import Component, Files
+from market_sim.core.errors import InputError, suggest
+
+
+def find(kind: str, files: Files) -> Any:
+    """Import what a kind names."""
+    where, _, name = kind.rpartition(":")
+    try:
+        if where.endswith(".py"):
+            module = files.load(where, "plug-in", _run_file)
+        else:
+            module = importlib.import_module(where)
+    except InputError:
+        raise
+    except (Exception, SystemExit) as error:
+        frames = [
+            f for f in traceback.extract_tb(error.__traceback__) if f.filename.endswith(where)
+        ]
+        line = f", line {frames[-1].lineno}" if frames else ""
+        raise InputError(f"{where}{line}: {type(error).__name__}: {error}") from None
+    if not hasattr(module, name):
+        classes = [key for key, value in vars(module).items() if isinstance(value, type)]
+        raise InputError(f"{where} has no class '{name}'. {suggest(name, classes)}")
+    return getattr(module, name)
+
+
+def source(path: Path) -> bytes:
+    try:
+        return path.read_bytes()
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror}") from None
+
+
+def _run_file(path: Path) -> ModuleType:
+    code = source(path)
+    module = ModuleType(f"plugin_{hashlib.sha256(code).hexdigest()[:12]}")
+    module.__file__ = str(path)
+    sys.modules[module.__name__] = module
+    exec(compile(code, path, "exec", dont_inherit=True), vars(module))
+    # Its classes then travel whole to other processes and machines.
+    cloudpickle.register_pickle_by_value(module)
+    return module
+
+
+def stand_in(kind: str, family: type[Component], files: Files) -> type[Component]:
+    """A class that takes a plug-in's place where it must not be imported."""
+    where = kind.rpartition(":")[0]
+    if where.endswith(".py"):
+        files.load(where, "source", source)
+    nothing = dict.fromkeys([*family.__abstractmethods__, "expected"], lambda *_: 0)
+    return type(kind, (family,), {**nothing, "__module__": "plugin"})
+
+
+def digest(plugin: type[Component]) -> str:
+    """A hash that changes with the code of a class that was imported or handed over."""
+    parts = []
+    for base in plugin.__mro__:
+        if not issubclass(base, Component) or base.is_builtin():
+            continue
+        if base.__module__ != "__main__" and "<locals>" not in base.__qualname__:
+            parts.append(Path(inspect.getfile(base)).read_bytes())
+            continue
+        # A script changes with each number of replications, and a notebook has no file. Pickled
+        # methods hold their code and the globals that they use.
+        methods = {name: item for name, item in vars(base).items() if inspect.isfunction(item)}
+        parts.append(cloudpickle.dumps(methods) + repr(base.model_fields).encode())
+    return hashlib.sha256(b"".join(parts)).hexdigest()

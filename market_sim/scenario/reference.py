@@ -1,0 +1,154 @@
+"""The scenario language as a JSON Schema and as text, from the declarations that validate it."""
+
+import inspect
+import re
+from collections.abc import Iterator
+from typing import Annotated, Any, NamedTuple, get_origin
+
+from pydantic import TypeAdapter
+from pydantic.fields import FieldInfo
+
+from market_sim.core.component import Component, Settings
+from market_sim.market.generated import Generated
+from market_sim.market.processes.arrivals import Arrivals
+from market_sim.market.processes.bids import Bids
+from market_sim.market.processes.feasibility import Feasibility
+from market_sim.market.processes.windows import Windows
+from market_sim.market.source import MarketSource
+from market_sim.market.strategies import Strategy
+from market_sim.policies.policy import Policy
+from market_sim.scenario import yaml_text
+from market_sim.scenario.builder import nested_class, within
+from market_sim.scenario.keys import ScenarioKeys
+
+FAMILIES: dict[type[Component], str] = {
+    Policy: "Policies",
+    MarketSource: "Markets",
+    Arrivals: "Arrivals",
+    Feasibility: "Feasibility",
+    Bids: "Bids",
+    Windows: "Windows",
+    Strategy: "Strategies",
+}
+
+
+class Key(NamedTuple):
+    name: str
+    values: str
+    default: str  # empty if there is none to show
+    required: bool
+    meaning: str
+
+
+def kinds(family: type[Component]) -> dict[str, type[Component]]:
+    return dict(sorted(family.kinds().items()))
+
+
+def summary(cls: type) -> str:
+    """The first paragraph of a class's docstring."""
+    return " ".join((inspect.getdoc(cls) or "").partition("\n\n")[0].split())
+
+
+def keys(cls: type[Settings], shared: type[Settings] = Settings) -> Iterator[Key]:
+    """A class's keys, less those that it takes unchanged from `shared`."""
+    for name, field in cls.model_fields.items():
+        if name not in shared.model_fields or name in inspect.get_annotations(cls):
+            default = field.default.kind if isinstance(field.default, Component) else field.default
+            hidden = field.is_required() or default in (None, {}) or isinstance(default, Settings)
+            shown = "" if hidden else yaml_text.dump(default, one_line=True)
+            meaning = " ".join((field.description or "").split())
+            yield Key(name, _in_words(_field_schema(field)), shown, field.is_required(), meaning)
+
+
+def schema() -> dict[str, Any]:
+    """A JSON Schema for editors. It requires no key that a sweep could supply."""
+    families = {family.__name__: _family_schema(family) for family in FAMILIES}
+    top = {"$schema": "http://json-schema.org/draft-07/schema#", "title": "market-sim scenario"}
+    return top | _object_schema(ScenarioKeys) | {"definitions": families}
+
+
+def _object_schema(cls: type[Settings]) -> dict[str, Any]:
+    properties: dict[str, Any] = {"kind": True} if issubclass(cls, Component) else {}
+    for name, field in cls.model_fields.items():
+        properties[name] = _field_schema(field) | {"description": field.description or ""}
+        if isinstance(field.default, int | float | str):
+            properties[name]["default"] = field.default
+    closed = {"properties": properties, "additionalProperties": False}
+    return {"type": "object", "description": summary(cls), **closed}
+
+
+def _field_schema(field: FieldInfo) -> dict[str, Any]:
+    nested = nested_class(field.annotation)
+    if nested is None:
+        checked = (
+            Annotated[(field.annotation, *field.metadata)] if field.metadata else field.annotation
+        )
+        return TypeAdapter(checked).json_schema()
+    if not issubclass(nested, Component):
+        whole = [{"type": "integer", "minimum": 1}] * (int in within(field.annotation))
+        return {"anyOf": [*whole, _object_schema(nested)]}
+    one: dict[str, Any] = {"$ref": f"#/definitions/{nested.__name__}"}
+    return (
+        {"type": "array", "items": one}
+        if get_origin(field.annotation) is tuple
+        else {"allOf": [one]}
+    )
+
+
+def _family_schema(family: type[Component]) -> dict[str, Any]:
+    named = [{"const": kind, "description": summary(cls)} for kind, cls in kinds(family).items()]
+    kind = {"anyOf": [*named, {"type": "string", "pattern": ".:."}]}
+    cases = [
+        {
+            "if": {
+                "properties": {"kind": {"const": name}},
+                "required": ["kind"] * (cls is not Generated),
+            },
+            "then": _object_schema(cls),
+        }
+        for name, cls in kinds(family).items()
+    ]
+    return {"anyOf": [kind, {"type": "object", "properties": {"kind": kind}, "allOf": cases}]}
+
+
+def _in_words(schema: dict[str, Any]) -> str:
+    if options := schema.get("anyOf") or schema.get("allOf"):
+        return " or ".join(_in_words(o) for o in options if o.get("type") != "null")
+    if "$ref" in schema:
+        title = next(t for f, t in FAMILIES.items() if schema["$ref"].endswith(f"/{f.__name__}"))
+        return f"[{title.lower()}](#{title.lower()})"
+    if "enum" in schema:
+        return ", ".join(f"`{yaml_text.dump(word, one_line=True)}`" for word in schema["enum"])
+    if schema.get("type") == "array":
+        return f"list of {_in_words(schema['items'])}"
+    signs = {"minimum": "≥", "exclusiveMinimum": ">", "maximum": "≤", "exclusiveMaximum": "<"}
+    limits = [f"{sign} {schema[key]:.10g}" for key, sign in signs.items() if key in schema]
+    noun = {"string": "text", "object": "mapping"}.get(schema["type"], schema["type"])
+    return re.sub(r"e\+?(-?)0?", r"e\1", f"{noun} {', '.join(limits)}") if limits else str(noun)
+
+
+def markdown() -> str:
+    """The tables of every key of every kind."""
+
+    def table(cls: type[Settings], shared: type[Settings] = Settings) -> list[str]:
+        rows = [
+            f"| `{key.name}` | {key.values} | "
+            f"{'required' if key.required else key.default and f'`{key.default}`'} | {key.meaning} |"
+            for key in keys(cls, shared)
+        ]
+        lines = ["| Key | Values | Default | Meaning |", "|---|---|---|---|", *rows, ""] * bool(
+            rows
+        )
+        for name, field in cls.model_fields.items():
+            if (nested := nested_class(field.annotation)) and not issubclass(nested, Component):
+                lines += [f"`{name}` as a mapping:", "", *table(nested)]
+        return lines
+
+    lines = ["## Top level", "", *table(ScenarioKeys)]
+    for family, title in FAMILIES.items():
+        lines += [f"## {title}", ""]
+        if shared := table(family):
+            lines += ["Every kind takes:", "", *shared]
+        for kind, cls in kinds(family).items():
+            lines += [f"### `{kind}`", "", summary(cls), "", *table(cls, family)]
+    return "\n".join(lines)

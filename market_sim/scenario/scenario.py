@@ -1,0 +1,221 @@
+"""A scenario, validated at every point of its sweep."""
+
+import hashlib
+import json
+import os
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+
+from market_sim.core.component import Files
+from market_sim.core.errors import InputError, RunError, notices
+from market_sim.core.limits import check_memory
+from market_sim.market.source import MarketSource, Size
+from market_sim.policies.policy import Policy
+from market_sim.scenario import plugins, yaml_text
+from market_sim.scenario.builder import Builder
+from market_sim.scenario.document import Document, as_mapping, label_of, plain
+from market_sim.scenario.keys import Engine, Precision, ScenarioKeys
+from market_sim.scenario.sweep import Axis, expand, read_axes, split_keys, writable
+
+Source = str | os.PathLike[str] | Mapping[str, Any]
+
+
+@dataclass(frozen=True)
+class Point:
+    """One combination of the swept values. Points with equal keys share that part of the work."""
+
+    cells: tuple[Any, ...]
+    seed: int
+    market: MarketSource
+    policies: tuple[Policy, ...]
+    size: Size
+    data: dict[str, Any]  # the seed, market and policies, with their defaults
+    draw_key: str
+    stage_key: str
+    policy_keys: tuple[str, ...]
+
+    @property
+    def labels(self) -> list[str]:
+        return [str(policy.label) for policy in self.policies]
+
+
+@dataclass(frozen=True)
+class Scenario:
+    name: str
+    path: Path | None
+    folder: Path
+    replications: int | Precision
+    engine: Engine
+    axes: list[Axis]
+    points: tuple[Point, ...]
+    plugins: list[str]
+    inputs: dict[str, str]  # a hash of each file and plug-in
+    # A hash of all that decides a run's row. It leaves out keys at their defaults, so that it
+    # holds when a later release adds one.
+    fingerprint: str
+
+    @property
+    def swept(self) -> list[str]:
+        return [key for axis in self.axes for key in axis.keys]
+
+    @cached_property
+    def cells(self) -> pl.DataFrame:
+        """The swept columns, with a row for each point."""
+        columns = zip(*(point.cells for point in self.points), strict=True)
+        return pl.DataFrame([_column(*pair) for pair in zip(self.swept, columns, strict=True)])
+
+    def where(self, point: Point) -> str:
+        return ", ".join(f"{k} = {v}" for k, v in zip(self.swept, point.cells, strict=True))
+
+    def folder_from(self, other: Path) -> str:
+        try:
+            return Path(os.path.relpath(self.folder.resolve(), other.resolve())).as_posix()
+        except ValueError:  # on another drive
+            return str(self.folder.resolve())
+
+    def resolved(self, folder: Path) -> dict[str, Any]:
+        """The scenario with its defaults written out, to be kept in `folder`."""
+        data: dict[str, Any] = {"name": self.name, "replications": plain(self.replications)}
+        if self.inputs:
+            data["folder"] = self.folder_from(folder)
+        data |= self.points[0].data
+        if any(key.endswith(".kind") for key in self.swept):
+            data |= _common([point.data for point in self.points])
+        if self.axes:
+            data["sweep"] = {
+                axis.name: [writable(step if len(step) > 1 else step[0]) for step in axis.steps]
+                for axis in self.axes
+            }
+        return data
+
+
+def load(
+    source: Source, overrides: Iterable[tuple[str, Any]] = (), import_plugins: bool = True
+) -> Scenario:
+    """Read and validate a scenario, and the files that it names."""
+    path = None if isinstance(source, Mapping) else Path(source)
+    data, lines = yaml_text.read(path) if path else (plain(source), {})
+    if not isinstance(data, dict):
+        raise InputError(f"{path}, line 1: a scenario is a mapping with 'market' and 'policies'")
+    doc = Document(str(path or "scenario"), data, lines)
+    for key, value in overrides:
+        doc = _override(doc, key, plain(value))
+    doc = _labelled(doc)
+    axes = read_axes(doc)
+    folder = (path.parent if path else Path()) / str(doc.data.get("folder") or ".")
+    builder = Builder(Files(folder), import_plugins)
+
+    points, identity = [], hashlib.sha256(json.dumps([axis.keys for axis in axes]).encode())
+    for cells, at_point in expand(doc, axes):
+        at_point = _labelled(replace(at_point, data=at_point.data | {"sweep": None}))
+        keys = builder.settings(ScenarioKeys, at_point.data, at_point, ())
+        points.append(_point(cells, keys, builder, at_point))
+        essence = builder.data((keys.seed, keys.market, keys.policies), defaults=False)
+        identity.update(json.dumps(essence, sort_keys=False).encode())
+
+    inputs = {name: _hash_file(used) for name, used in builder.files.used.items()}
+    for cls, kind in builder.plugins.items():
+        if import_plugins and kind.rpartition(":")[0] not in inputs:
+            inputs[kind] = plugins.digest(cls)
+    identity.update(json.dumps(inputs, sort_keys=True).encode())
+    return Scenario(
+        name=keys.name or (path.stem if path else "scenario"),
+        path=path,
+        folder=folder,
+        replications=keys.replications,
+        engine=keys.engine,
+        axes=axes,
+        points=tuple(points),
+        plugins=list(dict.fromkeys(builder.plugins.values())),
+        inputs=inputs,
+        fingerprint=identity.hexdigest(),
+    )
+
+
+def _override(doc: Document, key: str, value: Any) -> Document:
+    """Set a key. An axis over it would undo that, and so is dropped."""
+    origin, sweep = f"{doc.name}, --set {key}", doc.data.get("sweep")
+    for name in sweep if isinstance(sweep, dict) else ():
+        if key in split_keys(name):
+            if len(split_keys(name)) > 1:
+                raise InputError(f"{origin}: it moves with other keys in the axis '{name}'")
+            notices.warning("%s is set, and so no longer swept.", key)
+            kept = {other: axis for other, axis in doc.data["sweep"].items() if other != name}
+            doc = replace(doc, data=doc.data | {"sweep": kept})
+    return doc.set(key, value, origin)
+
+
+def _labelled(doc: Document) -> Document:
+    """Every policy with its label, which it then keeps whatever a sweep changes."""
+    if not isinstance(policies := doc.data.get("policies"), list):
+        return doc
+    labelled = [
+        as_mapping(policy) | {"label": label_of(policy)}
+        if isinstance(policy, dict | str | type) and as_mapping(policy).get("label") is None
+        else policy
+        for policy in policies
+    ]
+    return replace(doc, data=doc.data | {"policies": labelled})
+
+
+def _point(cells: tuple[Any, ...], keys: ScenarioKeys, builder: Builder, doc: Document) -> Point:
+    labels = [policy.label for policy in keys.policies]
+    if not labels:
+        raise doc.error(("policies",), "needs at least one policy")
+    for index, label in enumerate(labels):
+        if label in labels[:index]:
+            raise doc.error(("policies", index), f"'{label}' is used twice; give one a 'label'")
+    if keys.market.strategy.share is not None:
+        raise doc.error(("market", "strategy", "share"), "is only for the parts of a 'mix'")
+    try:
+        size = keys.market.size()
+        check_memory(size.memory, f"a market of {size.rows:,.0f} rows and {size.bids:,.0f} bids")
+    except (InputError, RunError) as error:
+        raise doc.error(("market",), str(error)) from None
+    except Exception as error:  # from a plug-in's own code
+        raise doc.error(("market",), f"{type(error).__name__}: {error}") from None
+    market, policies = builder.data(keys.market), builder.data(keys.policies)
+    drawn = {key: item for key, item in market.items() if key not in MarketSource.model_fields}
+    if keys.market.budget_shapes_draw:
+        drawn["budget"] = market["budget"]
+    return Point(
+        cells=cells,
+        seed=keys.seed,
+        market=keys.market,
+        policies=keys.policies,
+        size=size,
+        data={"seed": keys.seed, "market": market, "policies": policies},
+        draw_key=repr((keys.seed, drawn)),
+        stage_key=repr((market["order"], market["strategy"])),
+        policy_keys=tuple(repr(policy | {"label": None}) for policy in policies),
+    )
+
+
+def _common(items: list[Any]) -> Any:
+    """The first item, less the keys that some other lacks."""
+    first = items[0]
+    if all(isinstance(item, dict) for item in items):
+        shared = [key for key in first if all(key in item for item in items)]
+        return {key: _common([item[key] for item in items]) for key in shared}
+    if all(isinstance(item, list) and len(item) == len(first) for item in items):
+        return [_common(list(column)) for column in zip(*items, strict=True)]
+    return first
+
+
+def _column(name: str, cells: tuple[Any, ...]) -> pl.Series:
+    types = set(map(type, cells))
+    if types == {bool} or (types == {int} and max(map(abs, cells)) < 2**63):
+        return pl.Series(name, cells)
+    if types <= {int, float} and len(set(map(float, cells))) == len(set(cells)):
+        return pl.Series(name, list(map(float, cells)))
+    return pl.Series(name, list(map(str, cells)))
+
+
+def _hash_file(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()

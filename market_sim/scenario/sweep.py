@@ -1,0 +1,117 @@
+"""Sweep axes, and the points that they span."""
+
+import itertools
+import math
+from collections.abc import Iterator
+from decimal import Decimal
+from typing import Any, NamedTuple
+
+from market_sim.core import limits
+from market_sim.core.errors import suggest
+from market_sim.scenario.document import Document
+from market_sim.scenario.yaml_text import dump
+
+_RANGE_KEYS = ("from", "to", "step", "times")
+_SWEEPABLE = ("market", "policies", "seed")
+
+
+class Axis(NamedTuple):
+    name: str  # as written
+    keys: tuple[str, ...]
+    steps: list[tuple[Any, ...]]  # a value for each key
+
+
+def split_keys(name: str) -> tuple[str, ...]:
+    return tuple(key.strip() for key in name.split(","))
+
+
+def read_axes(doc: Document) -> list[Axis]:
+    sweep = doc.data.get("sweep") or {}
+    if not isinstance(sweep, dict):
+        raise doc.error(("sweep",), "must map each dotted key to a list or a range")
+    axes: list[Axis] = []
+    for name, spec in sweep.items():
+        at, keys = ("sweep", name), split_keys(name)
+        for index, key in enumerate(keys):
+            if (top := key.partition(".")[0]) not in _SWEEPABLE:
+                raise doc.error(at, f"'{top}' cannot be swept. {suggest(top, _SWEEPABLE)}")
+            if key in keys[:index] or any(key in axis.keys for axis in axes):
+                raise doc.error(at, f"'{key}' is swept twice")
+        values = _range(spec, doc, at) if isinstance(spec, dict) else spec
+        if not isinstance(values, list):
+            raise doc.error(
+                at, "must be a list such as [1, 2], or a range such as {from: 1, to: 9}"
+            )
+        if not values:
+            raise doc.error(at, "has no values")
+        steps, seen = [], set()
+        for value in values:
+            together = len(keys) > 1 and isinstance(value, list)
+            if together and len(value) != len(keys):
+                raise doc.error(at, f"has {len(keys)} keys, but the step {value} has {len(value)}")
+            steps.append(tuple(value) if together else (value,) * len(keys))
+            if (shown := tuple(map(cell, steps[-1]))) in seen:
+                raise doc.error(at, f"has {value} twice")
+            seen.add(shown)
+        axes.append(Axis(name, keys, steps))
+    if (points := math.prod(len(axis.steps) for axis in axes)) > limits.SWEEP_POINTS:
+        raise doc.error(("sweep",), f"has {points:,} points; the limit is {limits.SWEEP_POINTS:,}")
+    return axes
+
+
+def _range(spec: dict[str, Any], doc: Document, at: tuple[str, str]) -> list[int | float]:
+    """The values from `from` to `to`, in decimal arithmetic so that 0.1 + 0.2 is 0.3."""
+    for key, value in spec.items():
+        if key not in _RANGE_KEYS:
+            raise doc.error((*at, key), f"unknown key of a range. {suggest(key, _RANGE_KEYS)}")
+        if type(value) not in (int, float) or not abs(value) < 1e100:
+            raise doc.error((*at, key), f"must be a number, not {value!r}")
+    if not {"from", "to"} <= spec.keys() or {"step", "times"} <= spec.keys():
+        raise doc.error(at, "a range needs 'from' and 'to', and may have 'step' or 'times'")
+    first, last, step, times = (Decimal(str(spec.get(key, 1))) for key in _RANGE_KEYS)
+    if "times" in spec:
+        if min(first, last, times) <= 0 or times == 1:
+            raise doc.error(at, "with 'times', all three must be above 0, and 'times' not 1")
+        moves = (last / first).ln() / times.ln()
+    elif step == 0:
+        raise doc.error((*at, "step"), "cannot be 0")
+    else:
+        moves = (last - first) / step
+    count = math.floor(moves + Decimal("1e-12")) + 1
+    if count > limits.SWEEP_POINTS:
+        raise doc.error(at, f"has {count:,} points; the limit is {limits.SWEEP_POINTS:,}")
+    values = (first * times**i if "times" in spec else first + step * i for i in range(count))
+    return [int(value) if value == int(value) else float(value) for value in values]
+
+
+def expand(doc: Document, axes: list[Axis]) -> Iterator[tuple[tuple[Any, ...], Document]]:
+    """Each point's cells in the swept columns, and its document. The last axis moves fastest."""
+    keys = [(key, doc.place(("sweep", axis.name))) for axis in axes for key in axis.keys]
+    # A whole component is put in before any key inside it.
+    order = sorted(range(len(keys)), key=lambda index: keys[index][0].count("."))
+    shown = [[(step, tuple(map(cell, step))) for step in axis.steps] for axis in axes]
+    for combination in itertools.product(*shown):
+        values, point = [value for step, _ in combination for value in step], doc
+        for index in order:
+            key, place = keys[index]
+            point = point.set(key, values[index], f"{place} (sweep)")
+        yield tuple(item for _, cells in combination for item in cells), point
+
+
+def cell(value: Any) -> Any:
+    """A swept value as it stands in a table: a component or a list becomes one line of YAML."""
+    if isinstance(value, int | float | str):
+        return value
+    value = writable(value)
+    return value if isinstance(value, str) else dump(value, one_line=True)
+
+
+def writable(data: Any) -> Any:
+    """The data with each class given by name."""
+    if isinstance(data, dict):
+        return {key: writable(item) for key, item in data.items()}
+    if isinstance(data, list | tuple):
+        return [writable(item) for item in data]
+    if isinstance(data, type):
+        return f"{data.__module__}:{data.__name__}"
+    return data if data is None or isinstance(data, int | float | str) else repr(data)

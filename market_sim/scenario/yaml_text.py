@@ -1,0 +1,159 @@
+"""YAML as people mean it: `1e3` is a number, `no` and `007` are text, and no key comes twice."""
+
+import re
+from pathlib import Path
+from typing import Any
+
+import yaml
+from yaml.nodes import MappingNode, Node, ScalarNode
+
+from market_sim.core import limits
+from market_sim.core.errors import InputError
+from market_sim.core.text import decode
+
+Keys = tuple[str | int, ...]  # the way from the top of a document to one value
+
+_TAG = "tag:yaml.org,2002:"
+_WHOLE = r"(?:0|[1-9](?:_?[0-9]){0,300})"
+_PLAIN = {
+    "null": r"~|null|Null|NULL|",
+    "bool": r"true|True|TRUE|false|False|FALSE",
+    "int": rf"[-+]?{_WHOLE}",
+    "float": rf"[-+]?(?:{_WHOLE}(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?",
+    "merge": r"<<",
+}
+
+
+class _Loader(yaml.SafeLoader):
+    yaml_implicit_resolvers: dict[Any, Any] = {}  # noqa: RUF012
+    depth = 0
+
+    def compose_node(self, parent: Node | None, index: int) -> Node | None:
+        self.depth += 1
+        if self.depth > limits.NESTING:
+            problem = f"nested {self.depth} or more levels deep, and the limit is {limits.NESTING}"
+            raise yaml.MarkedYAMLError(problem=problem, problem_mark=self.get_mark())  # type: ignore[no-untyped-call]
+        node = super().compose_node(parent, index)
+        self.depth -= 1
+        return node
+
+
+class _Dumper(yaml.SafeDumper):
+    """Quotes whatever either this loader or a standard one would not read as text."""
+
+    def ignore_aliases(self, data: Any) -> bool:
+        return True
+
+
+for _name, _pattern in _PLAIN.items():
+    for _class in (_Loader, _Dumper):
+        _class.add_implicit_resolver(_TAG + _name, re.compile(f"^(?:{_pattern})$"), None)  # type: ignore[no-untyped-call]
+
+
+def dump(data: Any, one_line: bool = False) -> str:
+    style, width = (True, 10**9) if one_line else (None, 100)
+    text = yaml.dump(
+        data,
+        Dumper=_Dumper,
+        sort_keys=False,
+        allow_unicode=True,
+        default_flow_style=style,
+        width=width,
+    )
+    return text.removesuffix("...\n").strip() if one_line else text
+
+
+def read(path: Path) -> tuple[Any, dict[Keys, int]]:
+    """The data in a file, and the line of each key and item."""
+    try:
+        with path.open("rb") as file:
+            data = file.read(limits.SCENARIO_BYTES + 1)
+        size = max(len(data), path.stat().st_size)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror}") from None
+    if size > limits.SCENARIO_BYTES:
+        raise InputError(f"{path}: has {size:,} bytes, and the limit is {limits.SCENARIO_BYTES:,}")
+    return parse(decode(data, str(path)), str(path))
+
+
+def parse(text: str, name: str) -> tuple[Any, dict[Keys, int]]:
+    lines: dict[Keys, int] = {}
+    # Tabs that end a line or come before a comment mean nothing, yet YAML refuses them.
+    text = "\n".join(line.rstrip(" \t").replace("\t#", " #") for line in text.split("\n"))
+    try:
+        root = yaml.compose(text, _Loader)
+        if root is None:
+            return None, lines
+        if (values := _count(root, {})) > limits.VALUES:
+            problem = (
+                f"holds {values:,} values with its aliases, and the limit is {limits.VALUES:,}"
+            )
+            raise _problem(root, problem)
+        return _construct(root, (), lines), lines
+    except yaml.MarkedYAMLError as error:
+        mark, problem = error.problem_mark, error.problem or "not valid YAML"
+        if "'\\t'" in problem:
+            problem = "a tab stands here; YAML is indented and spaced with spaces only"
+        elif error.context and error.context_mark:
+            problem += f" ({error.context}, from line {error.context_mark.line + 1})"
+        raise InputError(f"{name}, line {mark.line + 1 if mark else 1}: {problem}") from None
+    except yaml.reader.ReaderError as error:
+        line = text.count("\n", 0, error.position) + 1
+        raise InputError(f"{name}, line {line}: holds a control character; is it text?") from None
+    except ValueError as error:  # an escape that is no character
+        raise InputError(f"{name}: {error}") from None
+
+
+def _problem(node: Node, problem: str) -> yaml.MarkedYAMLError:
+    return yaml.MarkedYAMLError(problem=problem, problem_mark=node.start_mark)
+
+
+def _count(node: Node, known: dict[int, int], depth: int = 0) -> int:
+    """How many values a node stands for, found without writing its aliases out."""
+    _check_depth(node, depth)
+    if isinstance(node, ScalarNode):
+        return 1
+    if id(node) not in known:
+        items = [value for _, value in node.value] if isinstance(node, MappingNode) else node.value
+        known[id(node)] = 1 + sum(_count(item, known, depth + 1) for item in items)
+    return known[id(node)]
+
+
+def _check_depth(node: Node, depth: int) -> None:
+    if depth > limits.NESTING:
+        raise _problem(
+            node, f"aliases nest {depth} or more deep, and the limit is {limits.NESTING}"
+        )
+
+
+def _construct(node: Node, keys: Keys, lines: dict[Keys, int], depth: int = 0) -> Any:
+    _check_depth(node, depth)
+    lines.setdefault(keys, node.start_mark.line + 1)
+    tag = node.tag.removeprefix(_TAG)
+    if isinstance(node, ScalarNode):
+        if tag in ("str", "merge"):
+            return node.value
+        if tag in _PLAIN and re.fullmatch(_PLAIN[tag], node.value):
+            convert = {"int": int, "float": float, "bool": lambda text: text.lower() == "true"}
+            return convert[tag](node.value) if tag in convert else None
+    elif tag == "seq" and not isinstance(node, MappingNode):
+        return [_construct(item, (*keys, i), lines, depth + 1) for i, item in enumerate(node.value)]
+    elif tag == "map" and isinstance(node, MappingNode):
+        own: dict[str, Any] = {}
+        merged: dict[str, Any] = {}
+        for key, value in node.value:
+            if not isinstance(key, ScalarNode):
+                raise _problem(key, "a key must be plain text")
+            if key.tag == _TAG + "merge":
+                for source in value.value if isinstance(value, yaml.SequenceNode) else [value]:
+                    if not isinstance(source, MappingNode):
+                        raise _problem(key, "<< takes a mapping, or a list of them")
+                    merged = _construct(source, keys, {}, depth + 1) | merged
+                continue
+            if key.value in own:
+                first = lines[(*keys, key.value)]
+                raise _problem(key, f"the key '{key.value}' is repeated; it is on line {first} too")
+            lines[(*keys, key.value)] = key.start_mark.line + 1
+            own[key.value] = _construct(value, (*keys, key.value), lines, depth + 1)
+        return merged | own
+    raise _problem(node, f"the tag '{node.tag}' is not taken here")

@@ -1,0 +1,1 @@
+"""Studies of a policy: whether lying pays, and how badly it can do."""

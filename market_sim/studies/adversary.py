@@ -1,0 +1,166 @@
+"""A seeded search for the market in which a policy does worst."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+
+from market_sim.core.streams import Streams
+from market_sim.engine.replay import replay
+from market_sim.engine.run import Stage
+from market_sim.engine.simulation import simulate
+from market_sim.experiment.batch import ratio
+from market_sim.market.market import Market
+from market_sim.market.money import UNIT, to_micros
+from market_sim.offline.opt import frontier
+from market_sim.policies.policy import Policy
+
+# A plain worker bids on a task of its own. A thief also bids on a contested task, which ties give
+# it, and which is a later victim's only one. Idle workers all bid on one task, to fill the line.
+PLAIN, THIEF, VICTIM, IDLE = range(4)
+CLIMBERS = 3  # how many of the best starts are improved
+
+
+class Group(NamedTuple):
+    size: int
+    bid: float  # in millionths
+    role: int = PLAIN
+
+
+Plan = list[Group]
+
+
+class Find(NamedTuple):
+    ratio: float
+    opt: int
+    assigned: int
+    plan: Plan
+
+
+@dataclass(frozen=True)
+class Adversary:
+    """Chooses bids and their order, within these limits. Money is in millionths."""
+
+    policy: Policy
+    streams: Streams
+    workers: int
+    tasks: int
+    budget: int
+    low: int
+    high: int
+
+    def search(self, effort: int) -> Find:
+        """The worst market among about `effort` tried, made as small as keeps its ratio."""
+        rng = self.streams("stress")
+        starts = list(self._families())
+        if len(starts) > effort // 2:
+            # The simplest families come first, and are always tried.
+            rest = 8 + rng.permutation(len(starts) - 8)[: effort // 2]
+            starts = starts[:8] + [starts[index] for index in rest]
+        finds = sorted(map(self.score, starts), key=lambda find: -find.ratio)[:CLIMBERS]
+        for turn in range(effort - len(starts)):
+            if finds[0].ratio == math.inf:
+                break
+            tried = self.score(self._changed(finds[turn % CLIMBERS].plan, rng))
+            if tried.ratio >= finds[turn % CLIMBERS].ratio and tried.plan:
+                finds[turn % CLIMBERS] = tried
+        return self._shrunk(max(finds, key=lambda find: find.ratio), max(effort // 4, 50))
+
+    def score(self, plan: Plan) -> Find:
+        room, fitted = self.workers, []
+        for size, bid, role in plan:
+            if (size := min(size, room)) > 0:
+                tidy = to_micros(float(f"{min(bid, self.high) / UNIT:.6g}"))
+                fitted.append(Group(size, min(max(tidy, self.low), self.high), role))
+                room -= size
+        market = self.market(fitted)
+        play = replay if self.policy.is_builtin() else simulate
+        assigned = play(Stage(market, self.streams), self.policy, self.budget).assigned
+        opt = frontier(market, self.budget).at(self.budget)[0]
+        return Find(ratio(opt, assigned), opt, assigned, fitted)
+
+    def market(self, plan: Plan) -> Market:
+        sizes, bids, roles = np.array(plan, np.int64).reshape(-1, 3).T
+        bid, role = bids.repeat(sizes), roles.repeat(sizes)
+        thieves, victims = np.flatnonzero(role == THIEF), np.flatnonzero(role == VICTIM)
+        thieves = thieves[: self.tasks // 2]
+        contested = min(max(len(thieves), len(victims)), self.tasks - 1)
+        # Contested tasks have the lowest numbers. Where tasks are too few, they are shared.
+        own = contested + ((role <= THIEF).cumsum() - 1) % (self.tasks - contested)
+        own[victims] = np.arange(len(victims)) % max(contested, 1)
+        own[role == IDLE] = self.tasks - 1
+        workers = np.concatenate((np.arange(len(bid)), thieves))
+        used, tasks = np.unique(np.concatenate((own, np.arange(len(thieves)))), return_inverse=True)
+        told = {"n_tasks": len(used), "stated_range": (self.low, self.high)}
+        times = np.arange(len(bid), dtype=np.float64)
+        return Market.from_bids(workers, tasks, bid[workers], len(bid), times=times, **told)
+
+    def _enough(self, bid: float) -> int:
+        """As many workers as use up the budget at this bid."""
+        return min(math.ceil(self.budget / bid) or 1, self.workers, self.tasks)
+
+    def _families(self) -> Iterator[Plan]:
+        low, high, everyone = self.low, self.high, self.workers
+        cheap, dear = Group(self._enough(low), low), Group(self._enough(high), high)
+        pairs = max(1, min(self._enough(low), everyone, self.tasks) // 2)
+        yield from ([dear, cheap], [cheap, dear], [dear], [cheap])
+        yield [Group(pairs, low, THIEF), Group(pairs, low, VICTIM)]
+        yield [dear._replace(role=THIEF), dear._replace(bid=low, role=VICTIM), cheap]
+        yield [cheap, Group(everyone, high, IDLE)]
+        yield [Group(everyone - cheap.size, high, IDLE), cheap]
+        for steps, share, depth in product((2, 8, 32, 96), (1, 1 / 4, 1 / 16), (1, 0.9, 0.7, 0.4)):
+            *levels, last = np.geomspace(high, high * (low / high) ** depth, steps).tolist()
+            stairs = [Group(math.ceil(share * self._enough(bid)), bid) for bid in levels]
+            floor = Group(self._enough(last), last)
+            if (crowd := sum(group.size for group in stairs)) + floor.size > everyone:
+                squeeze = max(everyone - floor.size, everyone // 2) / crowd
+                stairs = [group._replace(size=int(group.size * squeeze)) for group in stairs]
+            spare = everyone - floor.size - sum(group.size for group in stairs)
+            thieves = [group._replace(role=THIEF) for group in stairs]
+            yield [*stairs, floor]
+            yield [*thieves, floor, Group(min(crowd, floor.size // 2), low, VICTIM)]
+            yield [*stairs, floor, Group(spare, high, IDLE)]
+            yield [Group(spare, high, IDLE), *stairs, floor]
+            yield [floor, *reversed(stairs), Group(spare, high)]
+
+    def _changed(self, plan: Plan, rng: np.random.Generator) -> Plan:
+        plan = list(plan)
+        for _ in range(rng.integers(1, 3)):
+            at, move = int(rng.integers(len(plan))), rng.integers(7)
+            size, bid, role = group = plan[at]
+            factor = math.exp(rng.normal() * 10 ** rng.uniform(-2.5, 0))
+            if move == 0:
+                plan[at] = group._replace(bid=bid * factor)
+            elif move == 1:
+                plan[at] = group._replace(size=round(size * factor + rng.integers(-1, 2)))
+            elif move == 2:
+                plan[at] = group._replace(role=int(rng.integers(4)))
+            elif move == 3:
+                part = int(rng.integers(max(size, 1)))
+                plan[at : at + 1] = Group(size - part, bid, role), Group(part, bid * factor, role)
+            elif move == 4:
+                plan.insert(int(rng.integers(len(plan))), plan.pop(at))
+            elif move == 5:
+                bid = self.low * (self.high / self.low) ** rng.random()
+                new = Group(int(self.workers ** rng.random()), bid, int(rng.integers(4)))
+                plan.insert(at + int(rng.integers(2)), new)
+            elif len(plan) > 1:
+                del plan[at]
+        return plan
+
+    def _shrunk(self, find: Find, effort: int) -> Find:
+        """Take workers out of each group, in ever smaller shares, while the ratio holds."""
+        for share in (1, 1 / 2, 1 / 8, 1 / 64, 1e-9):
+            at = len(find.plan) - 1
+            while at >= 0 and (effort := effort - 1) > 0:
+                size = int(find.plan[at].size * (1 - share))
+                smaller = self.score(
+                    [*find.plan[:at], find.plan[at]._replace(size=size), *find.plan[at + 1 :]]
+                )
+                if kept := bool(smaller.plan) and smaller.ratio >= find.ratio:
+                    find = smaller
+                at -= not (kept and size)
+        return find

@@ -1,0 +1,158 @@
+"""The audit: does any worker gain by misreporting?"""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from market_sim.core.errors import InputError
+from market_sim.core.limits import check_memory
+from market_sim.core.streams import Streams
+from market_sim.engine.requester import Decision
+from market_sim.engine.run import Stage
+from market_sim.experiment.findings import counted
+from market_sim.experiment.output import Output
+from market_sim.experiment.results import Results
+from market_sim.experiment.scheduler import Progress
+from market_sim.market.market import ANY_TASK, Market
+from market_sim.market.money import NONE, UNIT, show
+from market_sim.market.strategies import Quotes
+from market_sim.scenario.scenario import Point, Scenario
+from market_sim.studies.misreports import DEVIATIONS, Examination, Lie, examine
+from market_sim.studies.study import blaming, each_policy, save_scenario, stem
+
+AUDIT = {"point": pl.Int64, "policy": pl.String, "deviation": pl.String, "tried": pl.Int64}
+AUDIT |= {"profitable": pl.Int64, "max_gain": pl.Float64, "underpaid": pl.Int64}
+AUDIT |= {"verdict": pl.String, "scenario": pl.String}
+GAINS = {"point": pl.Int64, "policy": pl.String, "worker": pl.String}
+GAINS |= dict.fromkeys(("cost", "offer", "report", "gain"), pl.Float64)
+
+TABLES = ("audit", "gains")
+SUBFOLDER = "misreports"
+QUOTES_SHOWN = 3
+
+
+def audit_scenario(
+    scenario: Scenario,
+    out: Path | None = None,
+    *,
+    sample: int | None = None,
+    force: bool = False,
+    progress: Progress | None = None,
+) -> Results:
+    """Audit each policy in the first replication of each point."""
+    if sample is None:
+        sample = min(max(1000 // len(scenario.points), 20), 200)
+    if not isinstance(sample, int) or sample < 1:
+        raise InputError(f"the sample must be at least 1 worker, not {sample!r}")
+    for point in scenario.points:
+        needed = 500 * point.size.arrivals + 100 * point.size.bids
+        check_memory(needed, f"{scenario.path or 'scenario'}: an audit of this market")
+    with Output.open(scenario, "audit", out, force, TABLES) as output:
+        rows, gains, saved = [], [], {}
+        for index, point, slot in each_policy(scenario, progress):
+            policy, found = point.policies[slot], Examination()
+            with blaming(point, slot):
+                if slot == 0:
+                    streams = Streams(point.seed, 0)
+                    stage = Stage(
+                        point.market.arrange(point.market.draw(streams), streams), streams
+                    )
+                    words = _Words(stage.market.by_worker())
+                if not policy.offline:
+                    found = examine(stage, policy, point.market.budget_micros(), sample)
+            for deviation in DEVIATIONS:
+                tried, name = found.tried[deviation], None
+                if tried.best:
+                    verdict = words.lie(tried.best)
+                    if output.folder:
+                        name = f"{SUBFOLDER}/{stem(scenario, index, slot)}-{deviation}.yaml"
+                        start = scenario.folder_from(output.folder.path / SUBFOLDER)
+                        paths = {"folder": start} if scenario.inputs else {}
+                        saved[name] = paths | words.replay(tried.best, point, slot)
+                elif policy.offline:
+                    verdict = "Not audited: it reads all the bids before it sets its price."
+                else:
+                    verdict = f"No gain in {counted(tried.count, 'misreport')} tried; not a proof."
+                gain = tried.best.gain / UNIT if tried.best else 0.0
+                counts = (tried.count, tried.profitable, gain, found.underpaid)
+                rows.append((index, policy.label, deviation, *counts, verdict, name))
+            if index == len(scenario.points) // 2:
+                gains += [(index, policy.label, *words.on_curve(lie)) for lie in found.curve]
+
+        output.begin(TABLES, SUBFOLDER)
+        for name, data in saved.items():
+            comment = "One worker, truthful and then lying. Run it with --events to compare."
+            save_scenario(output, name, comment, data)
+        output.write("audit", [pl.DataFrame(rows, AUDIT, orient="row")])
+        output.write("gains", [pl.DataFrame(gains, GAINS, orient="row")])
+        return output.finish({"sample": sample})
+
+
+class _Words:
+    """A lie in the market's own names and units."""
+
+    def __init__(self, market: Market) -> None:
+        self.market = market
+
+    def worker(self, lie: Lie) -> str:
+        return str(self.market.name_workers(np.array([lie.row])).item())
+
+    def task(self, task: int) -> str:
+        return "any" if task == ANY_TASK else str(self.market.name_tasks([task]).item())
+
+    def quotes(self, quotes: Quotes) -> str:
+        said = [
+            f"{show(bid / UNIT)} for {'any task' if task == ANY_TASK else 'task ' + self.task(task)}"
+            for bid, task in quotes[:QUOTES_SHOWN]
+        ]
+        more = len(quotes) - len(said)
+        return ", ".join(said) + (f" (and {counted(more, 'more task')})" if more else "")
+
+    def outcome(self, decisions: list[Decision]) -> str:
+        hires = [
+            f"{show(payment / UNIT)} for task {self.task(task)} (cost {show(cost / UNIT)})"
+            for _, task, cost, _, payment in decisions
+            if payment != NONE
+        ]
+        return f"is paid {' and '.join(hires)}" if hires else "is not hired"
+
+    def lie(self, lie: Lie) -> str:
+        if lie.bids is None:
+            deed = f"Letting {counted(lie.delay, 'worker')} go first"
+        elif len(lie.bids) < len(lie.costs):
+            deed = f"Bidding only {self.quotes(lie.bids)}" if lie.bids else "Bidding on nothing"
+        else:
+            deed = f"Bidding {self.quotes([bid for bid in lie.bids if bid not in lie.costs])}"
+        costs = f"has costs of {self.quotes(lie.costs)}" if lie.costs else "finds no task open"
+        return (
+            f"Worker {self.worker(lie)} {costs}. Truthful, it {self.outcome(lie.truthful)}. "
+            f"{deed}, it {self.outcome(lie.outcome)}: a gain of {show(lie.gain / UNIT)}."
+        )
+
+    def on_curve(self, lie: Lie) -> tuple[Any, ...]:
+        assert lie.bids
+        offer = None if lie.truthful[0][0] == NONE else lie.truthful[0][0] / UNIT
+        return (
+            self.worker(lie),
+            lie.costs[0][0] / UNIT,
+            offer,
+            lie.bids[0][0] / UNIT,
+            lie.gain / UNIT,
+        )
+
+    def replay(self, lie: Lie, point: Point, slot: int) -> dict[str, Any]:
+        """A scenario of two points: the worker truthful, and lying."""
+        market = point.data["market"]
+        strategy = {"kind": "misreport", "worker": self.worker(lie), "others": market["strategy"]}
+        axis: dict[str, Any] = {"market.strategy.delay": [0, lie.delay]}
+        if lie.bids is not None:
+            bids = {self.task(task): bid / UNIT for bid, task in lie.bids}
+            axis = {"market.strategy.bids": [None, bids]}
+        return {
+            "seed": point.seed,
+            "market": market | {"strategy": strategy},
+            "policies": [point.data["policies"][slot]],
+            "sweep": axis,
+        }
