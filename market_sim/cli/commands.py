@@ -1,6 +1,8 @@
 """The commands and their flags."""
 
+import atexit
 import contextlib
+import gc
 import io
 import json
 import sys
@@ -11,7 +13,7 @@ from typing import Annotated, Any
 import typer
 
 from market_sim.cli import views
-from market_sim.cli.terminal import showing_notices, showing_progress, tell
+from market_sim.cli.terminal import holding_notices, showing_notices, showing_progress, tell
 from market_sim.core.errors import InputError, RunError
 from market_sim.core.version import __version__
 from market_sim.experiment.folder import default_folder
@@ -107,8 +109,9 @@ def run(
 def check(file: File, overrides: Set = None) -> None:
     """Validate a scenario and its trace, and say how large the job is. Imports no plug-in."""
     with _handling():
-        scenario = _load(file, overrides, import_plugins=False)
-        views.check(scenario, plan(scenario, None, events=False, fail_fast=False))
+        with holding_notices() as held:
+            scenario = _load(file, overrides, import_plugins=False)
+        views.check(scenario, held, plan(scenario, None, events=False, fail_fast=False))
 
 
 @app.command()
@@ -221,4 +224,8 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")  # where the terminal is not UTF-8
+    # The libraries' objects live until exit, and walking them again and again costs half a second.
+    gc.freeze()
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     app(prog_name="market-sim")

@@ -51,6 +51,23 @@ def showing_notices() -> Iterator[None]:
 
 
 @contextlib.contextmanager
+def holding_notices() -> Iterator[list[str]]:
+    """Collect notices in place of showing them."""
+    held: list[str] = []
+
+    def hold(record: logging.LogRecord) -> bool:
+        if record.levelno >= logging.WARNING:
+            held.append(record.getMessage())
+        return record.levelno < logging.WARNING
+
+    notices.addFilter(hold)
+    try:
+        yield held
+    finally:
+        notices.removeFilter(hold)
+
+
+@contextlib.contextmanager
 def showing_progress(unit: str) -> Iterator[Progress]:
     """A bar with the time left on a terminal, and a plain line now and then elsewhere."""
     if sys.stderr.isatty():
@@ -70,7 +87,7 @@ def showing_progress(unit: str) -> Iterator[Progress]:
 
     def line(done: int, total: int, share: float) -> None:
         nonlocal due
-        if (now := time.monotonic()) >= due and 0 < share and done < total:
+        if (now := time.monotonic()) >= due and share > 0 and done < total:
             due, left = (
                 now + LINE_SECONDS,
                 timedelta(seconds=round((now - began) * (1 / share - 1))),

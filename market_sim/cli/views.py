@@ -7,7 +7,7 @@ from rich import box
 from rich.table import Column, Table
 
 from market_sim.cli.terminal import console, printable
-from market_sim.experiment.findings import counted, run_findings, stress_findings, audit_findings
+from market_sim.experiment.findings import audit_findings, counted, run_findings, stress_findings
 from market_sim.experiment.job import Job, most_replications, total_arrivals
 from market_sim.experiment.results import Results
 from market_sim.market.money import show
@@ -30,21 +30,22 @@ def draw(table: tables.Table) -> None:
         Column(printable(title), justify="right" if numeric else "left", overflow="fold")
         for title, numeric in zip(table.header, table.numeric, strict=True)
     ]
-    drawn = Table(*columns, box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
+    drawn = Table(
+        *columns, box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True
+    )
     for row in table.rows:
         drawn.add_row(*map(printable, row))
-    console().print(drawn)
+    console().print("", drawn, "", sep="")
     if table.note:
         say(table.note)
 
 
 def run(results: Results) -> None:
     say(f"{results.manifest['name']}: {tables.extent(results)}", style="bold")
-    draw(
-        tables.sweep(results, POINTS_SHOWN)
-        if results.manifest["swept"]
-        else tables.summary(results)
-    )
+    if results.manifest["swept"]:
+        draw(tables.sweep(results, POINTS_SHOWN, console().width))
+    else:
+        draw(tables.summary(results))
     say(*run_findings(results.manifest, results.summary, results.comparisons))
 
 
@@ -63,13 +64,13 @@ def stress(results: Results) -> None:
     say(*stress_findings(results.stress))
 
 
-def check(scenario: Scenario, job: Job) -> None:
+def check(scenario: Scenario, held: list[str], job: Job) -> None:
     points, asked = scenario.points, scenario.replications
     up_to = "up to " if isinstance(asked, Precision) else ""
     runs = sum(len(point.policies) for point in points) * most_replications(scenario)
     size = max((point.size for point in points), key=lambda size: (size.memory, size.arrivals))
     budgets = sorted({point.market.budget_micros() / 1e6 for point in points})
-    engines = job.engines()
+    engines, megabytes = job.engines(), max(size.memory / 1e6, 1)
     say(f"{scenario.path} is valid.", style="bold")
     lines = {
         "policies": ", ".join(engines),
@@ -78,7 +79,7 @@ def check(scenario: Scenario, job: Job) -> None:
         or "1",
         "replications": f"{up_to}{most_replications(scenario):,}",
         "job": f"{up_to}{counted(runs, 'run')}, {total_arrivals(scenario):,.0f} arrivals",
-        "largest market": f"about {size.arrivals:,.0f} workers, {max(size.memory / 1e6, 1):,.0f} MB",
+        "largest market": f"about {size.arrivals:,.0f} arrivals, {megabytes:,.0f} MB",
         "engine": " and ".join(sorted(set(engines.values()))),
         "plug-ins": ", ".join(scenario.plugins) + " (not imported; run executes them)"
         if scenario.plugins
@@ -87,8 +88,10 @@ def check(scenario: Scenario, job: Job) -> None:
     say(*(f"  {name:<15} {text}" for name, text in lines.items()))
     traces = {point.draw_key: point.market for point in points if isinstance(point.market, Trace)}
     for trace in traces.values():
-        say("", f"Trace {trace.path}", style="bold")
+        say("", "Trace", style="bold")
         say(*(f"  {line}" for line in trace.describe()))
+        held = [note for note in held if not any(note.endswith(line) for line in trace.describe())]
+    say(*(f"note: {note}" for note in held))
 
 
 def catalogue() -> None:

@@ -12,7 +12,7 @@ from market_sim.engine.run import Stage
 from market_sim.engine.timeline import OPEN, TaskEvent, Worker
 from market_sim.market.market import ANY_TASK, Market
 from market_sim.market.money import NONE
-from market_sim.market.strategies import Quotes, market_of_quotes
+from market_sim.market.strategies import BestResponse, Quotes, market_of_quotes
 from market_sim.policies.policy import Policy
 
 # Offer, task, cost, bid, payment; NONE where there is none. Without a hire, the cost and the bid
@@ -40,9 +40,9 @@ class Requester:
             costs = self.open_costs(worker)
         else:
             costs = []  # nothing will look past the cheapest open bid
-            for task in tasks:
+            for index, task in enumerate(tasks):
                 if ledger.is_open[task]:
-                    costs.append((amounts[tasks.index(task)], task))
+                    costs.append((amounts[index], task))
                     break
 
         if offer is None:
@@ -55,9 +55,11 @@ class Requester:
 
         if bids and bids[0][0] <= offer:
             bid, task = bids[0] if self.choice == "cheapest" else self._choose(bids, offer, draw)
-            cost = bid if strategy is None else amounts[tasks.index(task)]
+            cost = bid if strategy is None else amounts[list(tasks).index(task)]
             if task == ANY_TASK:
-                rank = int(draw * len(ledger.queue)) if self.choice == "random" else 0
+                # A best response bids on one task alone: of equally cheap ones, the first.
+                free = self.choice == "random" and not isinstance(strategy, BestResponse)
+                rank = int(draw * len(ledger.queue)) if free else 0
                 task = ledger.queue[-1 - rank]
             payment = offer if self.posted else bid
             ledger.hire(task, cost, bid, payment)

@@ -18,17 +18,19 @@ def simulate(stage: Stage, policy: Policy, budget: int, log: EventLog | None = N
     requester = Requester(stage, policy, budget)
     market = stage.market.by_worker()
     assert market.times is not None
-    moments = np.concatenate((market.times[:1], *(market.windows or ())))
-    env = simpy.Environment(float(moments.min(initial=0, where=np.isfinite(moments))))
+    start = min([0.0, *market.times[:1].tolist()])
+    for moments in market.windows or ():
+        start = float(moments.min(initial=start, where=np.isfinite(moments)))
+    env = simpy.Environment(start)
 
     def arrivals() -> Generator[simpy.Event, None, None]:
         now, decide, timeout = env.now, requester.decide, env.timeout
         for event in timeline(market, stage.draws if policy.choice == "random" else None):
             # A task that is always open opens at minus infinity, and closes at infinity.
-            if now <= event[0] < math.inf:
-                yield timeout(event[0] - now)
-                now = event[0]
-            if type(event) is Worker:
+            if now <= (time := event[0]) < math.inf:
+                yield timeout(time - now)
+                now = time
+            if isinstance(event, Worker):
                 decision = decide(event)
                 if log:
                     log.arrival(event, decision, requester.ledger)

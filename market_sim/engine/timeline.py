@@ -1,10 +1,10 @@
 """What happens in a market, in order."""
 
 import heapq
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import repeat
 from operator import itemgetter
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,8 +14,6 @@ from market_sim.market.strategies import Strategy
 
 OPEN, ARRIVAL, CLOSE = range(3)  # at equal times, in this order
 
-_CHUNK = 1024  # rows made into Python objects at a time
-
 
 class Worker(NamedTuple):
     """One arrival. A worker with a capacity arrives that many times in a row."""
@@ -23,8 +21,8 @@ class Worker(NamedTuple):
     time: float
     kind: int
     row: int
-    costs: list[int]  # cheapest first
-    tasks: list[int]
+    costs: Sequence[int]  # cheapest first
+    tasks: Sequence[int]
     strategy: Strategy | None
     draw: float  # for `choice: random`
 
@@ -48,27 +46,22 @@ def timeline(market: Market, draws: Floats | None) -> Iterator[Worker | TaskEven
 
 
 def _workers(market: Market, draws: Floats | None) -> Iterator[Worker]:
+    # Built from iterators over views, so that no Python code runs for each worker.
     assert market.times is not None
     rows = np.arange(market.rows)
     if market.copies is not None:
         rows = rows.repeat(market.copies)
-    for first in range(0, len(rows), _CHUNK):
-        chunk = rows[first : first + _CHUNK]
-        if market.flat:
-            costs, tasks = market.bids[chunk, None].tolist(), [[ANY_TASK]] * len(chunk)
-        else:
-            base, end = market.starts[chunk[0]], market.starts[chunk[-1] + 1]
-            ends = (
-                (market.starts[chunk] - base).tolist(),
-                (market.starts[chunk + 1] - base).tolist(),
-            )
-            spans = list(map(slice, *ends))
-            costs = map(market.bids[base:end].tolist().__getitem__, spans)
-            tasks = list(map(market.tasks[base:end].tolist().__getitem__, spans))
-        strategies: Iterator[Strategy | None] = repeat(None)
-        if market.strategy_of is not None:
-            strategies = map(market.strategies.__getitem__, market.strategy_of[chunk].tolist())
-        luck = repeat(0.0) if draws is None else draws[first : first + _CHUNK].tolist()
-        times = market.times[chunk].tolist()
-        fields = zip(times, repeat(ARRIVAL), chunk.tolist(), costs, tasks, strategies, luck)
-        yield from map(tuple.__new__, repeat(Worker), fields)
+    starts = np.arange(market.rows + 1) if market.flat else market.starts
+
+    def cut(values: Any) -> Iterator[Any]:
+        return map(values.data.__getitem__, map(slice, starts[rows].data, starts[rows + 1].data))
+
+    tasks = repeat((ANY_TASK,)) if market.flat else cut(market.tasks)
+    strategies: Iterator[Strategy | None] = repeat(None)
+    if market.strategy_of is not None:
+        strategies = map(market.strategies.__getitem__, market.strategy_of[rows].data)
+    luck = repeat(0.0) if draws is None else draws.data
+    columns = (rows.data, cut(market.bids), tasks, strategies, luck)
+    return map(
+        tuple.__new__, repeat(Worker), zip(market.times[rows].data, repeat(ARRIVAL), *columns)
+    )

@@ -66,8 +66,8 @@ def run_findings(
     if (limit := details.get("share_limit")) and sentences and online["mean_share"].count():
         best = online.top_k(1, by="mean_share").row(0, named=True)
         sentences.append(
-            f"No online policy can expect a share of OPT above {limit:.3f} on this staircase; "
-            f"the best mean share here is {best['mean_share']:.3f}, by {best['policy']}."
+            f"No online policy can expect a share of OPT above about {limit:.3f} here; "
+            f"the best mean share is {best['mean_share']:.3f}, by {best['policy']}."
         )
     if failed := details.get("failed"):
         sentences.append(f"{counted(failed, 'run')} failed, and the tables leave them out.")

@@ -145,7 +145,7 @@ class Folder:
         for name in names:
             if os.path.lexists(self.path / name) and name not in self.manifest.get("files", ()):
                 raise InputError(
-                    f"{self.path / name}: was not written by market-sim, which will not replace it. "
+                    f"{self.path / name}: was not written by market-sim, and is not replaced. "
                     "Move it, or use --out for another folder."
                 )
 

@@ -63,7 +63,8 @@ class Output:
         spool.mkdir()
         try:
             with contextlib.ExitStack() as stack:
-                paths, text = [], None
+                paths: list[Path] = []
+                text = None
                 for block in blocks:
                     if not paths and name not in PARQUET_ONLY:
                         text = stack.enter_context(self.folder.writing(f"{name}.csv"))
@@ -77,8 +78,8 @@ class Output:
             elif paths:
                 with self.folder.writing(f"{name}.parquet") as file:
                     try:
-                        parts = [pl.scan_parquet(path, glob=False) for path in paths]
-                        pl.concat(parts, parallel=False).sink_parquet(file, row_group_size=50_000)
+                        scans = [pl.scan_parquet(path, glob=False) for path in paths]
+                        pl.concat(scans, parallel=False).sink_parquet(file, row_group_size=50_000)
                     except pl.exceptions.PolarsError as error:  # how it reports a full disk
                         raise OSError(error) from None
         finally:

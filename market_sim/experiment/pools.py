@@ -7,16 +7,17 @@ import signal
 import threading
 import time
 import uuid
-from concurrent.futures import Future
+from concurrent.futures import Executor, Future
 from functools import lru_cache
-from typing import Any, Protocol
+from typing import Protocol
 
 import cloudpickle
 
 from market_sim.core.errors import InputError, RunError, notices
 from market_sim.core.version import build
-from market_sim.experiment.batch import Batch, compute, warm_up
+from market_sim.experiment.batch import Batch, compute
 from market_sim.experiment.job import Job, Span
+from market_sim.experiment.warm_up import warm_up
 
 CONNECT_SECONDS = 5
 WORKERLESS_SECONDS = 30
@@ -60,7 +61,7 @@ class Processes:
     def __init__(self, job: Job, jobs: int) -> None:
         warm_up(job)
         self.packed, self.jobs = pack(job), jobs
-        self.executor: Any = None
+        self.executor: Executor | None = None
 
     def width(self) -> int:
         return self.jobs + 1  # one waits, so that no process idles while results are saved
@@ -68,19 +69,16 @@ class Processes:
     def submit(self, spans: list[Span]) -> Future[Batch]:
         import loky
 
-        future: Future[Batch]
         if self.executor is not None:
             try:
-                future = self.executor.submit(_compute_here, spans)
-                return future
+                return self.executor.submit(_compute_here, spans)
             except loky.BrokenProcessPool:
                 self.close()
         one_thread = dict.fromkeys(("POLARS_MAX_THREADS", "OPENBLAS_NUM_THREADS"), "1")
         self.executor = loky.ProcessPoolExecutor(
             self.jobs, initializer=_start, initargs=(self.packed, os.getpid()), env=one_thread
         )
-        future = self.executor.submit(_compute_here, spans)
-        return future
+        return self.submit(spans)
 
     def died(self, error: BaseException) -> bool:
         import loky
@@ -89,7 +87,7 @@ class Processes:
 
     def close(self) -> None:
         if self.executor is not None:
-            self.executor.shutdown(kill_workers=True)
+            self.executor.shutdown(kill_workers=True)  # type: ignore[call-arg]
 
 
 class Cluster:

@@ -129,7 +129,8 @@ class Scheduler:
     def _cut(self, width: int) -> list[Span]:
         """The next batch: short enough to lose, and to share among all processes."""
         share = (self.work_total - self.work_done) / width if width > 1 else math.inf
-        work, rows, batch = min(BATCH_SECONDS / self.pace, share), BATCH_ROWS, []
+        work, rows = min(BATCH_SECONDS / self.pace, share), BATCH_ROWS
+        batch: list[Span] = []
         while self.queue:
             points, start, stop = self.queue[0]
             fit = int(min(stop - start, work / self.seconds(points), rows / self.runs(points)))

@@ -20,7 +20,7 @@ SUMMARY |= dict.fromkeys(
 SUMMARY |= {"zero_runs": pl.Int64}
 SUMMARY |= dict.fromkeys(("assigned_low", "assigned_high", "mean_share"), pl.Float64)
 SUMMARY |= dict.fromkeys(("surplus", "overpayment", "unspent"), pl.Float64)
-COMPARISONS = {"policy": pl.String, "versus": pl.String}
+COMPARISONS: dict[str, Any] = {"policy": pl.String, "versus": pl.String}
 COMPARISONS |= dict.fromkeys(("difference", "low", "high"), pl.Float64)
 
 _AVERAGED = ("spent", "surplus", "overpayment", "unspent", "ratio", "share")

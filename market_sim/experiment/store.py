@@ -4,6 +4,7 @@ import io
 import uuid
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
 
@@ -35,7 +36,7 @@ class Store:
             self._recover(runs)
 
     def _recover(self, path: Path) -> None:
-        """Take up a batch from before, unless it has failures, lacks wanted events or is damaged."""
+        """Take up an earlier batch, unless it has failures, lacks wanted events or is damaged."""
         tables = {name: path.with_suffix(f".{name}") for name in _TABLES}
         found = {name: table for name, table in tables.items() if table.exists()}
         try:
@@ -95,7 +96,7 @@ class Store:
         spans = []
         for gaps in groups.values():
             edges = sorted({edge for _, *ends in gaps for edge in ends})
-            for start, stop in zip(edges, edges[1:], strict=False):  # noqa: RUF007
+            for start, stop in pairwise(edges):
                 if points := tuple(index for index, low, high in gaps if low <= start < high):
                     spans.append(Span(points, start, stop))
         return spans

@@ -27,7 +27,8 @@ def choice_draws(market: Market, rng: np.random.Generator) -> Floats:
     copies = np.empty_like(market.copies)
     copies[numbers] = market.copies
     shift = (copies.cumsum() - copies)[numbers] - (market.copies.cumsum() - market.copies)
-    return rng.random(market.arrivals)[shift.repeat(market.copies) + np.arange(market.arrivals)]
+    places: Ints = shift.repeat(market.copies) + np.arange(market.arrivals)
+    return rng.random(market.arrivals)[places]
 
 
 @step

@@ -101,4 +101,4 @@ class Generated(MarketSource):
         if self.horizon is None:
             return self.arrivals.checked(streams("arrivals"), self.workers or 0)
         enough = int(2 * self._expected_workers()) + 100
-        return self.arrivals.until(lambda: streams("arrivals"), self.horizon, enough)
+        return self.arrivals.until(streams, self.horizon, enough)

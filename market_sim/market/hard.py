@@ -12,7 +12,7 @@ from market_sim.core.streams import Streams
 from market_sim.market.market import Market
 from market_sim.market.money import UNIT, Amount, to_micros
 from market_sim.market.source import MarketSource, Size
-from market_sim.market.strategies import Mix, Misreport
+from market_sim.market.strategies import Misreport, Mix
 
 _MOST_STEPS = 100_000
 _MOST_WORKERS = 2**31 - 1
@@ -105,8 +105,11 @@ class Staircase(MarketSource):
         return [max(1, -(-self.budget_micros() // bid)) for bid in self._bids]
 
     def share_limit(self) -> float | None:
-        """The most assigned / OPT that an online policy can expect, counting the padding."""
-        if self.depth is not None or self.order != "given":
+        """The most assigned / OPT that an online policy can expect, counting the padding.
+
+        It treats hires as divisible, which is off by a share of at most R / budget.
+        """
+        if self.depth is not None or self.order != "given" or self.budget < 20 * self.R:
             return None
         return (2 + self.eta) / (len(self._bids) * self.eta + 1)
 

@@ -71,9 +71,9 @@ class Market:
     ) -> Market:
         """A market from distinct (row, task number, millionths) triples in any order."""
         starts, row_tasks, row_bids = sorted_rows(
-            np.require(workers, np.int64, "CW"),
-            np.require(tasks, np.int32, "CW"),
-            np.require(bids, np.int64, "CW"),
+            np.ascontiguousarray(workers, np.int64),
+            np.ascontiguousarray(tasks, np.int32),
+            np.ascontiguousarray(bids, np.int64),
             rows,
         )
         return cls(bids=row_bids, starts=starts, tasks=row_tasks, **fields)

@@ -36,7 +36,7 @@ def into_rows(workers: Ints, tasks: Tasks, bids: Ints, rows: int) -> tuple[Ints,
 def sorted_rows(workers: Ints, tasks: Tasks, bids: Ints, rows: int) -> tuple[Ints, Tasks, Ints]:
     """`into_rows`, with the long rows sorted too."""
     starts, tasks, bids = into_rows(workers, tasks, bids, rows)
-    for row in np.flatnonzero(starts[1:] - starts[:-1] > _SHORT):
+    for row in (starts[1:] - starts[:-1] > _SHORT).nonzero()[0]:
         span = slice(starts[row], starts[row + 1])
         order = np.lexsort((tasks[span], bids[span]))
         tasks[span], bids[span] = tasks[span][order], bids[span][order]

@@ -82,7 +82,8 @@ class Markup(Strategy):
 
     def raised(self, costs: Ints) -> Ints:
         """`respond` for many costs at once. Distinct costs keep their order."""
-        return costs + np.rint(np.minimum(costs * (self.factor - 1), MOST)).astype(np.int64)
+        extra: Ints = np.rint(np.minimum(costs * (self.factor - 1), MOST)).astype(np.int64)
+        return costs + extra
 
 
 class BestResponse(Strategy):
@@ -192,20 +193,18 @@ class Misreport(Strategy):
 
 def standing_bids(market: Market) -> Market:
     """The bids on open tasks that workers report when there is no offer to respond to."""
-    if not market.strategies:
+    if (of_row := market.strategy_of) is None:
         return market.playable
-    assert market.strategy_of is not None
     if all(strategy.compiles() for strategy in market.strategies):
         market = market.playable
-        assert market.strategy_of is not None
-        bids, strategy_of = market.bids.copy(), market.strategy_of[market.row_of_bid()]
+        bids, strategy_of = market.bids.copy(), of_row[market.row_of_bid()]
         for index, strategy in enumerate(market.strategies):
             if isinstance(strategy, Markup):
                 bids[strategy_of == index] = strategy.raised(bids[strategy_of == index])
         return replace(market, bids=bids)
     reports = [
         market.strategies[index].respond(_costs(market, row), NONE, False)
-        for row, index in enumerate(market.strategy_of)
+        for row, index in enumerate(of_row)
     ]
     return market_of_quotes(reports, market).playable
 

@@ -97,14 +97,13 @@ def cheapest_matchings(
                 for index in range(starts[worker], starts[worker + 1]):
                     if bids[index] > limit:
                         break
-                    other = records[tasks[index]]
+                    reached: Any = np.int64(tasks[index])
+                    other = records[reached]
                     reach = bids[index] + other.price + lag[worker]
                     if other.reach != INSIDE and reach < other.reach:
                         other.reach, other.via, other.via_bid = reach, worker, bids[index]
                         if reach <= limit:
-                            heappush(
-                                heap, (2 * reach + (other.worker != NONE), np.int64(tasks[index]))
-                            )
+                            heappush(heap, (2 * reach + (other.worker != NONE), reached))
                 continue
 
             marginal[hires] = now

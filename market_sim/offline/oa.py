@@ -131,7 +131,7 @@ def _bracket(line: Line, low: int, high: int, budget: int, posted: bool) -> tupl
                 taken_high[tasks[at]] = most <= high
         if least <= high and short_from == NONE:
             dearest = high if posted else min(most, high)
-            if dearest and times > 1 and times > least_left // dearest or dearest > least_left:
+            if (dearest and times > 1 and times > least_left // dearest) or dearest > least_left:
                 short_from = row
             least_left -= times * dearest
         if most <= low:

@@ -16,7 +16,7 @@ HALVINGS, PRICE = range(2)
 
 
 class Stages(NamedTuple):
-    """A stage ends at `workers >> halvings` arrivals, and `budget >> halvings` may be spent by then."""
+    """A stage ends at `workers >> halvings` arrivals, with at most `budget >> halvings` spent."""
 
     workers: int
     budget: int

@@ -1,7 +1,7 @@
 """The online heterogeneous algorithm: Algorithm 3 of Assadi, Hsu and Jabbari (2015)."""
 
 import math
-from typing import NamedTuple, Self
+from typing import Self
 
 from pydantic import model_validator
 
@@ -11,14 +11,8 @@ from market_sim.market.money import PositiveAmount, to_micros
 from market_sim.policies.policy import Policy, Rule, Setting
 
 
-class Potential(NamedTuple):
-    low: int
-    high: int
-    budget: int
-
-
 @step
-def price(rule: Potential, spent: int, hired: int, seen: int, time: float) -> int:
+def price(rule: tuple[int, int, int], spent: int, hired: int, seen: int, time: float) -> int:
     low, high, budget = rule
     x = spent / max(budget, 1)
     phi = low * (high / low * math.e) ** (1 - x)
@@ -49,7 +43,7 @@ class OHA(Policy):
         return low, max(low, high)
 
     def pricer(self, setting: Setting) -> Rule:
-        return Rule(price, Potential(*self._range(setting.low, setting.high), setting.budget))
+        return Rule(price, (*self._range(setting.low, setting.high), setting.budget))
 
     def proven_ratio(self, budget: int, low: int, high: int) -> float:
         least, most = self._range(low, high)

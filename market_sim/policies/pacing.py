@@ -14,6 +14,12 @@ from market_sim.policies.policy import Policy, Rule, Setting
 BUCKETS = 1024  # a power of two, spaced geometrically over the bid range
 
 
+class Guard(NamedTuple):
+    low: int
+    high: int
+    budget: int  # the guard's own purse
+
+
 class Pace(NamedTuple):
     """The cheapest open bids seen are kept in Fenwick trees over the buckets, which count from 1.
 
@@ -26,7 +32,7 @@ class Pace(NamedTuple):
     exact: bool  # whether `workers` is known
     tasks: int
     posted: bool
-    guard: oha.Potential  # with the guard's purse as its budget
+    guard: Guard
     guard_spent: Ints  # one number
     scale: float  # buckets a unit of log(bid)
     weights: Floats
@@ -133,7 +139,7 @@ class Pacing(Policy):
             exact=self.workers is None and setting.horizon is None,
             tasks=setting.tasks,
             posted=self.payment == "posted",
-            guard=oha.Potential(setting.low, setting.high, round(self.guard * setting.budget)),
+            guard=Guard(setting.low, setting.high, round(self.guard * setting.budget)),
             guard_spent=np.zeros(1, np.int64),
             scale=(BUCKETS - 3) / max(math.log(setting.high / setting.low), 1e-15),
             weights=weights,

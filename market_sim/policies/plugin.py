@@ -86,9 +86,21 @@ class PluginPricer:
 
     def offer(self, spent: int, hired: int, seen: int, time: float, bids: Quotes) -> int:
         budget, workers, tasks, low, high, horizon, *_ = self.setting
-        money = (budget / UNIT, spent / UNIT, (budget - spent) / UNIT)
-        told = (workers if horizon else int(workers), tasks, horizon, low / UNIT, high / UNIT)
-        self.state = State(*money, hired, seen, time, *told, tuple(bids), self._stream)
+        self.state = State(
+            budget=budget / UNIT,
+            spent=spent / UNIT,
+            budget_left=(budget - spent) / UNIT,
+            assigned=hired,
+            seen=seen,
+            time=time,
+            workers=workers if horizon else int(workers),
+            tasks=tasks,
+            horizon=horizon,
+            low=low / UNIT,
+            high=high / UNIT,
+            _quotes=tuple(bids),
+            _rng=self._stream,
+        )
         price = self.policy.price(self.state)
         if isinstance(price, Real) and not isinstance(price, bool):
             if price == NO_OFFER:

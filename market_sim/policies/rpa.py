@@ -1,7 +1,7 @@
 """The random permutation algorithm: Algorithm 4 of Assadi, Hsu and Jabbari (2015)."""
 
 import math
-from fractions import Fraction
+from decimal import Decimal
 from typing import Annotated, Literal
 
 from pydantic import Field
@@ -27,13 +27,15 @@ class RPA(Policy):
 
     def pricer(self, setting: Setting) -> Rule:
         def learn(sample: Market) -> Rule:
-            budget = Fraction(setting.budget, 2 if self.learn == "half" else 1)
-            count, _ = best_price(sample, math.floor(budget))
+            parts = 2 if self.learn == "half" else 1
+            count, _ = best_price(sample, setting.budget // parts)
             if count == 0:
                 return threshold(NONE)
-            price = (1 + Fraction(str(self.alpha))) * budget / count
+            # (1 + alpha) × (budget / parts) / count, in whole numbers so that it rounds exactly.
+            above, below = (1 + Decimal(str(self.alpha))).as_integer_ratio()
+            price = (2 * above * setting.budget // (below * parts * count) + 1) // 2
             cap = setting.budget // 2 if self.spend == "half" else setting.budget
-            return threshold(math.floor(price + Fraction(1, 2)), cap)
+            return threshold(price, cap)
 
         if setting.horizon is None:
             return threshold(NONE, watch=Watch(setting.workers // 2, math.inf, learn))

@@ -26,6 +26,7 @@ STYLE: dict[Any, Any] = {
     **sns.plotting_context("notebook", font_scale=0.95),
     "axes.spines.top": False,
     "axes.spines.right": False,
+    "axes.titlepad": 9,
     "grid.color": "#e8e8e8",
     "font.family": "DejaVu Sans",
     "text.parse_math": False,  # a label with $ in it is still text
@@ -87,14 +88,16 @@ def legend(figure: matplotlib.figure.Figure, handles: Sequence[Any]) -> None:
     """A legend above the panels, for which the figure grows."""
     names = [handle.get_label() for handle in handles]
     columns = max(1, min(len(names), 70 // (max(map(len, names), default=0) + 6)))
+    if sum(len(name) + 7 for name in names) <= 80:
+        columns = max(1, len(names))
     figure.set_figheight(figure.get_figheight() + 0.25 * math.ceil(len(names) / columns))
     figure.legend(handles, names, loc="outside upper center", ncols=columns, frameon=False)
 
 
-def tick(value: float, _: object = None) -> str:
+def tick(value: float, _: object = None, digits: int = 4) -> str:
     for size, suffix in ((1e12, "T"), (1e9, "G"), (1e6, "M"), (1e3, "k")):
         if abs(value) >= max(size, 1e4):
-            return f"{value / size:.4g}{suffix}"
+            return f"{value / size:.{digits}g}{suffix}"
     return f"{value:.6g}"
 
 

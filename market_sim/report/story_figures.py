@@ -36,9 +36,8 @@ def offers(results: Results, looks: Looks) -> Iterator[Picture]:
             {name: run[name].to_numpy() for name in ("time", "bid", "payment")},
         )
         for column, colour, scale in (("bid", FAINT, 0.5), ("payment", looks.colour[label], 1.2)):
-            sns.scatterplot(
-                data, x="time", y=column, color=colour, s=scale * size, linewidth=0, rasterized=True, ax=ax
-            )  # fmt: skip
+            dots = {"color": colour, "s": scale * size, "linewidth": 0, "rasterized": True}
+            sns.scatterplot(data, x="time", y=column, ax=ax, **dots)
         ax.plot(
             data["time"], run["offer"].to_numpy(), drawstyle="steps-post", color=INK, linewidth=0.8
         )
@@ -93,7 +92,11 @@ def curve(results: Results, looks: Looks) -> Iterator[Picture]:
     for run in runs:
         label, paid = run["policy"][0], run["payment"]
         ax.plot(
-            paid.sum(), paid.count(), looks.marker[label], color=looks.colour[label], clip_on=False
+            float(paid.sum()),
+            paid.count(),
+            looks.marker[label],
+            color=looks.colour[label],
+            clip_on=False,
         )
     if runs:
         given = runs[0]["budget_left"][0] + (runs[0]["payment"][0] or 0)

@@ -36,10 +36,8 @@ def gains(results: Results, looks: Looks) -> Iterator[Picture]:
         plain_ticks(ax.yaxis)
     figure.supxlabel("bid on the worker's cheapest task", size="medium")
     figure.supylabel("gain over telling the truth", size="medium")
-    lines = (("--", "true cost"), (":", "offer when truthful"))
-    legend(
-        figure, [Line2D([], [], color=INK, linestyle=dashes, label=name) for dashes, name in lines]
-    )
+    cost = Line2D([], [], color=INK, linestyle="--", label="true cost")
+    legend(figure, [cost, Line2D([], [], color=INK, linestyle=":", label="offer when truthful")])
     at = where(results, first)
     caption = (
         f"One worker for each policy{f' at {at}' if at else ''}, bidding on its cheapest task "

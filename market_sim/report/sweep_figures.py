@@ -81,8 +81,8 @@ class Grid:
         places = list(self.place.values())
         plain_ticks(ax.xaxis)
         if self.geometric:
-            shown = places[:: math.ceil(len(places) / (room / 7))]
-            ax.set_xticks(shown, [tick(float(f"{place:.4g}")) for place in shown])
+            some = places[:: math.ceil(len(places) / (room / 7))]
+            ax.set_xticks(some, [tick(float(f"{place:.4g}"), digits=3) for place in some])
         if not self.is_spread or places[-1] <= math.e:
             return []
         x = np.geomspace(max(places[0], math.e), places[-1], 100)

@@ -1,5 +1,6 @@
 """Results as short tables of text, for the terminal and the page alike."""
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple, TypeVar
 
@@ -11,8 +12,6 @@ from market_sim.market.money import show
 
 T = TypeVar("T")
 
-POLICIES_ACROSS = 5
-
 
 class Table(NamedTuple):
     header: list[str]
@@ -22,8 +21,8 @@ class Table(NamedTuple):
 
 
 def short_names(swept: Sequence[str]) -> dict[str, str]:
-    """Each swept key without its first part, unless that is needed to tell keys apart."""
-    short = [key.partition(".")[2] or key for key in swept]
+    """Each swept key's last part or two, unless the rest is needed to tell keys apart."""
+    short = [".".join(key.split(".")[1:][-2:]) or key for key in swept]
     return {
         key: name if short.count(name) == 1 else key for key, name in zip(swept, short, strict=True)
     }
@@ -78,14 +77,20 @@ def summary(results: Results, most: int | None = None) -> Table:
     return Table([*short_names(swept).values(), *header], numeric, rows, note)
 
 
-def sweep(results: Results, most: int) -> Table:
-    """A row for each of some evenly spread points, with the policies' ratios across."""
+def sweep(results: Results, most: int, width: int) -> Table:
+    """A row for each of some evenly spread points, with as many policies across as fit."""
     swept, table = results.manifest["swept"], results.summary
     found = leads(results.manifest, table, results.comparisons)
     labels = table["policy"].unique(maintain_order=True).to_list()
-    ranked = table.group_by("policy", maintain_order=True).agg(pl.mean("assigned"))
-    best = ranked.top_k(POLICIES_ACROSS, by="assigned")["policy"].to_list()
-    shown = [label for label in labels if label in best]
+    wins = Counter(lead.leader["policy"] for lead in found)
+    tasks = dict(table.group_by("policy").agg(pl.sum("assigned")).rows())
+    room = width - 14 - max(map(len, labels))
+    room -= sum(max(len(name), 9) + 2 for name in short_names(swept).values())
+    fitting: list[str] = []
+    for label in sorted(labels, key=lambda label: (-wins[label], -tasks[label])):
+        if (room := room - max(len(_label(results, label)), 6) - 2) >= 0 or len(fitting) < 2:
+            fitting.append(label)
+    shown = [label for label in labels if label in fitting]
     ratios = {row[:-1]: row[-1] for row in table.select(*swept, "policy", "ratio_of_means").rows()}
     marks = {"noise": " ~", "tie": " ="}
     rows = [

@@ -70,7 +70,8 @@ def digest(plugin: type[Component]) -> str:
     for base in plugin.__mro__:
         if not issubclass(base, Component) or base.is_builtin():
             continue
-        if base.__module__ != "__main__" and "<locals>" not in base.__qualname__:
+        module = sys.modules.get(base.__module__)
+        if base.__module__ != "__main__" and getattr(module, base.__name__, None) is base:
             parts.append(Path(inspect.getfile(base)).read_bytes())
             continue
         # A script changes with each number of replications, and a notebook has no file. Pickled

@@ -80,7 +80,7 @@ def _object_schema(cls: type[Settings]) -> dict[str, Any]:
 def _field_schema(field: FieldInfo) -> dict[str, Any]:
     nested = nested_class(field.annotation)
     if nested is None:
-        checked = (
+        checked: Any = (
             Annotated[(field.annotation, *field.metadata)] if field.metadata else field.annotation
         )
         return TypeAdapter(checked).json_schema()
@@ -130,10 +130,12 @@ def _in_words(schema: dict[str, Any]) -> str:
 def markdown() -> str:
     """The tables of every key of every kind."""
 
+    def default(key: Key) -> str:
+        return "required" if key.required else key.default and f"`{key.default}`"
+
     def table(cls: type[Settings], shared: type[Settings] = Settings) -> list[str]:
         rows = [
-            f"| `{key.name}` | {key.values} | "
-            f"{'required' if key.required else key.default and f'`{key.default}`'} | {key.meaning} |"
+            f"| `{key.name}` | {key.values} | {default(key)} | {key.meaning} |"
             for key in keys(cls, shared)
         ]
         lines = ["| Key | Values | Default | Meaning |", "|---|---|---|---|", *rows, ""] * bool(
@@ -144,7 +146,9 @@ def markdown() -> str:
                 lines += [f"`{name}` as a mapping:", "", *table(nested)]
         return lines
 
-    lines = ["## Top level", "", *table(ScenarioKeys)]
+    about = "Every key of every kind. [Scenarios](scenarios.md) explains how they fit together."
+    lines = ["# Scenario keys", "", "<!-- Written by scripts/reference. -->", "", about, ""]
+    lines += ["## Top level", "", *table(ScenarioKeys)]
     for family, title in FAMILIES.items():
         lines += [f"## {title}", ""]
         if shared := table(family):

@@ -37,7 +37,7 @@ def read_axes(doc: Document) -> list[Axis]:
                 raise doc.error(at, f"'{top}' cannot be swept. {suggest(top, _SWEEPABLE)}")
             if key in keys[:index] or any(key in axis.keys for axis in axes):
                 raise doc.error(at, f"'{key}' is swept twice")
-        values = _range(spec, doc, at) if isinstance(spec, dict) else spec
+        values: Any = _range(spec, doc, at) if isinstance(spec, dict) else spec
         if not isinstance(values, list):
             raise doc.error(
                 at, "must be a list such as [1, 2], or a range such as {from: 1, to: 9}"
@@ -59,7 +59,7 @@ def read_axes(doc: Document) -> list[Axis]:
     return axes
 
 
-def _range(spec: dict[str, Any], doc: Document, at: tuple[str, str]) -> list[int | float]:
+def _range(spec: dict[str, Any], doc: Document, at: tuple[str, str]) -> list[Any]:
     """The values from `from` to `to`, in decimal arithmetic so that 0.1 + 0.2 is 0.3."""
     for key, value in spec.items():
         if key not in _RANGE_KEYS:

@@ -13,6 +13,7 @@ from market_sim.core.text import decode
 
 Keys = tuple[str | int, ...]  # the way from the top of a document to one value
 
+_TEXT_KEYS = ("name", "label", "sheet", "column")  # where 1.10 is not 1.1
 _TAG = "tag:yaml.org,2002:"
 _WHOLE = r"(?:0|[1-9](?:_?[0-9]){0,300})"
 _PLAIN = {
@@ -32,7 +33,7 @@ class _Loader(yaml.SafeLoader):
         self.depth += 1
         if self.depth > limits.NESTING:
             problem = f"nested {self.depth} or more levels deep, and the limit is {limits.NESTING}"
-            raise yaml.MarkedYAMLError(problem=problem, problem_mark=self.get_mark())  # type: ignore[no-untyped-call]
+            raise yaml.MarkedYAMLError(problem=problem, problem_mark=self.get_mark())
         node = super().compose_node(parent, index)
         self.depth -= 1
         return node
@@ -47,7 +48,7 @@ class _Dumper(yaml.SafeDumper):
 
 for _name, _pattern in _PLAIN.items():
     for _class in (_Loader, _Dumper):
-        _class.add_implicit_resolver(_TAG + _name, re.compile(f"^(?:{_pattern})$"), None)  # type: ignore[no-untyped-call]
+        _class.add_implicit_resolver(_TAG + _name, re.compile(f"^(?:{_pattern})$"), None)
 
 
 def dump(data: Any, one_line: bool = False) -> str:
@@ -131,11 +132,12 @@ def _construct(node: Node, keys: Keys, lines: dict[Keys, int], depth: int = 0) -
     lines.setdefault(keys, node.start_mark.line + 1)
     tag = node.tag.removeprefix(_TAG)
     if isinstance(node, ScalarNode):
-        if tag in ("str", "merge"):
+        if tag in ("str", "merge") or (keys and keys[-1] in _TEXT_KEYS and tag != "null"):
             return node.value
         if tag in _PLAIN and re.fullmatch(_PLAIN[tag], node.value):
-            convert = {"int": int, "float": float, "bool": lambda text: text.lower() == "true"}
-            return convert[tag](node.value) if tag in convert else None
+            if tag in ("int", "float"):
+                return int(node.value) if tag == "int" else float(node.value)
+            return node.value.lower() == "true" if tag == "bool" else None
     elif tag == "seq" and not isinstance(node, MappingNode):
         return [_construct(item, (*keys, i), lines, depth + 1) for i, item in enumerate(node.value)]
     elif tag == "map" and isinstance(node, MappingNode):

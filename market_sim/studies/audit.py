@@ -104,7 +104,8 @@ class _Words:
 
     def quotes(self, quotes: Quotes) -> str:
         said = [
-            f"{show(bid / UNIT)} for {'any task' if task == ANY_TASK else 'task ' + self.task(task)}"
+            f"{show(bid / UNIT)} for "
+            + ("any task" if task == ANY_TASK else f"task {self.task(task)}")
             for bid, task in quotes[:QUOTES_SHOWN]
         ]
         more = len(quotes) - len(said)

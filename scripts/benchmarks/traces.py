@@ -1,34 +1,31 @@
 """How long a large trace takes to load, beside a bare `polars.read_csv` of it."""
 
-import time
-from collections.abc import Callable
+from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 import polars as pl
 
+from benchmarks.measure import Line, best_of, slower
 from market_sim.core.component import Files
 from market_sim.core.streams import Streams
 from market_sim.market.market import Market
 from market_sim.market.traces import Trace
 
 BIDS_A_WORKER = 10
-REPEATS = 3
 
 
-def measure(folder: Path) -> dict[str, float]:
-    """The best of a few timings, in seconds. The files are written to `folder` and removed."""
-    seconds = {}
-    for label, rows in (("1e6", 10**6), ("1e7", 10**7)):
-        path = folder / f"trace-{label}.csv"
+def trace(folder: Path) -> Iterator[Line]:
+    path, loads = folder / "trace.csv", []
+    for rows in (10**6, 10**7):
         _write(path, rows)
-        _check(_load(path), pl.read_csv(path))  # which also compiles the kernels
-        seconds[f"load_{label}"] = _best(partial(_load, path))
-        if label == "1e7":
-            seconds["read_csv_1e7"] = _best(partial(pl.read_csv, path))
-        path.unlink()
-    return seconds
+        frame, bare = best_of(3, partial(pl.read_csv, path))
+        market, load = best_of(3, partial(_load, path))
+        _check(market, frame)
+        loads.append(load)
+    yield slower("A trace of 10^7 rows; polars.read_csv", loads[1], bare, "at most 10×")
+    yield slower("A trace of 10^7 rows; 10^6", loads[1], loads[0], "at most 15×")
 
 
 def _write(path: Path, rows: int) -> None:
@@ -71,12 +68,3 @@ def _check(market: Market, frame: pl.DataFrame) -> None:
     peer = frame.with_columns((pl.col("bid") * 1e6).round().cast(pl.Int64))
     if not loaded.hash_rows().sort().equals(peer.hash_rows().sort()):
         raise AssertionError("the loaded market differs from the frame that Polars reads")
-
-
-def _best(action: Callable[[], object]) -> float:
-    timings = []
-    for _ in range(REPEATS):
-        start = time.perf_counter()
-        action()
-        timings.append(time.perf_counter() - start)
-    return min(timings)

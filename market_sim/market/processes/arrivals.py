@@ -1,7 +1,6 @@
 """When workers arrive."""
 
 from abc import abstractmethod
-from collections.abc import Callable
 from functools import cached_property
 from typing import Annotated, Self
 
@@ -33,8 +32,7 @@ class Arrivals(Component):
         if horizon not in self._estimates:
             counts = [100]
             for trial in range(_TRIALS):
-                stream = Streams(0, trial)
-                counts.append(len(self.until(lambda: stream("expected"), horizon, 2 * counts[-1])))  # noqa: B023
+                counts.append(len(self.until(Streams(0, trial), horizon, 2 * counts[-1])))
             self._estimates[horizon] = float(np.mean(counts[1:]))
         return self._estimates[horizon]
 
@@ -43,7 +41,7 @@ class Arrivals(Component):
         return {}
 
     def checked(self, rng: Generator, workers: int) -> Floats:
-        times = np.require(self.times(rng, workers), np.float64, "CW")
+        times = np.array(self.times(rng, workers), np.float64)
         if not self.is_builtin() and (
             times.shape != (workers,) or not np.isfinite(times).all() or (np.diff(times) < 0).any()
         ):
@@ -51,10 +49,10 @@ class Arrivals(Component):
             raise RunError(f"{name}.times must give {workers} finite times in order, not {times}")
         return times
 
-    def until(self, stream: Callable[[], Generator], horizon: float, guess: int) -> Floats:
+    def until(self, streams: Streams, horizon: float, guess: int) -> Floats:
         """The arrivals up to and including `horizon`."""
         guess += 1
-        while (times := self.checked(stream(), guess))[-1] <= horizon:
+        while (times := self.checked(streams("arrivals"), guess))[-1] <= horizon:
             guess *= 2
             if guess > MARKET_BYTES // 100:
                 raise RunError(f"{type(self).__name__}.times does not reach the horizon {horizon}")
@@ -69,8 +67,8 @@ class Poisson(Arrivals):
     rate: Rate = 1
     """Workers a unit of time, on average."""
 
-    def times(self, rng: Generator, workers: int) -> Floats:
-        return rng.standard_exponential(workers).cumsum() / self.rate
+    def times(self, rng: Generator, workers: int) -> ArrayLike:
+        return np.divide(rng.standard_exponential(workers).cumsum(), self.rate)
 
     def expected(self, horizon: float) -> float:
         return self.rate * horizon
@@ -110,7 +108,7 @@ class Daily(Arrivals):
 
     def _by_then(self) -> Floats:
         """The arrivals expected by the start of each part, and by the end of the day."""
-        return np.cumsum([0, *self.rates]) * (self.period / len(self.rates))
+        return np.cumsum(np.array([0, *self.rates]) * (self.period / len(self.rates)))
 
     def times(self, rng: Generator, workers: int) -> Floats:
         by_then = self._by_then()

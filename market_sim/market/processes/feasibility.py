@@ -49,7 +49,9 @@ class Feasibility(Component):
         arrays = (found.worker, found.task) if isinstance(found, Pairs) else found
         try:
             worker, task = (np.asarray(array) for array in arrays)
-            cells = np.ravel_multi_index((worker, task), (workers, tasks)) if len(worker) else []
+            cells: ArrayLike = (
+                np.ravel_multi_index((worker, task), (workers, tasks)) if len(worker) else []
+            )
             if worker.shape != task.shape or len(np.unique(cells)) != len(worker):
                 raise ValueError("the pairs must be distinct")
         except (TypeError, ValueError) as error:
@@ -146,7 +148,8 @@ class Skills(Feasibility):
 
 
 def _shares(frequencies: dict[str, float]) -> Floats:
-    return np.array(list(frequencies.values())) / sum(frequencies.values())
+    total = sum(frequencies.values())
+    return np.array([frequency / total for frequency in frequencies.values()])
 
 
 class Spatial(Feasibility):

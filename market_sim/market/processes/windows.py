@@ -27,7 +27,7 @@ class Windows(Component):
         return 1
 
     def checked(self, rng: Generator, tasks: int, span: float) -> tuple[Floats, Floats]:
-        opens, closes = (np.require(ends, np.float64, "CW") for ends in self.draw(rng, tasks, span))
+        opens, closes = (np.array(ends, np.float64) for ends in self.draw(rng, tasks, span))
         if not (
             opens.shape == closes.shape == (tasks,)
             and ((opens <= closes) & (opens < np.inf) & (closes > -np.inf)).all()

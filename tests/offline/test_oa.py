@@ -1,0 +1,72 @@
+import numpy as np
+import pytest
+from benchmarks import peers
+
+from market_sim.engine.replay import replay
+from market_sim.engine.run import Stage
+from market_sim.market.market import Market
+from market_sim.market.money import UNIT
+from market_sim.offline import oa
+from tests.samples import STREAMS, drawn, in_micros, market_of, policy, random_workers
+
+
+def test_the_count_is_not_monotone_in_the_price():
+    workers = [{0: 3}, {1: 2}, {2: 1}, {3: 2}, {4: 1}, {5: 2}]
+    counts = [
+        peers.play(in_micros(workers), 6 * UNIT, lambda _, p=p: p * UNIT)[0] for p in (1, 2, 3)
+    ]
+    assert counts == [2, 4, 3]
+    assert oa.best_price(market_of(workers), 6 * UNIT) == (4, 2 * UNIT)
+
+
+@pytest.mark.parametrize("payment", ["bid", "posted"])
+@pytest.mark.parametrize("choice", ["cheapest", "first"])
+def test_bounding_equals_a_plain_loop_over_every_bid(monkeypatch, payment, choice):
+    monkeypatch.setattr(oa, "SMALL", 0)
+    rng, how = np.random.default_rng(0), {"posted": payment == "posted", "first": choice == "first"}
+    for _ in range(400):
+        workers = random_workers(rng, 14, rng.integers(0, 40, 12) / 4)
+        budget = int(rng.integers(40 * UNIT))
+        ours = replay(
+            Stage(market_of(workers), STREAMS), policy("oa", payment=payment, choice=choice), budget
+        )
+        assert ours[:2] == peers.oa(in_micros(workers), budget, **how)
+
+
+@pytest.mark.parametrize("posted", [False, True])
+def test_runs_of_workers_equal_a_plain_loop(monkeypatch, posted):
+    rng = np.random.default_rng(1)
+    for case in range(400):
+        monkeypatch.setattr(oa, "SMALL", case % 2 * 10**9)
+        bids, copies, tasks = (
+            rng.integers(0, 30, 8),
+            rng.integers(1, 6, 8),
+            int(rng.integers(1, 30)),
+        )
+        workers = [dict.fromkeys(range(tasks), int(bid)) for bid in bids.repeat(copies)]
+        budget = int(rng.integers(200))
+        count, _ = oa.best_price(Market(tasks, bids, copies=copies), budget, posted)
+        assert count == peers.oa(workers, budget, posted=posted)[0]
+
+
+@pytest.mark.parametrize("choice", range(3))
+@pytest.mark.parametrize("posted", [False, True])
+def test_bounding_is_exact_with_continuous_bids(monkeypatch, posted, choice):
+    for replication, (low, budget) in enumerate(
+        [(0, 5), (0, 60), (1, 30), (1, 400), (8, 300), (1, 10**4)]
+    ):
+        bids, feasibility = (
+            {"kind": "uniform", "low": low, "high": 9},
+            {"kind": "bernoulli", "p": 0.02},
+        )
+        market = drawn(
+            {"workers": 400, "tasks": 250, "budget": 1, "bids": bids, "feasibility": feasibility},
+            replication,
+        )
+        found = []
+        for small in (0, 10**9):
+            monkeypatch.setattr(oa, "SMALL", small)
+            found.append(
+                oa.best_price(market, budget * UNIT, posted, choice, STREAMS("x").random(400))
+            )
+        assert found[0] == found[1]

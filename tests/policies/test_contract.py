@@ -1,0 +1,100 @@
+"""What holds for every policy, with every payment and choice."""
+
+from dataclasses import replace
+from itertools import product
+
+import numpy as np
+import polars as pl
+import pytest
+
+import market_sim as ms
+from market_sim.market.money import UNIT, to_micros
+from tests.samples import KINDS, ONLINE, SMALL, events, market_of, policy, random_workers, spec
+
+SETTINGS = [
+    {"payment": p, "choice": c}
+    for p, c in product(("bid", "posted"), ("cheapest", "first", "random"))
+]
+
+
+class Wild(ms.PricePolicy):
+    def price(self, state):
+        return state.rng.choice([0, 1, 4, 1e300, np.inf, ms.NO_OFFER])
+
+
+def make(kind, **keys):
+    if kind == "guarded":
+        return policy("pacing", guard=0.4, **keys)
+    return Wild(**keys) if kind == "plug-in" else policy(kind, **keys)
+
+
+@pytest.mark.parametrize("kind", [*KINDS, "guarded", "plug-in"])
+def test_the_ledgers_rules_hold(kind):
+    rng = np.random.default_rng(0)
+    for keys in SETTINGS * 15:
+        workers, budget = random_workers(rng, 10), float(rng.choice([0, 0.3, 2, 7, 50]))
+        market = market_of(workers)
+        log, taken, left = events(market, make(kind, **keys), budget), set(), to_micros(budget)
+        assert log["worker"].to_list() == [str(row) for row in range(len(workers))]
+        for bids, row in zip(workers, log.iter_rows(named=True), strict=True):
+            offer = -1 if row["offer"] is None else row["offer"]
+            options = {
+                task: bid for task, bid in bids.items() if task not in taken and bid <= offer
+            }
+            assert offer <= left / UNIT
+            assert (row["task"] is not None) == bool(options)
+            if options:
+                task = int(row["task"])
+                picks = {
+                    "cheapest": min(options, key=lambda t: (options[t], t)),
+                    "first": min(options),
+                }
+                assert task == picks.get(keys["choice"], task) and row["bid"] == options[task]
+                assert row["payment"] == (offer if keys["payment"] == "posted" else options[task])
+                taken.add(task)
+                left -= to_micros(row["payment"])
+            assert row["budget_left"] == left / UNIT >= 0
+        assert len(taken) <= ms.opt(market, budget).assigned
+
+
+@pytest.mark.parametrize("kind", [*ONLINE, "guarded", "plug-in"])
+def test_later_workers_change_no_earlier_decision(kind):
+    rng = np.random.default_rng(1)
+    for keys in SETTINGS * 8:
+        one, other = (
+            [
+                {t: int(rng.integers(1, 7)) for t in range(9) if rng.random() < 0.4}
+                for _ in range(16)
+            ]
+            for _ in "ab"
+        )
+        cut = int(rng.integers(1, 16))
+        logs = [
+            events(
+                replace(market_of(workers, 9), stated_range=(UNIT, 6 * UNIT)),
+                make(kind, **keys),
+                18,
+            )
+            for workers in (one, one[:cut] + other[cut:])
+        ]
+        assert logs[0].head(cut).equals(logs[1].head(cut))
+        assert logs[0]["offer"][cut] == logs[1]["offer"][cut]  # named before the bids are seen
+
+
+@pytest.mark.parametrize("kind", [*KINDS, Wild])
+def test_a_seed_replays_and_another_differs(kind):
+    policies = [spec(kind, **keys, label=index) for index, keys in enumerate(SETTINGS)]
+    scenario = {"replications": 2, "market": SMALL, "policies": policies}
+    first, again, other = (ms.run(scenario | {"seed": seed}, events=True) for seed in (1, 1, 2))
+    assert first.events.equals(again.events) and first.runs.equals(again.runs)
+    assert not first.events.equals(other.events)
+
+
+def test_a_random_choice_is_uniform_over_the_tasks_that_qualify():
+    market = {"workers": 1, "tasks": 3, "budget": 9, "bids": {"kind": "constant", "value": 1}}
+    for feasibility in ("all", {"kind": "bernoulli", "p": 1}):
+        scenario = {"replications": 300, "market": market | {"feasibility": feasibility}}
+        log = ms.run(scenario | {"policies": [spec("greedy", choice="random")]}, events=True).events
+        assert log.group_by("task").agg(pl.len())["len"].to_list() == pytest.approx(
+            [100] * 3, abs=28
+        )
