@@ -67,8 +67,9 @@ class Poisson(Arrivals):
     rate: Rate = 1
     """Workers a unit of time, on average."""
 
-    def times(self, rng: Generator, workers: int) -> ArrayLike:
-        return np.divide(rng.standard_exponential(workers).cumsum(), self.rate)
+    def times(self, rng: Generator, workers: int) -> Floats:
+        times: Floats = rng.standard_exponential(workers).cumsum() / self.rate
+        return times
 
     def expected(self, horizon: float) -> float:
         return self.rate * horizon
