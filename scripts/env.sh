@@ -17,5 +17,6 @@ prepare() {
     fi
     echo "Installing into $venv; this happens once." >&2
     (cd "$root" && "$python" -m pip install --quiet -c constraints.txt -e ".${1:+[$1]}" >&2)
+    "$python" -m compileall -q "$root/market_sim" >&2 # as pip does for any other install
     echo "$wanted" >"$venv/installed-$1"
 }

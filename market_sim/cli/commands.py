@@ -79,8 +79,7 @@ def run(
     force: Force = False,
 ) -> None:
     """Run a scenario, print the summary and write the results. Run it again to resume."""
-    resume = "Finished batches are kept: run the same command again"
-    with _handling(f"{resume}{', without --force,' if force else ''} to resume."):
+    with _handling("Finished batches are kept: run the same command again to resume."):
         scenario = _load(file, overrides)
         out = out or default_folder(scenario.name)
         with showing_progress("runs") as progress:

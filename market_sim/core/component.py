@@ -11,14 +11,16 @@ T = TypeVar("T")
 
 
 class Settings(BaseModel):
-    """Frozen, typed keys. One declaration drives validation, `list`, the schema and the docs."""
+    """Frozen, typed keys. One declaration drives validation, `list`, the schema and the docs.
+
+    The string under each key is its description.
+    """
 
     model_config = ConfigDict(
         frozen=True,
         extra="forbid",
         allow_inf_nan=False,
         coerce_numbers_to_str=True,
-        use_attribute_docstrings=True,
         defer_build=True,
     )
 

@@ -7,7 +7,7 @@ NESTING = 32
 VALUES = 200_000  # in a scenario, once its aliases are written out
 SWEEP_POINTS = 50_000
 REPLICATIONS = 100_000_000
-MARKET_BYTES = 8 * 10**9
+MARKET_BYTES = 16 * 10**9
 
 
 def check_memory(needed: float, what: str) -> None:

@@ -37,15 +37,17 @@ def file_name(text: str) -> str:
     return f"_{name}" if re.fullmatch(r"(?i)|(con|prn|aux|nul|com\d|lpt\d)(\..*)?", name) else name
 
 
+def versions() -> dict[str, str]:
+    ours = {"market-sim": __version__, "python": platform.python_version()}
+    return ours | {name: metadata.version(name) for name in _LIBRARIES}
+
+
 def new_manifest(scenario: Scenario) -> dict[str, Any]:
-    versions = {"market-sim": __version__, "python": platform.python_version()}
     policies = [policy for point in scenario.points for policy in point.policies]
     return {
         "format": FORMAT,
         "name": scenario.name,
         "fingerprint": scenario.fingerprint,
-        "build": build(),
-        "versions": versions | {name: metadata.version(name) for name in _LIBRARIES},
         "inputs": scenario.inputs,
         "swept": scenario.swept,
         "axes": [list(axis.keys) for axis in scenario.axes],
@@ -117,16 +119,22 @@ class Folder:
         cls(path, read_manifest(path) or {})._check(scenario, force, names)  # before any write
         with cls.reopen(path) as folder:
             folder._check(scenario, force, names)
-            if force or folder.manifest.get("fingerprint") != scenario.fingerprint:
+            if folder.manifest.get("fingerprint") != scenario.fingerprint:
                 folder._clear(scenario)
-            elif folder.manifest.get("build") != build():
-                notices.warning(
-                    "%s was made by %s; computing anew.", path, folder.manifest.get("build")
-                )
-                folder._clear(scenario)
-            folder.batches.mkdir(exist_ok=True)
             folder.note(name=scenario.name)
             yield folder
+
+    def earlier_batches(self, force: bool) -> list[Path]:
+        """The batches to build on. Forcing redoes a finished run, and resumes a broken one."""
+        before = self.manifest.get("batches_by")
+        if before not in (None, build()):
+            notices.warning("%s was made by %s; computing anew.", self.path, before)
+        finished = not self.manifest.get("running")
+        if (before != build() or (force and finished)) and self.batches.exists():
+            shutil.rmtree(self.batches)
+        self.batches.mkdir(exist_ok=True)
+        self.note(batches_by=build(), running=True)
+        return sorted(self.batches.glob("*.runs"))
 
     def _check(self, scenario: Scenario, force: bool, names: list[str]) -> None:
         if not force and self.manifest.get("fingerprint") not in (None, scenario.fingerprint):

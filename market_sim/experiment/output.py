@@ -9,7 +9,8 @@ from typing import Any
 
 import polars as pl
 
-from market_sim.experiment.folder import Folder, csv_bytes, new_manifest
+from market_sim.core.version import build
+from market_sim.experiment.folder import Folder, csv_bytes, new_manifest, versions
 from market_sim.experiment.results import Results
 from market_sim.scenario import yaml_text
 from market_sim.scenario.scenario import Scenario
@@ -88,12 +89,18 @@ class Output:
     def finish(self, details: dict[str, Any], **entries: Any) -> Results:
         """Record the command as done, with what is worth knowing about how it ran."""
         scenario, folder = self.scenario, self.folder
+        details = details | {"build": build()}
         resolved = scenario.resolved(folder.path if folder else Path())
         if folder is None:
-            manifest = new_manifest(scenario) | entries | {"commands": {self.command: details}}
+            manifest = (
+                new_manifest(scenario)
+                | entries
+                | {"versions": versions(), "commands": {self.command: details}}
+            )
             return Results(manifest, resolved, self.tables)
         commands = folder.manifest.get("commands", {}) | {self.command: details}
         if self.command == "run" or "run" not in commands:
             folder.write("scenario.yaml", yaml_text.dump(resolved))
+            entries["versions"] = versions()
         folder.note(**entries, commands=commands)
         return Results(dict(folder.manifest), resolved, {}, folder.path.absolute())

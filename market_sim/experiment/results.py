@@ -1,7 +1,9 @@
 """Results, in memory or in a folder."""
 
+import contextlib
 import html
 import os
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +13,20 @@ from market_sim.core.errors import InputError
 from market_sim.experiment.findings import audit_findings, run_findings, stress_findings
 from market_sim.experiment.folder import read_manifest
 from market_sim.scenario import yaml_text
+
+HELD_BYTES = 8_000_000
+
+
+def _stamp(path: Path) -> tuple[int, int]:
+    return path.stat().st_mtime_ns, path.stat().st_size
+
+
+@contextlib.contextmanager
+def _reading(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except (OSError, pl.exceptions.PolarsError) as error:
+        raise InputError(f"{path}: cannot be read: {getattr(error, 'strerror', error)}") from None
 
 
 class Results:
@@ -27,22 +43,24 @@ class Results:
         self.scenario = scenario
         self.folder = folder
         self._tables = tables
+        # A later run may replace the files. Small ones are held, and large ones are watched.
+        self._stored: dict[str, bytes | tuple[int, int]] = {}
+        for path in (folder / name for name in manifest["files"]) if folder else ():
+            if path.suffix == ".parquet" and path.parent == folder:
+                self._stored[path.stem] = (0, 0)  # a missing table is an error only if it is used
+                with contextlib.suppress(OSError):
+                    small = path.stat().st_size <= HELD_BYTES
+                    self._stored[path.stem] = path.read_bytes() if small else _stamp(path)
 
     def _table(self, name: str) -> pl.DataFrame:
-        if name not in self._tables:
-            if self.folder is None or f"{name}.parquet" not in self.manifest["files"]:
-                return pl.DataFrame()
-            path = self.folder / f"{name}.parquet"
-            if (read_manifest(self.folder) or {}).get("fingerprint") != self.manifest[
-                "fingerprint"
-            ]:
-                raise InputError(f"{path}: was replaced by the results of another scenario")
-            try:
-                with path.open("rb") as file:
-                    self._tables[name] = pl.read_parquet(file)
-            except (OSError, pl.exceptions.PolarsError) as error:
-                raise InputError(f"{path}: cannot be read: {error}") from None
-        return self._tables[name]
+        if self.folder and name in self._stored and name not in self._tables:
+            path, stored = self.folder / f"{name}.parquet", self._stored[name]
+            with _reading(path):
+                if not isinstance(stored, bytes) and stored != _stamp(path):
+                    raise InputError(f"{path}: has been replaced; open it with load_results")
+                content = stored if isinstance(stored, bytes) else path.read_bytes()
+                self._tables[name] = pl.read_parquet(content)
+        return self._tables.get(name, pl.DataFrame())
 
     @property
     def runs(self) -> pl.DataFrame:

@@ -45,7 +45,7 @@ def run_scenario(
     scheduler = Scheduler(job, jobs, dask, progress)
     try:
         with Output.open(scenario, "run", out, force, TABLES) as output:
-            store = Store(job, output.folder)
+            store = Store(job, output.folder, force)
             targets = _replicate(scenario, store, scheduler, output)
             scheduler.pool.close()
             return _write(job, store, targets, output)
@@ -140,7 +140,7 @@ def _write(job: Job, store: Store, targets: list[int], output: Output) -> Result
     }
     if len(job.points) == 1 and isinstance(market := job.points[0].market, Staircase):
         details["share_limit"] = market.share_limit()
-    return output.finish(details, engine=engine_name(ways))
+    return output.finish(details, engine=engine_name(ways), running=False)
 
 
 def _failures(runs: pl.DataFrame) -> pl.DataFrame:

@@ -29,10 +29,10 @@ class Piece(NamedTuple):
 
 
 class Store:
-    def __init__(self, job: Job, folder: Folder | None) -> None:
+    def __init__(self, job: Job, folder: Folder | None, force: bool) -> None:
         self.job, self.folder = job, folder
         self.pieces: dict[int, list[Piece]] = defaultdict(list)
-        for runs in sorted(folder.batches.glob("*.runs")) if folder else ():
+        for runs in folder.earlier_batches(force) if folder else ():
             self._recover(runs)
 
     def _recover(self, path: Path) -> None:

@@ -1,6 +1,5 @@
 """Markets drawn from processes."""
 
-from dataclasses import replace
 from typing import Annotated, Any, Self
 
 import numpy as np
@@ -12,7 +11,7 @@ from market_sim.market.market import Market
 from market_sim.market.money import Floats
 from market_sim.market.processes.arrivals import Arrivals, Poisson
 from market_sim.market.processes.bids import Bids
-from market_sim.market.processes.feasibility import All, Feasibility, Pairs, Spatial
+from market_sim.market.processes.feasibility import All, Feasibility, Pairs, Spatial, one_each
 from market_sim.market.processes.windows import Windows
 from market_sim.market.source import MarketSource, Size
 
@@ -87,14 +86,11 @@ class Generated(MarketSource):
             fields["copies"] = streams("capacity").choice(np.atleast_1d(self.capacity), rows)
         if self.windows is not None:
             fields["windows"] = self.windows.checked(streams("windows"), self.tasks, span)
-        each = Pairs(np.arange(rows), np.zeros(rows, np.int64), times=times, span=span)
         if self._flat():
-            return Market(bids=self.bids.checked(streams("bids"), each), **fields)
+            return Market(bids=self.bids.checked(streams("bids"), one_each(times, span)), **fields)
         pairs = self.feasibility.checked(streams("feasibility"), rows, self.tasks)
-        if self.bids.same_for_all_tasks():
-            bids = self.bids.checked(streams("bids"), each)[pairs.worker]
-        else:
-            bids = self.bids.checked(streams("bids"), replace(pairs, times=times, span=span))
+        pairs = Pairs(pairs.worker, pairs.task, pairs.distance, times, span)
+        bids = self.bids.checked(streams("bids"), pairs)
         return Market.from_bids(pairs.worker, pairs.task, bids, rows, **fields)
 
     def _times(self, streams: Streams) -> Floats:

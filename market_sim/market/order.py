@@ -54,38 +54,45 @@ def shuffle_runs(market: Market, rng: np.random.Generator) -> Market:
         chance = min(1.0, (others + 4 * others**0.5 + 1) / total)
         wanted = int(total * chance + 6 * (total * chance) ** 0.5 + 10)
         rate = np.inf if chance == 1 else -np.log1p(-chance)
-        gaps, marked = _gaps(rng.standard_exponential(wanted), rate, total)
+        gaps = np.empty(wanted, np.int64)
+        marked = _skip(rng.standard_exponential(wanted), rate, total, gaps)
         if others <= marked < wanted:
             break
     counts[bulk] = marked - others
     labels = np.repeat(np.arange(len(levels), dtype=np.min_scalar_type(len(levels))), counts)
-    bids, copies = _interleave(labels, rng.random(marked), gaps, levels, bulk, total)
-    return replace(market, bids=bids, copies=copies, numbers=None)
+    bids, copies = np.empty((2, min(2 * marked + 1, total + 1)), np.int64)
+    rows = _interleave(labels, rng.random(marked), gaps, levels, bulk, total, bids, copies)
+    return replace(market, bids=bids[:rows], copies=copies[:rows], numbers=None)
 
 
 @kernel
-def _gaps(waits: Floats, rate: float, total: int) -> tuple[Ints, int]:
-    """The unmarked places before each mark, and how many marks fall within `total` places."""
-    gaps = np.empty(len(waits), np.int64)
+def _skip(waits: Floats, rate: float, total: int, gaps: Ints) -> int:
+    """Write the unmarked places before each mark, and count the marks within `total` places."""
     place = 0
     for mark in range(len(waits)):
         gaps[mark] = int(min(waits[mark] / rate, total))
         place += gaps[mark] + 1
         if place > total:
-            return gaps, mark
-    return gaps, len(waits)
+            return mark
+    return len(waits)
 
 
 @kernel
 def _interleave(
-    labels: Ints, draws: Floats, gaps: Ints, levels: Ints, bulk: int, total: int
-) -> tuple[Ints, Ints]:
-    """Shuffle the labels (Fisher and Yates), and write them out between runs of the bulk."""
+    labels: Ints,
+    draws: Floats,
+    gaps: Ints,
+    levels: Ints,
+    bulk: int,
+    total: int,
+    bids: Ints,
+    copies: Ints,
+) -> int:
+    """Shuffle the labels (Fisher and Yates), and write rows of them between runs of the bulk."""
     marks = len(labels)
     for mark in range(marks):
         other = mark + int(draws[mark] * (marks - mark))
         labels[mark], labels[other] = labels[other], labels[mark]
-    bids, copies = np.empty(2 * marks + 1, np.int64), np.empty(2 * marks + 1, np.int64)
     rows = 0
     for mark in range(marks):
         bids[rows], copies[rows] = levels[bulk], gaps[mark]
@@ -95,4 +102,4 @@ def _interleave(
         total -= gaps[mark] + 1
     bids[rows], copies[rows] = levels[bulk], total
     rows += total > 0
-    return bids[:rows], copies[:rows]
+    return rows

@@ -8,7 +8,7 @@ from market_sim.market.money import Floats, Ints
 
 Tasks = NDArray[np.int32]
 
-_SHORT = 48  # rows up to this long are sorted by insertion
+_SHORT = 48  # rows up to this long are sorted within the kernel
 
 
 @kernel
@@ -22,14 +22,21 @@ def into_rows(workers: Ints, tasks: Tasks, bids: Ints, rows: int) -> tuple[Ints,
     ends = starts[:-1].copy()
     row_tasks, row_bids = np.empty_like(tasks), np.empty_like(bids)
     for index in range(len(bids)):
-        worker, task, bid = workers[index], tasks[index], bids[index]
-        at, start = ends[worker], starts[worker]
-        ends[worker] += 1
-        if starts[worker + 1] - start <= _SHORT:
-            while at > start and (row_bids[at - 1], row_tasks[at - 1]) > (bid, task):
-                row_bids[at], row_tasks[at] = row_bids[at - 1], row_tasks[at - 1]
-                at -= 1
-        row_bids[at], row_tasks[at] = bid, task
+        at = ends[workers[index]]
+        row_tasks[at], row_bids[at], ends[workers[index]] = tasks[index], bids[index], at + 1
+    # Counting each bid's rank has no branch to mispredict, and beats sorting in a short row.
+    own_tasks, own_bids = np.empty(_SHORT, np.int64), np.empty(_SHORT, np.int64)
+    for row in range(rows):
+        start, length = starts[row], starts[row + 1] - starts[row]
+        if length > _SHORT:
+            continue
+        for index in range(length):
+            own_tasks[index], own_bids[index] = row_tasks[start + index], row_bids[start + index]
+        for index in range(length):
+            task, bid, at = own_tasks[index], own_bids[index], start
+            for other in range(length):
+                at += own_bids[other] < bid + (own_tasks[other] < task)
+            row_tasks[at], row_bids[at] = task, bid
     return starts, row_tasks, row_bids
 
 

@@ -11,7 +11,7 @@ from market_sim.market.order import Order, reorder
 from market_sim.market.strategies import Strategy, Truthful
 
 # Peak bytes while a market is drawn, solved and played, as measured on large ones.
-BYTES_A_BID = 64
+BYTES_A_BID = 96
 BYTES_A_ROW = 160
 
 

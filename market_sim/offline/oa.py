@@ -15,7 +15,8 @@ from market_sim.market.money import MOST, NONE, Floats, Ints
 from market_sim.market.order import cheapest_bids
 from market_sim.market.rows import Tasks
 
-SMALL = 20_000  # prices × rows up to which trying every price beats bounding
+# Trying every price beats bounding below this many prices, or this many prices × rows.
+FEW, SMALL = 24, 24_000
 
 
 class Line(NamedTuple):
@@ -43,7 +44,7 @@ def best_price(
     line = Line(market.starts, market.tasks, market.bids, copies, market.n_tasks)
     ordered = np.sort(market.bids)
     prices = ordered[np.concatenate(([True], ordered[1:] != ordered[:-1]))]
-    if len(prices) * market.rows <= SMALL:
+    if len(prices) * min(market.rows, SMALL / FEW) < SMALL:
         count, price = _try_prices(line, prices, budget, posted, choice, draws)
         return count, min(price, MOST)
 

@@ -1,8 +1,11 @@
 """The scenario language as a JSON Schema and as text, from the declarations that validate it."""
 
+import ast
 import inspect
 import re
 from collections.abc import Iterator
+from functools import cache
+from itertools import pairwise
 from typing import Annotated, Any, NamedTuple, get_origin
 
 from pydantic import TypeAdapter
@@ -49,6 +52,20 @@ def summary(cls: type) -> str:
     return " ".join((inspect.getdoc(cls) or "").partition("\n\n")[0].split())
 
 
+@cache
+def meanings(cls: type) -> dict[str, str]:
+    """The string under each key. Pydantic could gather these, but at every import."""
+    found = {}
+    for base in reversed(cls.__mro__):
+        if issubclass(base, Settings):
+            (definition,) = ast.parse(inspect.getsource(base)).body
+            for pair in pairwise(ast.iter_child_nodes(definition)):
+                match pair:
+                    case ast.AnnAssign(ast.Name(name)), ast.Expr(ast.Constant(str(text))):
+                        found[name] = " ".join(text.split())
+    return found
+
+
 def keys(cls: type[Settings], shared: type[Settings] = Settings) -> Iterator[Key]:
     """A class's keys, less those that it takes unchanged from `shared`."""
     for name, field in cls.model_fields.items():
@@ -56,8 +73,13 @@ def keys(cls: type[Settings], shared: type[Settings] = Settings) -> Iterator[Key
             default = field.default.kind if isinstance(field.default, Component) else field.default
             hidden = field.is_required() or default in (None, {}) or isinstance(default, Settings)
             shown = "" if hidden else yaml_text.dump(default, one_line=True)
-            meaning = " ".join((field.description or "").split())
-            yield Key(name, _in_words(_field_schema(field)), shown, field.is_required(), meaning)
+            yield Key(
+                name,
+                _in_words(_field_schema(field)),
+                shown,
+                field.is_required(),
+                meanings(cls)[name],
+            )
 
 
 def schema() -> dict[str, Any]:
@@ -70,7 +92,7 @@ def schema() -> dict[str, Any]:
 def _object_schema(cls: type[Settings]) -> dict[str, Any]:
     properties: dict[str, Any] = {"kind": True} if issubclass(cls, Component) else {}
     for name, field in cls.model_fields.items():
-        properties[name] = _field_schema(field) | {"description": field.description or ""}
+        properties[name] = _field_schema(field) | {"description": meanings(cls)[name]}
         if isinstance(field.default, int | float | str):
             properties[name]["default"] = field.default
     closed = {"properties": properties, "additionalProperties": False}

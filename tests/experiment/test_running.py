@@ -228,6 +228,23 @@ def test_force_deletes_only_our_files_inside_the_folder(write):
     )
 
 
+def test_force_redoes_a_finished_run_and_an_audit_leaves_it_alone(write, calls):
+    run()
+    run(force=True)
+    assert calls["drawn"] == 2 * list(range(6))
+    assert ms.audit(SCENARIO, out="out", force=True, report=False).runs.height == 12
+
+
+def test_results_do_not_change_with_their_folder(write, monkeypatch):
+    held = run()
+    monkeypatch.setattr("market_sim.experiment.results.HELD_BYTES", 0)
+    watched = run()
+    run(SCENARIO | {"replications": 9})
+    assert held.runs.height == 12
+    with pytest.raises(ms.InputError, match="has been replaced"):
+        print(watched.runs)
+
+
 def test_a_second_writer_is_refused(write):
     with (
         Folder.reopen(Path("out")),
@@ -275,7 +292,7 @@ def test_a_full_disk_is_a_clear_error_and_keeps_what_was_finished(write, calls, 
     with pytest.raises(ms.InputError, match="not finished"):
         ms.load_results("out")
     calls["drawn"].clear()
-    resumed = run()
+    resumed = run(force=True)
     assert calls["drawn"] == [3, 4, 5] and resumed.runs.equals(ms.run(SCENARIO).runs)
 
 

@@ -120,9 +120,9 @@ BOMB = "a0: &a0 [1, 1]\n" + "".join(f"a{i + 1}: &a{i + 1} [*a{i}, *a{i}]\n" for 
         ),
         (
             GOOD.replace("20", "1e6").replace("tasks: 10", "tasks: 1e6"),
-            r"64,000\.2 GB .* limit is 8 GB",
+            r"96,000\.2 GB .* limit is 16 GB",
         ),
-        (GOOD.replace("workers: 20", "horizon: 1e12"), "limit is 8 GB"),
+        (GOOD.replace("workers: 20", "horizon: 1e12"), "limit is 16 GB"),
     ],
     ids=range(8),
 )

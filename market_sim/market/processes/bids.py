@@ -22,7 +22,7 @@ from market_sim.market.money import (
     array_to_units,
     to_micros,
 )
-from market_sim.market.processes.feasibility import Pairs
+from market_sim.market.processes.feasibility import Pairs, one_each
 from market_sim.market.traces import FileFormat, read_amounts
 
 Whole = Annotated[int, Field(ge=0, le=10**12)]
@@ -65,12 +65,11 @@ class Bids(Component):
 
     def amounts(self, rng: Generator, pairs: Pairs) -> Floats:
         """`draw`, with `per` applied and a plug-in's answer checked."""
-        if self.per == "worker" and len(pairs.times) and not _one_each(pairs):
-            workers = len(pairs.times)
-            each = Pairs(
-                np.arange(workers), np.zeros(workers, np.int64), None, pairs.times, pairs.span
-            )
-            return self.amounts(rng, each)[pairs.worker]
+        if self.per == "worker" and len(pairs.times):
+            return self._drawn(rng, one_each(pairs.times, pairs.span))[pairs.worker]
+        return self._drawn(rng, pairs)
+
+    def _drawn(self, rng: Generator, pairs: Pairs) -> Floats:
         drawn = np.asarray(self.draw(rng, pairs))
         if not self.is_builtin():
             low, high = self.stated_range() or (0, LARGEST)
@@ -83,10 +82,6 @@ class Bids(Component):
 
     def checked(self, rng: Generator, pairs: Pairs) -> Ints:
         return array_to_micros(self.amounts(rng, pairs))
-
-
-def _one_each(pairs: Pairs) -> bool:
-    return np.array_equal(pairs.worker, np.arange(len(pairs.times)))
 
 
 class Constant(Bids):

@@ -30,6 +30,11 @@ class Pairs:
         return len(self.worker)
 
 
+def one_each(times: Floats, span: float) -> Pairs:
+    """A pair for each worker, for bids that are the same on every task."""
+    return Pairs(np.arange(len(times)), np.zeros(len(times), np.int64), None, times, span)
+
+
 class Feasibility(Component):
     """A rule for who can do what. A plug-in overrides `pairs`."""
 

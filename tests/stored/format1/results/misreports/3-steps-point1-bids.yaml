@@ -1,0 +1,22 @@
+# One worker, truthful and then lying. Run it with --events to compare.
+folder: ../..
+seed: 1
+market:
+  kind: trace
+  columns: {worker: worker, task: task, bid: bid}
+  layout: long
+  duplicates: lowest
+  blank_names: []
+  budget: 4
+  order: given
+  strategy:
+    kind: misreport
+    worker: di
+    others: {kind: truthful}
+  path: bids.csv
+policies:
+- {kind: 'steps.py:Steps', label: steps, payment: bid, choice: cheapest, start: 1.5}
+sweep:
+  market.strategy.bids:
+  - null
+  - {x: 2.5, w: 2.500001}

@@ -1,0 +1,49 @@
+"""Scenarios and results saved by earlier releases open, whole. Never rewrite `stored/`."""
+
+import json
+import shutil
+from pathlib import Path
+
+import polars as pl
+import pytest
+
+import market_sim as ms
+from tests.samples import cli
+
+STORED = sorted((Path(__file__).parent / "stored").iterdir())
+TABLES = ("runs", "summary", "comparisons", "events", "story", "curve", "audit", "gains", "stress")
+
+
+@pytest.fixture(params=STORED, ids=lambda folder: folder.name)
+def saved(request, write):
+    shutil.copytree(request.param, ".", dirs_exist_ok=True)
+    return {name: pl.read_parquet(f"results/{name}.parquet") for name in TABLES}
+
+
+def test_every_table_opens_and_the_report_is_drawn(saved):
+    results = ms.load_results("results")
+    for name, table in saved.items():
+        assert getattr(results, name).select(table.columns).equals(table)
+    assert results.runs["opt"].to_list() == [2] * 6 + [4] * 6  # by hand
+    done = cli("report", "results")
+    assert done.exit_code == 0 and not done.stderr and Path("results/figures/ratios.png").exists()
+
+
+@pytest.mark.parametrize("scenario", ["stored.yaml", "results/scenario.yaml"])
+def test_the_scenario_gives_the_same_rows_in_its_own_folder(saved, scenario):
+    runs = ms.run(scenario, out="results", report=False).runs
+    assert runs.select(saved["runs"].columns).equals(saved["runs"])
+
+
+def test_the_finds_replay(saved):
+    for file, ratio in saved["stress"].select("scenario", "ratio").rows():
+        assert ms.run(f"results/{file}").runs["ratio"][0] == ratio
+    for file in saved["audit"]["scenario"].drop_nulls():
+        assert ms.run(f"results/{file}").runs.height == 2
+
+
+def test_a_later_format_is_refused_by_name(saved):
+    manifest = Path("results/manifest.json")
+    manifest.write_text(json.dumps(json.loads(manifest.read_text()) | {"format": 999}))
+    with pytest.raises(ms.InputError, match="later market-sim"):
+        ms.load_results("results")
