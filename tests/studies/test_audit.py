@@ -63,8 +63,9 @@ def test_the_audit_agrees_with_exhaustive_search_on_tiny_markets(keys):
             {task: int(rng.integers(1, 4)) for task in range(2) if rng.random() < 0.8}
             for _ in range(4)
         ]
+        workers = [{}] * rng.integers(4) + workers  # so that other random draws decide
         market = replace(market_of(workers, 2), stated_range=(UNIT, 3 * UNIT))
-        tried = examine(Stage(market, STREAMS), rule, 6 * UNIT, 4).tried
+        tried = examine(Stage(market, STREAMS), rule, 6 * UNIT, len(workers)).tried
         gains.append(
             max(tried[kind].best.gain if tried[kind].best else 0 for kind in ("bids", "hide"))
             / UNIT
