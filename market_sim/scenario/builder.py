@@ -115,7 +115,8 @@ class Builder:
         try:
             component.load(self.files)
         except InputError as error:
-            raise InputError(f"{error}\n(named in {doc.place((*keys, 'path'))})") from None
+            named = f" (The file is named in {doc.place((*keys, 'path'))}.)" if doc.lines else ""
+            raise InputError(f"{error}{named}") from None
         self._built[family, known] = component
         return component
 

@@ -81,6 +81,8 @@ def parse(text: str, name: str) -> tuple[Any, dict[Keys, int]]:
     lines: dict[Keys, int] = {}
     # Tabs that end a line or come before a comment mean nothing, yet YAML refuses them.
     text = "\n".join(line.rstrip(" \t").replace("\t#", " #") for line in text.split("\n"))
+    # Text pasted from a web page has no-break spaces where YAML wants plain ones.
+    text = re.sub(r"(?m)(?:^|(?<=[:,-]))[ \xa0]+", lambda gap: " " * len(gap[0]), text)
     try:
         root = yaml.compose(text, _Loader)
         if root is None:

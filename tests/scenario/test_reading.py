@@ -46,6 +46,7 @@ def test_encodings_and_line_ends(write, encoding, end):
         ("tasks: 10", "tasks: 010"),
         ("tasks: 10", "tasks: 1e1"),
         ("- oha", "- OHA"),
+        ("  tasks: 10", "\xa0\xa0tasks:\xa010"),
         ("- oha", "- {kind: Oha, payment: BID}"),
         ("uniform_int", "Uniform_Int"),
         ("seed: 1", "seed: 1\t# a tab\t"),
