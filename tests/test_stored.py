@@ -24,7 +24,9 @@ def test_every_table_opens_and_the_report_is_drawn(saved):
     results = ms.load_results("results")
     for name, table in saved.items():
         assert getattr(results, name).select(table.columns).equals(table)
-    assert results.runs["opt"].to_list() == [2] * 6 + [3] * 6  # the cheapest cost 2.5, 5.5 and 11.25
+    assert (
+        results.runs["opt"].to_list() == [2] * 6 + [3] * 6
+    )  # the cheapest cost 2.5, 5.5 and 11.25
     done = cli("report", "results")
     assert done.exit_code == 0 and not done.stderr and Path("results/figures/ratios.png").exists()
 

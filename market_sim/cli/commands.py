@@ -79,7 +79,8 @@ def run(
     force: Force = False,
 ) -> None:
     """Run a scenario, print the summary and write the results. Run it again to resume."""
-    with _handling("Finished batches are kept: run the same command again to resume."):
+    again = "again, without --force," if force else "again"
+    with _handling(f"Finished batches are kept: run the same command {again} to resume."):
         scenario = _load(file, overrides)
         out = out or default_folder(scenario.name)
         with showing_progress("runs") as progress:
@@ -99,7 +100,7 @@ def run(
         if results.failures.height:
             first = results.failures.row(0, named=True)
             raise RunError(
-                f"{first['policy']} failed in replication {first['replication']}: {first['error']}"
+                f"{first['policy']}, replication {first['replication']}: {first['error']}"
                 f"\nEvery failure and its traceback is in {out / 'failures.csv'}"
             )
 
@@ -121,7 +122,9 @@ def audit(
     sample: Annotated[
         int | None, _option("--sample", "Workers who lie, at each point.", "N")
     ] = None,
-    strict: Annotated[bool, _option("--strict", "Exit with 1 if any misreport pays.")] = False,
+    strict: Annotated[
+        bool, _option("--strict", "Exit with 1 if a misreport pays, or none was tried.")
+    ] = False,
     no_report: NoReport = False,
     force: Force = False,
 ) -> None:
@@ -129,11 +132,12 @@ def audit(
     with _handling():
         scenario = _load(file, overrides)
         out = out or default_folder(scenario.name)
-        with showing_progress("policies") as progress:
+        with showing_progress("searches") as progress:
             results = audit_scenario(scenario, out, sample=sample, force=force, progress=progress)
-        views.audit(results)
+        views.audit(results, out)
         _close(out, no_report)
-    if strict and (results.audit["profitable"].sum() or results.audit["underpaid"].sum()):
+    tried, *faults = results.audit.select("tried", "profitable", "underpaid").sum().row(0)
+    if strict and (any(faults) or not tried):
         raise typer.Exit(1)
 
 
@@ -152,7 +156,7 @@ def stress(
     with _handling():
         scenario = _load(file, overrides)
         out = out or default_folder(scenario.name)
-        with showing_progress("policies") as progress:
+        with showing_progress("searches") as progress:
             results = stress_scenario(scenario, out, effort=effort, force=force, progress=progress)
         views.stress(results)
         _close(out, no_report)
@@ -186,7 +190,8 @@ def new(example: Annotated[str, typer.Argument(help="A name from `list`.")] = "q
     """Write a bundled scenario into the current folder."""
     with _handling():
         written = bundled.copy_example(example, Path())
-        views.say(f"Wrote {', '.join(map(str, written))}. Next: market-sim run {written[0]}")
+        command = next((c for c in ("audit", "stress") if c in bundled.purpose(written[0])), "run")
+        views.say(f"Wrote {', '.join(map(str, written))}. Next: market-sim {command} {written[0]}")
 
 
 def _load(file: Path, overrides: list[str] | None, import_plugins: bool = True) -> Scenario:
@@ -201,7 +206,9 @@ def _load(file: Path, overrides: list[str] | None, import_plugins: bool = True) 
 
 def _close(out: Path, no_report: bool) -> None:
     tell(f"Tables: {out}")
-    if not no_report and try_report(out):
+    if no_report:
+        tell(f"There is no report of these tables; `market-sim report {out}` draws it.")
+    elif try_report(out):
         tell(f"Report: {out / 'report.html'}")
 
 

@@ -2,6 +2,7 @@
 
 import contextlib
 import logging
+import os
 import re
 import sys
 import time
@@ -18,10 +19,16 @@ LINE_SECONDS = 10  # between lines of progress where there is no terminal
 WIDTH_IN_A_FILE = 120
 
 
+class _Console(Console):
+    def on_broken_pipe(self) -> None:
+        """A reader such as `head` has seen enough, which is no reason to stop working."""
+        os.dup2(os.open(os.devnull, os.O_WRONLY), self.file.fileno())
+
+
 def console(stderr: bool = False) -> Console:
     """A console that prints users' words as they are, and never as markup."""
     width = None if (sys.stderr if stderr else sys.stdout).isatty() else WIDTH_IN_A_FILE
-    return Console(stderr=stderr, markup=False, emoji=False, highlight=False, width=width)
+    return _Console(stderr=stderr, markup=False, emoji=False, highlight=False, width=width)
 
 
 def printable(text: object) -> str:

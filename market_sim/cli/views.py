@@ -1,6 +1,7 @@
 """What each command prints."""
 
 from collections.abc import Iterable, Sequence
+from pathlib import Path
 from typing import Any
 
 from rich import box
@@ -22,7 +23,7 @@ POINTS_SHOWN = 12
 
 def say(*lines: object, style: str | None = None) -> None:
     for line in lines:
-        console().print(printable(line), style=style, soft_wrap=True)
+        console().print(printable(line), style=style, soft_wrap=not console().is_terminal)
 
 
 def draw(table: tables.Table) -> None:
@@ -49,12 +50,12 @@ def run(results: Results) -> None:
     say(*run_findings(results.manifest, results.summary, results.comparisons))
 
 
-def audit(results: Results) -> None:
+def audit(results: Results, out: Path) -> None:
     say(f"{results.manifest['name']}: audit", style="bold")
     draw(tables.audit(results))
     for title, verdict, file in tables.counterexamples(results):
         say(title, style="bold")
-        say(f"  {verdict}", f"  Saved as {file}", "")
+        say(f"  {verdict}", f"  Saved as {out / file}", "")
     say(*audit_findings(results.audit))
 
 
@@ -81,7 +82,8 @@ def check(scenario: Scenario, held: list[str], job: Job) -> None:
         "job": f"{up_to}{counted(runs, 'run')}, {total_arrivals(scenario):,.0f} arrivals",
         "largest market": f"about {size.arrivals:,.0f} arrivals, {megabytes:,.0f} MB",
         "engine": " and ".join(sorted(set(engines.values()))),
-        "plug-ins": ", ".join(scenario.plugins) + " (not imported; run executes them)"
+        "plug-ins": ", ".join(scenario.plugins)
+        + " (not imported, so not checked; run executes them)"
         if scenario.plugins
         else "none",
     }

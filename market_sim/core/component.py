@@ -1,7 +1,9 @@
 """Components: the parts of a scenario that are chosen by `kind`."""
 
+import copy
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import Any, ClassVar, Self, TypeVar, cast
 
@@ -64,9 +66,22 @@ class Component(Settings):
                 found |= member.kinds()
         return found
 
+    def fresh(self) -> Self:
+        """A copy, if a plug-in within could keep state that must not reach another run."""
+        return copy.deepcopy(self) if self._holds_plugin else self
+
+    @cached_property
+    def _holds_plugin(self) -> bool:
+        parts = (part for part in vars(self).values() if isinstance(part, Component))
+        return not self.is_builtin() or any(part._holds_plugin for part in parts)
+
     def __setattr__(self, name: str, value: Any) -> None:
         # Parameters are frozen, but a component may keep working state beside them.
-        if name in type(self).model_fields or name in self.__private_attributes__:
+        if name in type(self).model_fields:
+            raise ValueError(
+                f"the parameter '{name}' is frozen; keep what changes under another name"
+            )
+        if name in self.__private_attributes__:
             super().__setattr__(name, value)
         else:
             self.__dict__[name] = value

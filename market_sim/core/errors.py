@@ -23,6 +23,11 @@ class KeyedError(ValueError):
         self.key = key
 
 
+def check_range(low: float | None, high: float | None) -> None:
+    if low is not None and high is not None and high < low:
+        raise KeyedError("high", f"must be at least low ({low:g}), not {high:g}")
+
+
 def suggest(word: object, known: Iterable[str]) -> str:
     """A sentence that offers the nearest known word, or else lists them all."""
     by_lower = {name.lower(): name for name in known}

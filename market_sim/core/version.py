@@ -2,6 +2,7 @@
 
 import hashlib
 from functools import cache
+from importlib import metadata
 from pathlib import Path
 
 __version__ = "0.1.0"
@@ -10,10 +11,9 @@ __version__ = "0.1.0"
 @cache
 def build() -> str:
     """Names the code that decides a run's row, so that rows of two builds are never mixed."""
-    import numpy
-
     package, digest = Path(__file__).parents[1], hashlib.sha256()
-    for layer in ("core", "market", "offline", "policies", "engine", "experiment"):
+    for layer in ("core", "market", "offline", "policies", "engine", "scenario", "experiment"):
         for path in sorted((package / layer).rglob("*.py"), key=Path.as_posix):
             digest.update(path.read_text("utf-8").encode())
-    return f"market-sim {__version__} ({digest.hexdigest()[:8]}) with NumPy {numpy.__version__}"
+    libraries = " and ".join(f"{name} {metadata.version(name)}" for name in ("NumPy", "SciPy"))
+    return f"market-sim {__version__} ({digest.hexdigest()[:8]}) with {libraries}"

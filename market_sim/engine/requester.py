@@ -12,7 +12,8 @@ from market_sim.engine.run import Stage
 from market_sim.engine.timeline import OPEN, TaskEvent, Worker
 from market_sim.market.market import ANY_TASK, Market
 from market_sim.market.money import NONE
-from market_sim.market.strategies import BestResponse, Quotes, market_of_quotes
+from market_sim.market.reports import market_of_quotes
+from market_sim.market.strategies import BestResponse, Quotes
 from market_sim.policies.policy import Policy
 
 # Offer, task, cost, bid, payment; NONE where there is none. Without a hire, the cost and the bid
@@ -31,11 +32,14 @@ class Requester:
         self.sample: list[tuple[float, Quotes]] = []  # what a watching policy has seen
         self.standing: int | None = None  # a steady rule's offer, until the next hire
         self.market = stage.market
+        # This run's own copy of each strategy.
+        self.strategies = {id(strategy): strategy.fresh() for strategy in stage.market.strategies}
 
     def decide(self, worker: Worker) -> Decision:
         time, _, _, amounts, tasks, strategy, draw = worker
         ledger, pricer = self.ledger, self.pricer
         offer = self.standing
+        strategy = strategy and self.strategies.get(id(strategy), strategy)
         if strategy or ledger.listed or pricer.peeks or pricer.watch or self.choice != "cheapest":
             costs = self.open_costs(worker)
         else:
@@ -47,7 +51,9 @@ class Requester:
 
         if offer is None:
             bids = (
-                strategy.respond(costs, NONE, self.posted) if strategy and pricer.peeks else costs
+                strategy.fresh().respond(costs, NONE, self.posted)
+                if strategy and pricer.peeks
+                else costs
             )
             offer = self._offer(time, bids)
             pricer = self.pricer
@@ -116,4 +122,5 @@ class Requester:
             self.ledger.fork(),
             self.sample[:],
         )
+        twin.strategies = {key: strategy.fresh() for key, strategy in self.strategies.items()}
         return twin

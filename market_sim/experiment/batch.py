@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from market_sim.core.errors import RunError
 from market_sim.core.streams import Streams
 from market_sim.engine.events import EventLog
 from market_sim.engine.replay import replay
@@ -31,6 +32,7 @@ MEASURES = {
     "overpayment": pl.Float64,
     "unspent": pl.Float64,
 }
+FAILED = pl.col("traceback").is_not_null()
 ROW = KEYS | MEASURES | {"traceback": pl.String}
 
 PATIENCE = 2.0  # seconds after which a batch hands back what it has not begun
@@ -105,10 +107,10 @@ class _Work:
                         )
                     stage_key = point.stage_key
                     played: dict[tuple[str, int], tuple[Outcome, pl.DataFrame | None]] = {}
-            except (Exception, SystemExit):
+            except (Exception, SystemExit) as error:
                 stage = None
                 for slot in range(len(point.policies)):
-                    self.fail(index, replication, slot, traceback.format_exc())
+                    self.fail(index, replication, slot, _reason(error, "no market: "))
                 continue
             assert best is not None
             budget, optimum = budgets[index], best.at(budgets[index])
@@ -123,8 +125,8 @@ class _Work:
                         compiled = self.job.is_compiled(point, policy)
                         logged = self.job.events or story
                         played[key, budget] = _play(stage, policy, budget, compiled, logged)
-                except (Exception, SystemExit):
-                    self.fail(index, replication, slot, traceback.format_exc())
+                except (Exception, SystemExit) as error:
+                    self.fail(index, replication, slot, _reason(error))
                     continue
                 outcome, events = played[key, budget]
                 self.rows.append((*keys, *measures(outcome, budget, *optimum), None))
@@ -132,13 +134,21 @@ class _Work:
                     assert events is not None
                     self._keep(name, events, keys)
             if showcase:
-                wider = frontier(stage.market, min(CURVE_BUDGETS * budget, MOST)) if story else best
-                self._keep("curve", _curve(wider), (index, replication))
+                reach = min(CURVE_BUDGETS * budget, MOST) if story else budget
+                wider = frontier(stage.market, reach) if story else best
+                self._keep("curve", _curve(wider, reach), (index, replication))
 
     def _keep(self, name: str, frame: pl.DataFrame, keys: tuple[Any, ...]) -> None:
         columns = [pl.lit(v, KEYS[key]).alias(key) for key, v in zip(KEYS, keys, strict=False)]
         named = frame.with_columns(columns).select(*list(KEYS)[: len(keys)], *frame.columns)
         self.frames.setdefault(name, []).append(named)
+
+
+def _reason(error: BaseException, prefix: str = "") -> str:
+    """A line that says what went wrong, and then the traceback."""
+    said = str(error).partition("\n")[0]
+    said = said if isinstance(error, RunError) else f"{type(error).__name__}: {said}"
+    return f"{prefix}{said}\n{traceback.format_exc()}"
 
 
 def _play(
@@ -161,10 +171,10 @@ def measures(outcome: Outcome, budget: int, opt: int, opt_cost: int) -> tuple[fl
     return (*paid, surplus / UNIT, overpayment / UNIT, (budget - spent) / budget if budget else 0.0)
 
 
-def _curve(best: Frontier) -> pl.DataFrame:
+def _curve(best: Frontier, budget: int) -> pl.DataFrame:
     """The least budget for each OPT, or for evenly spread ones where there are many."""
     hires, costs = (np.concatenate(([0], total)) for total in best.totals)
-    opts = np.unique(np.linspace(0, hires[-1], CURVE_POINTS + 1).round().astype(np.int64))
+    opts = np.unique(np.linspace(0, best.at(budget)[0], CURVE_POINTS + 1).round().astype(np.int64))
     steps = hires.searchsorted(opts)
     budgets = costs[steps] - (hires[steps] - opts) * np.concatenate(([0], best.marginal))[steps]
     return pl.DataFrame({"budget": array_to_units(budgets), "opt": opts})

@@ -60,7 +60,9 @@ def run_findings(
 ) -> list[str]:
     sentences = []
     if summary.height and (found := leads(manifest, summary, comparisons)):
-        sentences += _one_point(found[0]) if len(found) == 1 else _sweep(found)
+        sentences += (
+            _one_point(found[0]) if len(found) == 1 else _sweep(found) + _tuned(manifest, summary)
+        )
     details = manifest["commands"].get("run", {})
     online = summary.filter(~pl.col("policy").is_in(manifest["offline"])) if sentences else summary
     if (limit := details.get("share_limit")) and sentences and online["mean_share"].count():
@@ -70,7 +72,10 @@ def run_findings(
             f"the best mean share is {best['mean_share']:.3f}, by {best['policy']}."
         )
     if failed := details.get("failed"):
-        sentences.append(f"{counted(failed, 'run')} failed, and the tables leave them out.")
+        sentences.append(
+            f"{counted(failed, 'run')} failed, so policies' means may cover different markets; "
+            "differences use only the markets that both finished."
+        )
     return sentences
 
 
@@ -88,11 +93,12 @@ def number(value: float | None, digits: int = 1) -> str:
 
 def _one_point(lead: Lead) -> list[str]:
     row = lead.leader
+    if not row["opt"]:
+        return ["OPT is 0: the budget buys no bid in this market, so there is nothing to compare."]
     whole = row["replications"] == 1
-    score = (
-        f"{number(row['assigned'], 1 - whole)} tasks against OPT's {number(row['opt'], 1 - whole)} "
-        f"(ratio {number(row['ratio_of_means'], 2)})"
-    )
+    tasks = "task" if whole and row["assigned"] == 1 else "tasks"
+    assigned, opt = (number(row[key], 1 - whole) for key in ("assigned", "opt"))
+    score = f"{assigned} {tasks} against OPT's {opt} (ratio {number(row['ratio_of_means'], 2)})"
     if lead.verdict == "alone":
         return [f"{row['policy']} assigns {score}."]
     if lead.verdict == "tie":
@@ -108,13 +114,33 @@ def _one_point(lead: Lead) -> list[str]:
     return [f"{row['policy']} leads, with {score}.", margin]
 
 
+def _tuned(manifest: dict[str, Any], summary: pl.DataFrame) -> list[str]:
+    """Where only policies' own parameters are swept, the best values of each."""
+    sentences, swept = [], manifest["swept"]
+    for label in manifest["policies"] if all(key.startswith("policies.") for key in swept) else ():
+        own = [key for key in swept if key.startswith(f"policies.{label}.")]
+        rows = summary.filter(pl.col("policy") == label, pl.col("assigned") > 0)
+        if own and rows.height:
+            best = rows.row(rows["assigned"].arg_max() or 0, named=True)
+            ratio = number(best["ratio_of_means"], 2)
+            at = ", ".join(f"{key.rpartition('.')[2]} = {best[key]}" for key in own)
+            sentences.append(f"{label} did best at {at} (ratio {ratio}).")
+    return sentences
+
+
 def _sweep(found: list[Lead]) -> list[str]:
+    if empty := sum(not lead.leader["opt"] for lead in found):
+        rest = [lead for lead in found if lead.leader["opt"]]
+        return [
+            f"At {counted(empty, 'point')} OPT is 0: the budget buys no bid.",
+            *(_sweep(rest) if rest else ()),
+        ]
     verdicts = Counter(lead.verdict for lead in found)
     if verdicts["alone"] == len(found):
         ratios = [lead.leader["ratio_of_means"] for lead in found]
         names = " or ".join(dict.fromkeys(lead.leader["policy"] for lead in found))
         span = f"{number(min(ratios), 2)} to {number(max(ratios), 2)}"
-        return [f"Over {len(found):,} points, the ratio of {names} runs from {span}."]
+        return [f"Over {counted(len(found), 'point')}, the ratio of {names} runs from {span}."]
     wins = Counter(lead.leader["policy"] for lead in found if lead.verdict not in ("noise", "tie"))
     parts = [f"{label} leads at {count:,}" for label, count in wins.most_common()]
     if verdicts["noise"]:
@@ -122,12 +148,15 @@ def _sweep(found: list[Lead]) -> list[str]:
     if verdicts["tie"]:
         parts.append(f"the best policies tie at {verdicts['tie']:,}")
     caveat = ["One replication gives no error bars."] if verdicts["untested"] else []
-    return [f"Of {len(found):,} points, {_listed(parts)}.", *caveat]
+    return [f"Of {counted(len(found), 'point')}, {_listed(parts)}.", *caveat]
 
 
 def audit_findings(audit: pl.DataFrame) -> list[str]:
     if not audit.height:
         return []
+
+    if not audit["tried"].sum():
+        return ["Nothing was audited: no online policy met a worker who could misreport."]
 
     def labels(condition: pl.Expr) -> list[str]:
         return audit.filter(condition)["policy"].unique(maintain_order=True).to_list()

@@ -4,27 +4,18 @@ import contextlib
 import errno
 import json
 import os
-import platform
 import re
 import shutil
 from collections.abc import Iterable, Iterator
-from importlib import metadata
 from pathlib import Path, PurePosixPath
 from typing import IO, Any
 
 import filelock
-import polars as pl
 
 from market_sim.core.errors import InputError, RunError, notices
-from market_sim.core.version import __version__, build
+from market_sim.core.version import build
+from market_sim.experiment.manifest import MANIFEST, new_manifest, read_manifest
 from market_sim.scenario.scenario import Scenario
-
-FORMAT = 1
-MANIFEST = "manifest.json"
-
-_LIBRARIES = ("numpy", "numba", "polars", "scipy", "simpy")
-# Text that a spreadsheet would run as a formula.
-_FORMULA = r"^(\s*[=+\-@]|[\t\r])"
 
 
 def default_folder(name: str) -> Path:
@@ -35,45 +26,6 @@ def file_name(text: str) -> str:
     """Any text as one harmless part of a path."""
     name = re.sub(r"[^\w.-]+", "_", text).strip(".-").encode()[:100].decode(errors="ignore")
     return f"_{name}" if re.fullmatch(r"(?i)|(con|prn|aux|nul|com\d|lpt\d)(\..*)?", name) else name
-
-
-def versions() -> dict[str, str]:
-    ours = {"market-sim": __version__, "python": platform.python_version()}
-    return ours | {name: metadata.version(name) for name in _LIBRARIES}
-
-
-def new_manifest(scenario: Scenario) -> dict[str, Any]:
-    policies = [policy for point in scenario.points for policy in point.policies]
-    return {
-        "format": FORMAT,
-        "name": scenario.name,
-        "fingerprint": scenario.fingerprint,
-        "inputs": scenario.inputs,
-        "swept": scenario.swept,
-        "axes": [list(axis.keys) for axis in scenario.axes],
-        "policies": list(dict.fromkeys(policy.label for policy in policies)),
-        "offline": list(dict.fromkeys(policy.label for policy in policies if policy.offline)),
-        "files": [],
-    }
-
-
-def read_manifest(path: Path) -> dict[str, Any] | None:
-    """The folder's manifest, or None if it has none."""
-    try:
-        manifest = json.loads((path / MANIFEST).read_bytes())
-        if manifest["format"] > FORMAT:
-            raise InputError(f"{path}: was written by a later market-sim; upgrade to open it")
-        if not (isinstance(manifest["files"], list) and manifest["fingerprint"]):
-            raise TypeError
-    except (FileNotFoundError, NotADirectoryError):
-        return None
-    except InputError:
-        raise
-    except OSError as error:
-        raise InputError(f"{path / MANIFEST}: cannot be read: {error.strerror}") from None
-    except (ValueError, KeyError, TypeError):
-        raise InputError(f"{path / MANIFEST}: is damaged or not ours; use another folder") from None
-    return dict(manifest)
 
 
 class Folder:
@@ -104,7 +56,7 @@ class Folder:
         except OSError as error:
             raise RunError(
                 f"{path}: cannot be written: {error.strerror or error}. "
-                "What was finished is kept; the same command resumes."
+                "What was finished is kept; the same command, without --force, resumes."
             ) from None
         finally:
             lock.release()
@@ -125,15 +77,14 @@ class Folder:
             yield folder
 
     def earlier_batches(self, force: bool) -> list[Path]:
-        """The batches to build on. Forcing redoes a finished run, and resumes a broken one."""
+        """The batches that a run may build on: none if it is forced, or of another build."""
         before = self.manifest.get("batches_by")
-        if before not in (None, build()):
+        if before not in (None, build()) and not force:
             notices.warning("%s was made by %s; computing anew.", self.path, before)
-        finished = not self.manifest.get("running")
-        if (before != build() or (force and finished)) and self.batches.exists():
+        if (force or before != build()) and self.batches.exists():
             shutil.rmtree(self.batches)
         self.batches.mkdir(exist_ok=True)
-        self.note(batches_by=build(), running=True)
+        self.note(batches_by=build())
         return sorted(self.batches.glob("*.runs"))
 
     def _check(self, scenario: Scenario, force: bool, names: list[str]) -> None:
@@ -209,10 +160,3 @@ class Folder:
     def write(self, name: str, content: str | bytes) -> None:
         with self.writing(name) as file:
             file.write(content.encode() if isinstance(content, str) else content)
-
-
-def csv_bytes(table: pl.DataFrame, header: bool = True) -> bytes:
-    """The table as CSV, with a quote mark before any text that would be a formula."""
-    text = pl.col(pl.String)
-    guarded = pl.when(text.str.contains(_FORMULA)).then("'" + text).otherwise(text).name.keep()
-    return table.with_columns(guarded).write_csv(include_header=header).encode()

@@ -38,10 +38,11 @@ class Job:
 
     def engines(self) -> dict[str, str]:
         """The engine of each label."""
-        used: dict[str, set[bool]] = {}
+        used: dict[str, set[str]] = {}
         for point in self.points:
             for policy in point.policies:
-                used.setdefault(str(policy.label), set()).add(self.is_compiled(point, policy))
+                engine = "compiled" if self.is_compiled(point, policy) else "simpy"
+                used.setdefault(str(policy.label), set()).add(engine)
         return {label: engine_name(ways) for label, ways in used.items()}
 
     def seconds(self, points: tuple[int, ...]) -> float:
@@ -54,8 +55,8 @@ class Job:
         return total
 
 
-def engine_name(compiled: set[bool]) -> str:
-    return "mixed" if len(compiled) > 1 else "compiled" if True in compiled else "simpy"
+def engine_name(used: set[str]) -> str:
+    return "mixed" if len(used) > 1 else min(used)
 
 
 def has_story(point: Point) -> bool:
@@ -89,8 +90,9 @@ def plan(scenario: Scenario, engine: Engine | None, events: bool, fail_fast: boo
                     )
     large = total_arrivals(scenario) > SMALL_JOB
     told = [index for index, point in enumerate(points) if has_story(point)] or [0]
+    showcase = told[len(told) * 5 // 8]  # the very middle would be an end of the inner axis
     compiled = engine == "compiled" or (engine == "auto" and large and not events)
-    job = Job(points, compiled, events, fail_fast, told[len(told) // 2])
+    job = Job(points, compiled, events, fail_fast, showcase)
     for point in points:
         if not all(job.is_compiled(point, policy) for policy in point.policies):
             arrivals = point.size.arrivals

@@ -10,12 +10,22 @@ from typing import Any
 import polars as pl
 
 from market_sim.core.version import build
-from market_sim.experiment.folder import Folder, csv_bytes, new_manifest, versions
+from market_sim.experiment.folder import Folder
+from market_sim.experiment.manifest import new_manifest, versions
 from market_sim.experiment.results import Results
 from market_sim.scenario import yaml_text
 from market_sim.scenario.scenario import Scenario
 
 PARQUET_ONLY = ("events", "story", "gains")
+# Text that a spreadsheet would run as a formula.
+_FORMULA = r"^(\s*[=+\-@]|[\t\r])"
+
+
+def csv_bytes(table: pl.DataFrame, header: bool = True) -> bytes:
+    """The table as CSV, with a quote mark before any text that would be a formula."""
+    text = pl.col(pl.String)
+    guarded = pl.when(text.str.contains(_FORMULA)).then("'" + text).otherwise(text).name.keep()
+    return table.with_columns(guarded).write_csv(include_header=header).encode()
 
 
 def file_names(tables: Iterable[str]) -> list[str]:

@@ -11,7 +11,7 @@ import polars as pl
 
 from market_sim.core.errors import InputError
 from market_sim.experiment.findings import audit_findings, run_findings, stress_findings
-from market_sim.experiment.folder import read_manifest
+from market_sim.experiment.manifest import read_manifest
 from market_sim.scenario import yaml_text
 
 HELD_BYTES = 8_000_000

@@ -7,7 +7,7 @@ from typing import Any
 import polars as pl
 
 from market_sim.core.errors import InputError, RunError, notices
-from market_sim.experiment.batch import Batch
+from market_sim.experiment.batch import FAILED, Batch
 from market_sim.experiment.job import Job, engine_name, plan
 from market_sim.experiment.output import Output
 from market_sim.experiment.results import Results
@@ -22,8 +22,6 @@ from market_sim.scenario.scenario import Scenario
 TABLES = ("runs", "summary", "comparisons", "failures", "events", "story", "curve")
 FIRST_LOOK = 30  # replications before an interval's width is trusted
 MOST_JOBS = 1024
-
-_FAILED = pl.col("traceback").is_not_null()
 
 
 def run_scenario(
@@ -71,7 +69,7 @@ def _replicate(scenario: Scenario, store: Store, scheduler: Scheduler, output: O
 
     def save(batch: Batch) -> None:
         store.add(batch)
-        failures = batch.tables["runs"].filter(_FAILED)
+        failures = batch.tables["runs"].filter(FAILED)
         if store.job.fail_fast and failures.height:
             output.write("failures", [_failures(failures)])
             first = failures.row(0, named=True)
@@ -84,8 +82,10 @@ def _replicate(scenario: Scenario, store: Store, scheduler: Scheduler, output: O
     asked, points = scenario.replications, scenario.points
     first = min(FIRST_LOOK, asked.max) if isinstance(asked, Precision) else asked
     targets = [first] * len(points)
-    if done := sum(p.stop - p.start for pieces in store.pieces.values() for p in pieces):
-        notices.info("Resuming: %s replications are already done.", f"{done:,}")
+    if done := sum(
+        len(points[i].policies) * (p.stop - p.start) for i in store.pieces for p in store.pieces[i]
+    ):
+        notices.info("Resuming, with %s runs already done.", f"{done:,}")
     scheduler.run(store.missing(targets), save)
     unsettled, loose = set(range(len(points))), 0
     # Each look depends only on the rows before it, so the path is the same for any pool.
@@ -108,7 +108,7 @@ def _replicate(scenario: Scenario, store: Store, scheduler: Scheduler, output: O
 def _write(job: Job, store: Store, targets: list[int], output: Output) -> Results:
     output.begin(TABLES)
     output.write(
-        "runs", (b.filter(~_FAILED).drop("traceback") for b in store.blocks("runs", targets))
+        "runs", (b.filter(~FAILED).drop("traceback") for b in store.blocks("runs", targets))
     )
     summary, comparisons, failed = [], [], 0
     for index, tally in tallies(store.blocks("runs", targets), job.points):
@@ -123,7 +123,7 @@ def _write(job: Job, store: Store, targets: list[int], output: Output) -> Result
         output.write(name, [pl.DataFrame(rows, {"point": pl.Int64} | schema, orient="row")])
     if failed:
         output.write(
-            "failures", (_failures(b.filter(_FAILED)) for b in store.blocks("runs", targets))
+            "failures", (_failures(b.filter(FAILED)) for b in store.blocks("runs", targets))
         )
     if job.events or store.holds("events"):
         output.write("events", store.blocks("events", targets))
@@ -132,7 +132,6 @@ def _write(job: Job, store: Store, targets: list[int], output: Output) -> Result
             name, store.blocks(name, [index == job.showcase for index in range(len(targets))])
         )
     engines = job.engines()
-    ways = {job.is_compiled(point, policy) for point in job.points for policy in point.policies}
     details: dict[str, Any] = {
         "runs": sum(row[2] for row in summary),
         "failed": failed,
@@ -140,9 +139,9 @@ def _write(job: Job, store: Store, targets: list[int], output: Output) -> Result
     }
     if len(job.points) == 1 and isinstance(market := job.points[0].market, Staircase):
         details["share_limit"] = market.share_limit()
-    return output.finish(details, engine=engine_name(ways), running=False)
+    return output.finish(details, engine=engine_name(set(engines.values())))
 
 
 def _failures(runs: pl.DataFrame) -> pl.DataFrame:
-    error = pl.col("traceback").str.strip_chars_end().str.split("\n").list.last().alias("error")
-    return runs.select("point", "replication", "policy", error, "traceback")
+    parts = pl.col("traceback").str.splitn("\n", 2).struct.rename_fields(["error", "traceback"])
+    return runs.select("point", "replication", "policy", parts.struct.unnest())

@@ -90,7 +90,8 @@ class Tally:
                 spread = math.exp(
                     _t(n) * math.sqrt(squares * n / ((n - 1) * (assigned * opt) ** 2))
                 )
-                low, high = of_means / spread, of_means * spread
+                # Only bids below cost can take a ratio under 1.
+                low, high = max(of_means / spread, float(of_means >= 1)), of_means * spread
             finite = int(self.finite[ran])
             yield (
                 *(label, n, assigned / n, total["spent"] / n, opt / n, of_means, low, high),
@@ -114,7 +115,8 @@ class Tally:
         margins = [0.0]
         for _, n, _, _, _, of_means, _, high, *_ in self.summary():
             if n and (high is not None or of_means == math.inf):
-                margins.append(math.inf if high is None else high - of_means)
+                # Runs that all agree leave room for a rare one that would not: the rule of three.
+                margins.append(math.inf if high is None else (high - of_means) or 3 / n)
         return max(margins)
 
 

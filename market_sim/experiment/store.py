@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import polars as pl
 
-from market_sim.experiment.batch import Batch
+from market_sim.experiment.batch import FAILED, Batch
 from market_sim.experiment.folder import Folder
 from market_sim.experiment.job import Job, Span
 
@@ -41,7 +41,7 @@ class Store:
         found = {name: table for name, table in tables.items() if table.exists()}
         try:
             runs = pl.read_parquet(path.read_bytes(), columns=["point", "replication", "traceback"])
-            if runs["traceback"].is_null().all() and ("events" in found or not self.job.events):
+            if runs.filter(FAILED).is_empty() and ("events" in found or not self.job.events):
                 self._index(runs, dict(found))
                 return
         except pl.exceptions.PolarsError:
@@ -52,7 +52,7 @@ class Store:
     def add(self, batch: Batch) -> None:
         # A run that failed is tried again on resuming, so it must not share a file with the rest.
         runs = batch.tables["runs"]
-        failed = runs.filter(pl.col("traceback").is_not_null()).select("point", "replication")
+        failed = runs.filter(FAILED).select("point", "replication")
         for how in ("anti", "semi") if failed.height else (None,):
             tables = {
                 name: table.join(failed, ["point", "replication"], how) if how else table

@@ -12,7 +12,7 @@ from market_sim.market.rows import Tasks
 
 Choice = Literal["cheapest", "first", "random"]
 CHOICES: tuple[Choice, ...] = get_args(Choice)
-CHEAPEST, FIRST, RANDOM = range(3)
+CHEAPEST, FIRST = range(2)  # places in CHOICES
 
 Flags = NDArray[np.bool_]
 

@@ -76,6 +76,9 @@ class Generated(MarketSource):
         return Size(arrivals, max(arrivals, self.tasks), bids)
 
     def draw(self, streams: Streams) -> Market:
+        return self.fresh()._draw(streams)
+
+    def _draw(self, streams: Streams) -> Market:
         times = self._times(streams)
         rows, span = len(times), self.horizon or float(times.max(initial=0))
         fields: dict[str, Any] = {"n_tasks": self.tasks, "times": times, "horizon": self.horizon}

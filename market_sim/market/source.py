@@ -51,10 +51,6 @@ class MarketSource(Component):
     def size(self) -> Size:
         """How large a drawn market is, without drawing one."""
 
-    def is_random(self) -> bool:
-        """Whether replications can differ."""
-        return True
-
     def budget_micros(self) -> int:
         return to_micros(self.budget)
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from decimal import Decimal
 from numbers import Real
 from typing import Annotated, Self
 
@@ -12,7 +13,7 @@ from market_sim.core.component import Component
 from market_sim.core.errors import KeyedError, RunError
 from market_sim.core.streams import Streams
 from market_sim.market.market import ANY_TASK, Market
-from market_sim.market.money import LARGEST, MOST, NONE, UNIT, Amount, Ints, to_micros
+from market_sim.market.money import LARGEST, MOST, NONE, UNIT, Ints, to_micros
 
 Quotes = list[tuple[int, int]]  # (millionths, task), cheapest first and by task on a tie
 
@@ -148,10 +149,12 @@ class Misreport(Strategy):
 
     worker: str
     """The worker's name, as in the event log."""
-    bids: dict[str, Amount] | None = None
+    bids: dict[str, Annotated[Decimal, Field(ge=0, le=10**12)]] | None = None
     """Its bid on each task that it does not hide (`any` for every task). Default: the truth."""
     delay: Annotated[int, Field(ge=0)] = 0
     """How many later workers it lets go first."""
+    lies: bool = True
+    """If false the worker tells the truth after all, for comparison."""
     others: Strategy = Truthful()
     """How everyone else bids."""
 
@@ -161,7 +164,7 @@ class Misreport(Strategy):
         if row is None or row + self.delay >= market.rows:
             raise RunError(f"no worker '{self.worker}' has {self.delay} or more workers after it")
         liar: Strategy = Truthful()
-        if self.bids is not None:
+        if self.bids is not None and self.lies:
             liar = Scripted(quotes=self._quotes(market, self.bids))
         strategies = (*(market.strategies or (Truthful(),)), liar)
         strategy_of = np.zeros(market.rows, np.int64)
@@ -169,7 +172,7 @@ class Misreport(Strategy):
             strategy_of[:] = market.strategy_of
         strategy_of[row] = len(strategies) - 1
         rows = np.arange(market.rows)
-        late = row + self.delay
+        late = row + self.delay * self.lies
         rows[row : late + 1] = np.roll(rows[row : late + 1], -1)
         moved = replace(market, strategies=strategies, strategy_of=strategy_of).take(rows)
         assert moved.times is not None and market.times is not None
@@ -180,48 +183,12 @@ class Misreport(Strategy):
         return False
 
     @staticmethod
-    def _quotes(market: Market, bids: dict[str, float]) -> tuple[tuple[int, int], ...]:
+    def _quotes(market: Market, bids: dict[str, Decimal]) -> tuple[tuple[int, int], ...]:
         names = market.name_tasks(np.arange(market.n_tasks))
         quotes = []
         for name, bid in bids.items():
             task = (ANY_TASK if name == "any" else None) if market.flat else names.index_of(name)
             if task is None:
                 raise RunError(f"the market has no task '{name}'")
-            quotes.append((to_micros(bid), task))
+            quotes.append((round(bid * UNIT), task))
         return tuple(quotes)
-
-
-def standing_bids(market: Market) -> Market:
-    """The bids on open tasks that workers report when there is no offer to respond to."""
-    if (of_row := market.strategy_of) is None:
-        return market.playable
-    if all(strategy.compiles() for strategy in market.strategies):
-        market = market.playable
-        bids, strategy_of = market.bids.copy(), of_row[market.row_of_bid()]
-        for index, strategy in enumerate(market.strategies):
-            if isinstance(strategy, Markup):
-                bids[strategy_of == index] = strategy.raised(bids[strategy_of == index])
-        return replace(market, bids=bids)
-    reports = [
-        market.strategies[index].respond(_costs(market, row), NONE, False)
-        for row, index in enumerate(of_row)
-    ]
-    return market_of_quotes(reports, market).playable
-
-
-def _costs(market: Market, row: int) -> Quotes:
-    if market.flat:
-        return [(int(market.bids[row]), ANY_TASK)]
-    span = slice(market.starts[row], market.starts[row + 1])
-    return list(zip(market.bids[span].tolist(), market.tasks[span].tolist(), strict=True))
-
-
-def market_of_quotes(reports: Sequence[Quotes], like: Market) -> Market:
-    """The market `like`, with these bids for its rows."""
-    if like.flat:
-        # A hidden bid becomes one that no offer reaches.
-        bids = [quotes[0][0] if quotes else MOST + 1 for quotes in reports]
-        return replace(like, bids=np.array(bids, np.int64))
-    pairs = np.array([quote for quotes in reports for quote in quotes], np.int64).reshape(-1, 2)
-    starts = np.cumsum([0, *map(len, reports)], dtype=np.int64)
-    return replace(like, bids=pairs[:, 0].copy(), starts=starts, tasks=pairs[:, 1].astype(np.int32))

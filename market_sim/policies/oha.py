@@ -5,7 +5,7 @@ from typing import Self
 
 from pydantic import model_validator
 
-from market_sim.core.errors import KeyedError
+from market_sim.core.errors import check_range
 from market_sim.core.jit import step
 from market_sim.market.money import PositiveAmount, to_micros
 from market_sim.policies.policy import Policy, Rule, Setting
@@ -31,8 +31,7 @@ class OHA(Policy):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if self.low and self.high and self.high < self.low:
-            raise KeyedError("high", f"must be at least low ({self.low:g}), not {self.high:g}")
+        check_range(self.low, self.high)
         return self
 
     def _range(self, low: int, high: int) -> tuple[int, int]:

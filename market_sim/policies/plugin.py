@@ -64,7 +64,7 @@ class PricePolicy(Policy):
         """Learn from the arrival just priced: `state.bids`, and its payment if it was hired."""
 
     def pricer(self, setting: Setting) -> "PluginPricer":
-        return PluginPricer(copy.deepcopy(self), setting)
+        return PluginPricer(self.fresh(), setting)
 
 
 class PluginPricer:

@@ -28,7 +28,8 @@ STYLE: dict[Any, Any] = {
     "axes.spines.right": False,
     "axes.titlepad": 9,
     "grid.color": "#e8e8e8",
-    "font.family": "DejaVu Sans",
+    "font.family": ["DejaVu Sans", "sans-serif"],
+    "svg.fonttype": "none",  # text stays text, and a browser has the glyphs that this font lacks
     "text.parse_math": False,  # a label with $ in it is still text
     "text.usetex": False,
     "svg.hashsalt": "market-sim",
@@ -52,13 +53,23 @@ class Picture(NamedTuple):
 class Looks:
     """Each policy's colour and marker, which follow its place in the scenario."""
 
-    def __init__(self, labels: Sequence[str]) -> None:
+    def __init__(self, labels: Sequence[str], offline: Sequence[str] = ()) -> None:
+        self.offline = offline
         self.colour = {label: COLOURS[i % len(COLOURS)] for i, label in enumerate(labels)}
         self.marker = {label: MARKERS[i % len(MARKERS)] for i, label in enumerate(labels)}
 
+    def name(self, label: str, width: int = 28) -> str:
+        """The label, shortened, and numbered if another then looks the same."""
+        short = brief(label, width)
+        if sum(brief(other, width) == short for other in self.colour) > 1:
+            short = f"{list(self.colour).index(label) + 1}: {short}"
+        return f"{short} (offline)" if label in self.offline else short
+
     def handles(self, labels: Iterable[str]) -> list[Line2D]:
         return [
-            Line2D([], [], color=self.colour[label], marker=self.marker[label], label=brief(label))
+            Line2D(
+                [], [], color=self.colour[label], marker=self.marker[label], label=self.name(label)
+            )
             for label in labels
         ]
 
@@ -69,7 +80,7 @@ def brief(text: object, width: int = 28) -> str:
 
 
 def wrapped(text: object, width: int = 30) -> str:
-    return textwrap.fill(brief(text, 3 * width), width)
+    return textwrap.fill(brief(text, 5 * width), width)
 
 
 def panels(count: int, height: float, **shared: Any) -> tuple[matplotlib.figure.Figure, list[Axes]]:

@@ -39,7 +39,7 @@ class Drawing(NamedTuple):
 
 def draw(results: Results) -> list[Drawing]:
     """A figure that cannot be drawn is left out with a notice, and the rest go on."""
-    looks, drawings = Looks(results.manifest["policies"]), []
+    looks, drawings = Looks(results.manifest["policies"], results.manifest["offline"]), []
     drawers = [
         d for c, some in _BY_COMMAND.items() if c in results.manifest["commands"] for d in some
     ]

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 
 from market_sim.experiment.findings import leads, number
 from market_sim.experiment.results import Results
-from market_sim.report.canvas import INK, Looks, Picture, brief, panels, plain_ticks
+from market_sim.report.canvas import INK, Looks, Picture, panels, plain_ticks
 
 ALL_PAIRS = 4  # policies up to which every pair is drawn
 
@@ -20,7 +20,7 @@ def bars(ax: Axes, labels: list[str], values: list[float], looks: Looks) -> None
         data, x="value", y="policy", hue="policy", palette=looks.colour, saturation=1,
         width=0.62, errorbar=None, legend=False, ax=ax,
     )  # fmt: skip
-    ax.set_yticks(range(len(labels)), [brief(label) for label in labels])
+    ax.set_yticks(range(len(labels)), [looks.name(label) for label in labels])
     ax.set(ylabel="")
     plain_ticks(ax.xaxis)
 
@@ -45,7 +45,10 @@ def tasks(results: Results, looks: Looks) -> Iterator[Picture]:
         low, high = row["assigned_low"], row["assigned_high"]
         if low is not None:
             ax.plot((low, high), (place, place), color=INK, marker="|")
-        text = f"{number(row['assigned'], digits)}  (ratio {number(row['ratio_of_means'], 2)})"
+        text = number(row["assigned"], digits)
+        text += f"  (ratio {number(row['ratio_of_means'], 2)})" * bool(row["opt"])
+        if row["replications"] < table["replications"].max():
+            text += f"\nin {row['replications']:,} runs"
         ax.annotate(text, (1.01, place), xycoords=("axes fraction", "data"), va="center")
     mark(ax, opt, f"OPT {number(opt, digits)}")
     ax.set(
@@ -72,7 +75,9 @@ def differences(results: Results, looks: Looks) -> Iterator[Picture]:
         ax.plot(gap, place, looks.marker[ahead], color=looks.colour[ahead])
         if low is not None:
             ax.plot((low, high), (place, place), color=looks.colour[ahead], marker="|")
-    ax.set_yticks(range(len(pairs)), [f"{brief(a, 20)} − {brief(b, 20)}" for a, b, *_ in pairs])
+    ax.set_yticks(
+        range(len(pairs)), [f"{looks.name(a, 20)} − {looks.name(b, 20)}" for a, b, *_ in pairs]
+    )
     ax.axvline(0, color=INK, linewidth=1)
     ax.set(xlabel="more tasks in the same market", ylim=(len(pairs) - 0.5, -0.5))
     plain_ticks(ax.xaxis)

@@ -7,7 +7,7 @@ import polars as pl
 import seaborn as sns
 
 from market_sim.experiment.results import Results
-from market_sim.report.canvas import FAINT, INK, Looks, Picture, brief, legend, panels, plain_ticks
+from market_sim.report.canvas import FAINT, INK, Looks, Picture, legend, panels, plain_ticks
 from market_sim.report.point_figures import mark
 from market_sim.report.tables import where
 
@@ -42,7 +42,7 @@ def offers(results: Results, looks: Looks) -> Iterator[Picture]:
             data["time"], run["offer"].to_numpy(), drawstyle="steps-post", color=INK, linewidth=0.8
         )
         ax.set(xlabel="", ylabel="")
-        ax.set_title(f"{brief(label, 18)}: {run['payment'].count():,} hired", size="small")
+        ax.set_title(f"{looks.name(label, 18)}\n{run['payment'].count():,} hired", size="small")
     if least > 0 and most > 15 * least:
         axes[0].set(yscale="log", ylim=(least / 1.3, most * 1.3))
     else:

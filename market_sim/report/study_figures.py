@@ -30,7 +30,7 @@ def gains(results: Results, looks: Looks) -> Iterator[Picture]:
         sns.lineplot(data, x="report", y="gain", estimator=None, color=colour, linewidth=2, ax=ax)
         ax.set(xlabel="", ylabel="")
         ax.set_title(
-            f"{brief(first['policy'], 24)}\nworker {brief(first['worker'], 16)}", size="small"
+            f"{looks.name(first['policy'], 24)}\nworker {brief(first['worker'], 16)}", size="small"
         )
         plain_ticks(ax.xaxis)
         plain_ticks(ax.yaxis)

@@ -11,6 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
+from matplotlib.textpath import TextPath
 
 from market_sim.experiment.findings import leads
 from market_sim.experiment.results import Results
@@ -29,6 +30,7 @@ from market_sim.report.tables import cell, short_names, spread
 
 MOST_FACETS = 12
 MOST_TICKS = 12
+_INFINITY = TextPath((-0.42, -0.3), "∞", size=1)
 
 
 class Grid:
@@ -56,7 +58,7 @@ class Grid:
         bids = results.scenario["market"].get("bids", {})
         by_high = self.along == ["market.bids.high"] and bids.get("low") == 1
         self.is_spread = self.numeric and (self.along == ["market.R"] or by_high)
-        self.is_spread &= "market.bids.low" not in self.across
+        self.is_spread &= "market.bids.low" not in self.across and table["policy"].n_unique() <= 4
 
     def facet_title(self, values: tuple[Any, ...]) -> str:
         return ", ".join(
@@ -98,8 +100,8 @@ def _geometric(values: list[float]) -> bool:
 
 
 def _line(ax: Axes, grid: Grid, rows: pl.DataFrame, looks: Looks, dashes: str = "-") -> None:
-    """One policy's ratios with their band. Infinite ones are triangles at the top."""
-    label = rows["policy"][0]
+    """One policy's ratios with their band. Infinite ones are marked at the top."""
+    label, rows = rows["policy"][0], rows.filter(pl.col("opt") > 0)
     x = np.array([grid.place[step] for step in rows.select(grid.along).rows()], float)
     y, low, high = (
         rows.select("ratio_of_means", "ratio_low", "ratio_high").to_numpy()[x.argsort()].T
@@ -121,7 +123,21 @@ def _line(ax: Axes, grid: Grid, rows: pl.DataFrame, looks: Looks, dashes: str = 
         ax.vlines(x, low, high, color=colour)
     if len(endless := x[np.isinf(y)]):
         top = ax.get_xaxis_transform()
-        ax.plot(endless, [1] * len(endless), "^", color=colour, transform=top, clip_on=False)
+        height = 1 - 0.04 * grid.numeric * sum(
+            line.get_gid() == "endless" for line in ax.lines
+        )  # not overprinted
+        ax.plot(
+            endless,
+            [height] * len(endless),
+            linestyle="",
+            marker=_INFINITY,
+            markersize=12,
+            markeredgewidth=0,
+            color=colour,
+            transform=top,
+            gid="endless",
+            clip_on=False,
+        )
     ax.set(xlabel="", ylabel="")
 
 
@@ -132,11 +148,14 @@ def _finish(axes: list[Axes], grid: Grid, table: pl.DataFrame, handles: list[Lin
     figure = axes[0].get_figure(root=True)
     assert figure is not None
     for ax in axes:
-        if largest > 20:
+        if largest > 8:
             ax.set_yscale("log")
         extra = grid.dress(ax, 70 if len(axes) == 1 else 35 if len(axes) <= 4 else 22)
     # A band at a point with few hires can be vast, and must not flatten the rest.
-    axes[0].set_ylim(0.97, min(max(axes[0].get_ylim()[1], 1.05), 3 * largest + 20 * bool(extra)))
+    axes[0].set_ylim(
+        0.9 if largest > 8 else 1 - 0.03 * max(largest - 1, 1),
+        min(max(axes[0].get_ylim()[1], 1.05), 3 * largest + 20 * bool(extra)),
+    )
     for ax in axes:
         plain_ticks(ax.yaxis)
     figure.supxlabel(grid.title, size="medium")
@@ -146,7 +165,9 @@ def _finish(axes: list[Axes], grid: Grid, table: pl.DataFrame, handles: list[Lin
     if table["ratio_low"].count():
         caption += f" {'Bands' if grid.numeric else 'Bars'} are 95% intervals."
     if ratios.is_infinite().any():
-        caption += " A triangle on the top edge is an infinite ratio: nobody was hired."
+        caption += " ∞ at the top means that nobody was hired."
+    if (table["opt"] == 0).any():
+        caption += " Points at which OPT is 0 are left out."
     return caption
 
 
@@ -188,7 +209,7 @@ def paper_figure(results: Results, looks: Looks) -> Iterator[Picture]:
         dashes = {"given": "-", "shuffled": "--"}.get(order, "-.")
         _line(ax, grid, rows, looks, dashes)
         handles += looks.handles([label])
-        handles[-1].set(linestyle=dashes, label=f"{brief(label)}, {order}")
+        handles[-1].set(linestyle=dashes, label=f"{looks.name(label)}, {order}")
     caption = _finish([ax], grid, table, handles) + " As in the paper, RPA is drawn only shuffled."
     yield Picture("figure1", "The halving market, as in the paper's Figure 1", caption, figure)
 
@@ -197,6 +218,7 @@ def winners(results: Results, looks: Looks) -> Iterator[Picture]:
     if len(results.manifest["axes"]) < 2 or len(looks.colour) < 2:
         return
     grid, swept, labels = Grid(results), results.manifest["swept"], list(looks.colour)
+    colours = [*looks.colour.values(), "#d0d0d0"]
     row_of = {values: row for row, values in enumerate(grid.facets)}
     column_of = {step: column for column, step in enumerate(grid.steps)}
     leader, unsure = np.full((2, len(row_of), len(column_of)), np.nan)
@@ -206,13 +228,13 @@ def winners(results: Results, looks: Looks) -> Iterator[Picture]:
             row_of[tuple(at[k] for k in grid.across)],
             column_of[tuple(at[k] for k in grid.along)],
         )
-        leader[place], unsure[place] = (
-            labels.index(lead.leader["policy"]),
-            lead.verdict in ("noise", "tie"),
+        leader[place] = (
+            len(labels) if lead.verdict == "tie" else labels.index(lead.leader["policy"])
         )
+        unsure[place] = lead.verdict == "noise"
     figure, (ax,) = panels(1, min(0.8 + 0.4 * len(row_of), 5))
     sns.heatmap(
-        leader, cmap=ListedColormap(list(looks.colour.values())), vmin=-0.5, vmax=len(labels) - 0.5,
+        leader, cmap=ListedColormap(colours), vmin=-0.5, vmax=len(labels) + 0.5,
         cbar=False, linewidths=1 if max(leader.shape) < 60 else 0, rasterized=True,
         xticklabels=False, yticklabels=False, ax=ax,
     )  # fmt: skip
@@ -227,7 +249,8 @@ def winners(results: Results, looks: Looks) -> Iterator[Picture]:
             [places[step] + 0.5 for step in shown], names, rotation=90 * upright, size="small"
         )
     ax.set(xlabel=grid.title, ylabel=wrapped(", ".join(grid.names[key] for key in grid.across), 24))
-    won = [labels[int(index)] for index in np.unique(leader[~np.isnan(leader)])]
-    legend(figure, [Patch(color=looks.colour[label], label=brief(label)) for label in won])
-    caption = "The online policy with the most tasks. A cross marks a tie, or a lead within noise."
+    won = np.unique(leader[~np.isnan(leader)]).astype(int)
+    names = [*map(looks.name, labels), "a tie"]
+    legend(figure, [Patch(color=colours[index], label=names[index]) for index in won])
+    caption = "The online policy with the most tasks. A cross marks a lead within noise."
     yield Picture("winners", "Which policy leads", caption, figure)

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, TypeVar
 
 import polars as pl
 
-from market_sim.experiment.findings import counted, leads, number
+from market_sim.experiment.findings import Lead, counted, leads, number
 from market_sim.experiment.results import Results
 from market_sim.market.money import show
 
@@ -56,10 +56,11 @@ def extent(results: Results) -> str:
 def summary(results: Results, most: int | None = None) -> Table:
     """A row for each policy at each point, and one for OPT where there is one point."""
     swept, digits = results.manifest["swept"], int((results.summary["replications"] > 1).any())
+    failed = results.manifest["commands"]["run"]["failed"]
     rows = [
         [
             *(cell(row[key]) for key in swept),
-            _label(results, row["policy"]),
+            _label(results, row["policy"]) + (f" ({row['replications']:,} runs)" if failed else ""),
             number(row["assigned"], digits),
             *([number(row["opt"], digits)] if swept else []),
             _money(row["spent"]),
@@ -82,7 +83,7 @@ def sweep(results: Results, most: int, width: int) -> Table:
     swept, table = results.manifest["swept"], results.summary
     found = leads(results.manifest, table, results.comparisons)
     labels = table["policy"].unique(maintain_order=True).to_list()
-    wins = Counter(lead.leader["policy"] for lead in found)
+    wins = Counter(lead.leader["policy"] for lead in found if lead.verdict != "tie")
     tasks = dict(table.group_by("policy").agg(pl.sum("assigned")).rows())
     room = width - 14 - max(map(len, labels))
     room -= sum(max(len(name), 9) + 2 for name in short_names(swept).values())
@@ -92,24 +93,36 @@ def sweep(results: Results, most: int, width: int) -> Table:
             fitting.append(label)
     shown = [label for label in labels if label in fitting]
     ratios = {row[:-1]: row[-1] for row in table.select(*swept, "policy", "ratio_of_means").rows()}
-    marks = {"noise": " ~", "tie": " ="}
     rows = [
         [
             *map(cell, lead.cells),
             number(lead.leader["opt"]),
             *(number(ratios.get((*lead.cells, label)), 3) for label in shown),
-            lead.leader["policy"] + marks.get(lead.verdict, ""),
+            *[_leader(lead)] * (len(labels) > 1),
         ]
         for lead in spread(found, most)
     ]
-    note = "Ratios of means, OPT / tasks; ~ marks a lead within noise, and = a tie."
+    note = "Ratios of means, OPT / tasks." + " A ~ marks a lead within noise." * any(
+        r[-1].endswith(" ~") for r in rows
+    )
     if len(found) > most or len(labels) > len(shown):
         note += (
             f"\nShown: {len(rows)} of {len(found):,} points and {len(shown)} of {len(labels)} "
             "policies. The rest, with intervals, are in summary.csv."
         )
-    header = [*short_names(swept).values(), "OPT", *(_label(results, x) for x in shown), "leader"]
-    return Table(header, [True] * (len(header) - 1) + [False], rows, note)
+    header = [*short_names(swept).values(), "OPT", *(_label(results, x) for x in shown)]
+    return Table(
+        header + ["leader"] * (len(labels) > 1),
+        [True] * len(header) + [False] * (len(labels) > 1),
+        rows,
+        note,
+    )
+
+
+def _leader(lead: Lead) -> str:
+    if lead.verdict == "tie":
+        return "(tie)" if lead.leader["opt"] else "(no hire)"
+    return f"{lead.leader['policy']} ~" if lead.verdict == "noise" else str(lead.leader["policy"])
 
 
 def comparisons(results: Results, most: int) -> Table:
@@ -166,6 +179,9 @@ def stress(results: Results, most: int) -> Table:
     header = ["policy", "ratio found", "proven bound", "OPT", "tasks", "workers", "replay with"]
     numeric = [False] * (len(swept) + 1) + [True] * 5 + [False]
     note = _cut(len(rows), results.stress.height, "stress")
+    if results.stress.select("low", "high").n_unique() == 1:
+        low, high = map(show, results.stress.select("low", "high").row(0))
+        note = f"The search and the bounds are for bids from {low} to {high}. {note}".strip()
     return Table([*short_names(swept).values(), *header], numeric, rows, note)
 
 

@@ -2,7 +2,7 @@
 
 import math
 import reprlib
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from typing import Any, Literal, TypeVar, get_args, get_origin
 
 from pydantic import ValidationError
@@ -37,7 +37,7 @@ class Builder:
     def __init__(self, files: Files, import_plugins: bool) -> None:
         self.files, self.import_plugins = files, import_plugins
         self.plugins: dict[type[Component], str] = {}  # each with its kind as written
-        self._built: dict[tuple[type, str], Component] = {}
+        self._built: dict[tuple[type, Hashable], Component] = {}
 
     def settings(self, cls: type[S], data: dict[str, Any], doc: Document, keys: Keys) -> S:
         fields, values = cls.model_fields, {}
@@ -52,7 +52,8 @@ class Builder:
         except ValidationError as error:
             raise _explain(error, data, doc, keys) from None
         except Exception as error:  # from a plug-in's own code
-            raise doc.error(keys, f"{type(error).__name__}: {error}") from None
+            hint = "; typed attributes take the place of __init__" * ("__init__" in vars(cls))
+            raise doc.error(keys, f"{type(error).__name__}: {error}{hint}") from None
 
     def _value(self, annotation: Any, default: Any, value: Any, doc: Document, keys: Keys) -> Any:
         nested, parts = nested_class(annotation), list(within(annotation))
@@ -94,7 +95,7 @@ class Builder:
     def component(
         self, family: type[Component], value: Any, usual: Any, doc: Document, keys: Keys
     ) -> Component:
-        if (family, known := repr((value, usual))) in self._built:
+        if (family, known := (_frozen(value), usual)) in self._built:
             return self._built[family, known]
         if not isinstance(value, dict | str | type):
             raise doc.error(keys, f"must be a kind or a mapping, not {_shown(value)}")
@@ -137,8 +138,10 @@ class Builder:
             raise InputError(f"{kind} must be a subclass of market_sim.{base}")
         if cls.__abstractmethods__:
             raise InputError(f"{kind} must define the method '{min(cls.__abstractmethods__)}'")
-        if not cls.is_builtin():
-            self.plugins.setdefault(cls, kind)
+        if not cls.is_builtin() and cls not in self.plugins:
+            # Work is shared by name, and a factory's classes all have the same one.
+            taken = self.import_plugins and kind in self.plugins.values()
+            self.plugins[cls] = f"{kind}#{len(self.plugins)}" if taken else kind
         return cls
 
     def data(self, value: Any, defaults: bool = True) -> Any:
@@ -161,6 +164,15 @@ class Builder:
                 item = value.model_dump(mode="json", include={name}, fallback=repr)[name]
             found[name] = self.data(item, defaults)
         return found
+
+
+def _frozen(value: Any) -> Hashable:
+    """A key that is equal only for equal data. Objects count by identity."""
+    if isinstance(value, dict):
+        return dict, *((key, _frozen(item)) for key, item in value.items())
+    if isinstance(value, list):
+        return list, *map(_frozen, value)
+    return repr(value) if isinstance(value, str | int | float | None) else id(value)
 
 
 def _shown(value: Any) -> str:

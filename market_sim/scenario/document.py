@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import PurePath
 from typing import Any, Self
 
+import cloudpickle
 import numpy as np
 
 from market_sim.core import limits
@@ -95,12 +96,24 @@ def label_of(component: Any) -> str:
     return str(kind) if ":" in str(kind) else str(kind).strip().lower()
 
 
+def _state(settings: Settings) -> bytes:
+    """All that an object holds beside its parameters."""
+    held = vars(settings) | (settings.__pydantic_private__ or {})
+    extra = {name: item for name, item in held.items() if name not in type(settings).model_fields}
+    return bytes(cloudpickle.dumps(extra)) if extra else b""
+
+
 def plain(value: Any, depth: int = 0) -> Any:
     """Python objects as the data that YAML would give; a plug-in's class stands as its kind."""
     if depth > limits.NESTING:
         raise InputError(f"the scenario is nested more than {limits.NESTING} levels deep")
     if isinstance(value, Settings):
         keys = {name: getattr(value, name) for name in value.model_fields_set}
+        if _state(value) != _state(type(value)(**keys)):
+            raise InputError(
+                f"this {type(value).__name__} holds state that its parameters do not give it, "
+                "which runs would not see; pass that as a parameter"
+            )
         value = {"kind": type(value), **keys} if isinstance(value, Component) else keys
     if isinstance(value, Mapping):
         return {str(key): plain(item, depth + 1) for key, item in value.items()}

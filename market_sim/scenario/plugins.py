@@ -4,7 +4,9 @@ import hashlib
 import importlib
 import inspect
 import sys
+import time
 import traceback
+import uuid
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -13,6 +15,8 @@ import cloudpickle
 
 from market_sim.core.component import Component, Files
 from market_sim.core.errors import InputError, suggest
+
+_STARTED = time.time()
 
 
 def find(kind: str, files: Files) -> Any:
@@ -30,7 +34,10 @@ def find(kind: str, files: Files) -> Any:
             f for f in traceback.extract_tb(error.__traceback__) if f.filename.endswith(where)
         ]
         line = f", line {frames[-1].lineno}" if frames else ""
-        raise InputError(f"{where}{line}: {type(error).__name__}: {error}") from None
+        cause = f"{type(error).__name__}: {error}"
+        if getattr(error, "code", None) == "model-field-missing-annotation":
+            cause = "give each parameter a type, as in `start: float = 2`"
+        raise InputError(f"{where}{line}: {cause}") from None
     if not hasattr(module, name):
         classes = [key for key, value in vars(module).items() if isinstance(value, type)]
         raise InputError(f"{where} has no class '{name}'. {suggest(name, classes)}")
@@ -65,17 +72,32 @@ def stand_in(kind: str, family: type[Component], files: Files) -> type[Component
 
 
 def digest(plugin: type[Component]) -> str:
-    """A hash that changes with the code of a class that was imported or handed over."""
+    """A hash that changes with the code of a class that was imported or handed over.
+
+    Where that cannot be known, it is one that no other process repeats.
+    """
     parts = []
     for base in plugin.__mro__:
-        if not issubclass(base, Component) or base.is_builtin():
+        if base.__module__.partition(".")[0] in ("market_sim", "pydantic", "builtins", "abc"):
             continue
         module = sys.modules.get(base.__module__)
-        if base.__module__ != "__main__" and getattr(module, base.__name__, None) is base:
-            parts.append(Path(inspect.getfile(base)).read_bytes())
-            continue
-        # A script changes with each number of replications, and a notebook has no file. Pickled
-        # methods hold their code and the globals that they use.
-        methods = {name: item for name, item in vars(base).items() if inspect.isfunction(item)}
-        parts.append(cloudpickle.dumps(methods) + repr(base.model_fields).encode())
+        try:
+            if base.__module__ != "__main__" and getattr(module, base.__name__, None) is base:
+                path = Path(inspect.getfile(base))
+                parts.append(path.read_bytes())
+                if path.stat().st_mtime > _STARTED:  # the class may be older than its file
+                    parts.append(f"{_STARTED} {id(base)}".encode())
+                continue
+            # A script changes with each number of replications, and a notebook has no file.
+            # Pickled methods hold their code and the globals that they use.
+            own = {
+                name: item
+                for name, item in vars(base).items()
+                if inspect.isfunction(item) or not name.startswith(("__", "_abc_"))
+            }
+            hidden = {name: item.default for name, item in plugin.__private_attributes__.items()}
+            defaults = {name: field.default for name, field in plugin.model_fields.items()}
+            parts.append(cloudpickle.dumps((own, hidden, defaults)))
+        except Exception:
+            parts.append(uuid.uuid4().bytes)
     return hashlib.sha256(b"".join(parts)).hexdigest()

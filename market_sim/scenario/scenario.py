@@ -6,6 +6,7 @@ import os
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import starmap
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +22,8 @@ from market_sim.scenario.builder import Builder
 from market_sim.scenario.document import Document, as_mapping, label_of, plain
 from market_sim.scenario.keys import Engine, Precision, ScenarioKeys
 from market_sim.scenario.sweep import Axis, expand, read_axes, split_keys, writable
+
+_LISTS = ("policies", "of")  # the keys that hold lists of components
 
 Source = str | os.PathLike[str] | Mapping[str, Any]
 
@@ -83,9 +86,9 @@ class Scenario:
         data: dict[str, Any] = {"name": self.name, "replications": plain(self.replications)}
         if self.inputs:
             data["folder"] = self.folder_from(folder)
-        data |= self.points[0].data
-        if any(key.endswith(".kind") for key in self.swept):
-            data |= _common([point.data for point in self.points])
+        # One kind's defaults must not be forced on another that a sweep puts in its place.
+        kinds_vary = any(key.endswith(".kind") for key in self.swept)
+        data |= _common([point.data for point in self.points[: None if kinds_vary else 1]])
         if self.axes:
             data["sweep"] = {
                 axis.name: [writable(step if len(step) > 1 else step[0]) for step in axis.steps]
@@ -110,11 +113,16 @@ def load(
     folder = (path.parent if path else Path()) / str(doc.data.get("folder") or ".")
     builder = Builder(Files(folder), import_plugins)
 
-    points, identity = [], hashlib.sha256(json.dumps([axis.keys for axis in axes]).encode())
-    for cells, at_point in expand(doc, axes):
+    def build(cells: tuple[Any, ...], at_point: Document) -> tuple[ScenarioKeys, Point]:
         at_point = _labelled(replace(at_point, data=at_point.data | {"sweep": None}))
         keys = builder.settings(ScenarioKeys, at_point.data, at_point, ())
-        points.append(_point(cells, keys, builder, at_point))
+        return keys, _point(cells, keys, builder, at_point)
+
+    # The last point is usually the largest, so one that is too large is refused without a wait.
+    build(*next(expand(doc, [axis._replace(steps=axis.steps[-1:]) for axis in axes])))
+    points, identity = [], hashlib.sha256(json.dumps([axis.keys for axis in axes]).encode())
+    for keys, point in starmap(build, expand(doc, axes)):
+        points.append(point)
         essence = builder.data((keys.seed, keys.market, keys.policies), defaults=False)
         identity.update(json.dumps(essence, sort_keys=False).encode())
 
@@ -143,7 +151,9 @@ def _override(doc: Document, key: str, value: Any) -> Document:
     for name in sweep if isinstance(sweep, dict) else ():
         if key in split_keys(name):
             if len(split_keys(name)) > 1:
-                raise InputError(f"{origin}: it moves with other keys in the axis '{name}'")
+                raise InputError(
+                    f"{origin}: it moves with others, so set the axis: 'sweep.{name}=[...]'"
+                )
             notices.warning("%s is set, and so no longer swept.", key)
             kept = {other: axis for other, axis in doc.data["sweep"].items() if other != name}
             doc = replace(doc, data=doc.data | {"sweep": kept})
@@ -197,11 +207,19 @@ def _point(cells: tuple[Any, ...], keys: ScenarioKeys, builder: Builder, doc: Do
 
 
 def _common(items: list[Any]) -> Any:
-    """The first item, less the keys that some other lacks."""
+    """The first item, less the keys that some other lacks or holds another value for."""
     first = items[0]
     if all(isinstance(item, dict) for item in items):
-        shared = [key for key in first if all(key in item for item in items)]
-        return {key: _common([item[key] for item in items]) for key in shared}
+        shared = {
+            key: [item[key] for item in items] for key in first if all(key in i for i in items)
+        }
+        return {
+            key: _common(values)
+            for key, values in shared.items()
+            if isinstance(values[0], dict)
+            or key in _LISTS
+            or values.count(values[0]) == len(values)
+        }
     if all(isinstance(item, list) and len(item) == len(first) for item in items):
         return [_common(list(column)) for column in zip(*items, strict=True)]
     return first

@@ -7,7 +7,7 @@ from decimal import Decimal
 from typing import Any, NamedTuple
 
 from market_sim.core import limits
-from market_sim.core.errors import suggest
+from market_sim.core.errors import InputError, suggest
 from market_sim.scenario.document import Document
 from market_sim.scenario.yaml_text import dump
 
@@ -34,7 +34,9 @@ def read_axes(doc: Document) -> list[Axis]:
         at, keys = ("sweep", name), split_keys(name)
         for index, key in enumerate(keys):
             if (top := key.partition(".")[0]) not in _SWEEPABLE:
-                raise doc.error(at, f"'{top}' cannot be swept. {suggest(top, _SWEEPABLE)}")
+                raise doc.error(
+                    at, f"'{top}' cannot be swept; keys start with market, policies or seed"
+                )
             if key in keys[:index] or any(key in axis.keys for axis in axes):
                 raise doc.error(at, f"'{key}' is swept twice")
         values: Any = _range(spec, doc, at) if isinstance(spec, dict) else spec
@@ -78,6 +80,10 @@ def _range(spec: dict[str, Any], doc: Document, at: tuple[str, str]) -> list[Any
     else:
         moves = (last - first) / step
     count = math.floor(moves + Decimal("1e-12")) + 1
+    if count < 1:
+        raise doc.error(
+            at, "has no values; to count down, give a negative 'step' or 'times' below 1"
+        )
     if count > limits.SWEEP_POINTS:
         raise doc.error(at, f"has {count:,} points; the limit is {limits.SWEEP_POINTS:,}")
     values = (first * times**i if "times" in spec else first + step * i for i in range(count))
@@ -95,6 +101,10 @@ def expand(doc: Document, axes: list[Axis]) -> Iterator[tuple[tuple[Any, ...], D
         for index in order:
             key, place = keys[index]
             point = point.set(key, values[index], f"{place} (sweep)")
+            *earlier, (path, _) = point.origins
+            for other, origin in earlier:
+                if other[: len(path)] == path:
+                    raise InputError(f"{place}: sweeping '{key}' would undo {origin}")
         yield tuple(item for _, cells in combination for item in cells), point
 
 

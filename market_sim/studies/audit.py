@@ -16,7 +16,7 @@ from market_sim.experiment.output import Output
 from market_sim.experiment.results import Results
 from market_sim.experiment.scheduler import Progress
 from market_sim.market.market import ANY_TASK, Market
-from market_sim.market.money import NONE, UNIT, show
+from market_sim.market.money import NONE, UNIT, show, to_micros
 from market_sim.market.strategies import Quotes
 from market_sim.scenario.scenario import Point, Scenario
 from market_sim.studies.misreports import DEVIATIONS, Examination, Lie, examine
@@ -90,6 +90,12 @@ def audit_scenario(
         return output.finish({"sample": sample})
 
 
+def _exactly(micros: int) -> float | str:
+    """An amount for YAML: a number, or text where a float would lose a digit."""
+    exact = to_micros(micros / UNIT) == micros
+    return micros / UNIT if exact else f"{micros // UNIT}.{micros % UNIT:06}"
+
+
 class _Words:
     """A lie in the market's own names and units."""
 
@@ -147,13 +153,13 @@ class _Words:
         """A scenario of two points: the worker truthful, and lying."""
         market = point.data["market"]
         strategy = {"kind": "misreport", "worker": self.worker(lie), "others": market["strategy"]}
-        axis: dict[str, Any] = {"market.strategy.delay": [0, lie.delay]}
-        if lie.bids is not None:
-            bids = {self.task(task): bid / UNIT for bid, task in lie.bids}
-            axis = {"market.strategy.bids": [None, bids]}
+        if lie.bids is None:
+            strategy["delay"] = lie.delay
+        else:
+            strategy["bids"] = {self.task(task): _exactly(bid) for bid, task in lie.bids}
         return {
             "seed": point.seed,
             "market": market | {"strategy": strategy},
             "policies": [point.data["policies"][slot]],
-            "sweep": axis,
+            "sweep": {"market.strategy.lies": [False, True]},
         }

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from market_sim.core.errors import RunError
 from market_sim.engine.requester import Decision, Requester
 from market_sim.engine.run import Stage
 from market_sim.engine.timeline import TaskEvent, Worker, timeline
@@ -16,6 +17,7 @@ from market_sim.policies.policy import Policy
 
 DEVIATIONS = ("bids", "hide", "delay")
 FACTORS = (0.5, 0.9, 1.01, 1.1, 1.5, 2)  # for prices that move with the bid
+GRID = 24  # reports spread over the bid range, and as many up to the budget left
 TASKS_VARIED = 8  # of a worker's cheapest, each by itself
 ALL_SUBSETS = 6  # tasks up to which every way of hiding some is tried
 DELAYS = 200  # places tried for each worker
@@ -87,8 +89,16 @@ def examine(stage: Stage, policy: Policy, budget: int, sample: int) -> Examinati
     for index, step in enumerate(steps):
         if isinstance(step, list) and step[0].row in liars:
             truth = _play(requester, step, None)
+            if _play(requester, step, None) != truth:
+                raise RunError(
+                    "two copies of it answered the same worker differently, so no gain can be "
+                    "measured; use state.rng for randomness, and keep state on self"
+                )
             lie = Lie(step[0].row, requester.open_costs(step[0]), None, 0, truth, truth)
-            for deviation, reports in (("bids", _bids(lie, stage)), ("hide", _hidden(lie.costs))):
+            for deviation, reports in (
+                ("bids", _bids(lie, stage, requester)),
+                ("hide", _hidden(lie.costs)),
+            ):
                 for bids in dict.fromkeys(tuple(sorted(report)) for report in reports):
                     if list(bids) != lie.costs:
                         outcome = _play(requester, step, bids)
@@ -136,7 +146,7 @@ def _play(
     return _advance(requester.fork(), [worker._replace(strategy=strategy) for worker in turn])
 
 
-def _bids(truth: Lie, stage: Stage) -> Iterator[Quotes]:
+def _bids(truth: Lie, stage: Stage, requester: Requester) -> Iterator[Quotes]:
     """Reports around the values at which the outcome can change: offers and rival bids."""
     costs = truth.costs
     if not costs:
@@ -153,6 +163,11 @@ def _bids(truth: Lie, stage: Stage) -> Iterator[Quotes]:
             yield [(value, task), *priced_out]
     for value in values:
         yield [(value, task) for _, task in costs]
+    if requester.pricer.peeks:  # a plug-in's price could step anywhere
+        (low, high), left = stage.market.bid_range, requester.ledger.budget - requester.ledger.spent
+        grid = (*np.linspace(low, high, GRID), *np.geomspace(low, max(left, high), GRID))
+        for value in (min(round(value), MOST) for value in grid):
+            yield [(value, task) for _, task in costs]
     for factor in FACTORS:
         yield [(min(round(cost * factor), MOST), task) for cost, task in costs]
 

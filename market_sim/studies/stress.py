@@ -17,9 +17,11 @@ from market_sim.studies.study import blaming, each_policy, save_scenario, stem
 
 STRESS = {"point": pl.Int64, "policy": pl.String, "ratio": pl.Float64, "bound": pl.Float64}
 STRESS |= {"scenario": pl.String, "opt": pl.Int64, "assigned": pl.Int64, "workers": pl.Int64}
+STRESS |= {"low": pl.Float64, "high": pl.Float64}
 
 TABLES = ("stress",)
 SUBFOLDER = "worst"
+_UNUSED = {"windows": None, "horizon": None, "capacity": 1, "strategy": {"kind": "truthful"}}
 MOST_WORKERS = 100_000
 ARRIVALS = 12_000_000  # in all the markets tried for a built-in policy; a tenth for a plug-in
 
@@ -40,8 +42,18 @@ def stress_scenario(
             raise InputError(f"{scenario.path or 'scenario'}: stress needs workers and tasks")
     if max(point.size.arrivals for point in scenario.points) > MOST_WORKERS:
         notices.warning("The search uses at most %s workers.", f"{MOST_WORKERS:,}")
+    unused = {
+        key
+        for point in scenario.points
+        for key, usual in _UNUSED.items()
+        if point.data["market"].get(key, usual) != usual
+    }
+    if unused:
+        notices.warning(
+            "The search builds its own markets, without: %s.", ", ".join(sorted(unused))
+        )
     with Output.open(scenario, "stress", out, force, TABLES) as output:
-        rows, found = [], []
+        rows, found, searched = [], [], {}
         for index, point, slot in each_policy(scenario, progress):
             policy, streams = point.policies[slot], Streams(point.seed, 0)
             with blaming(point, slot):
@@ -53,12 +65,19 @@ def stress_scenario(
                 arrivals = (
                     ARRIVALS / (1 if policy.is_builtin() else 10) / len(scenario.points) ** 0.5
                 )
-                find = adversary.search(effort or max(int(arrivals / (workers + 1000)), 100))
+                case = (point.policy_keys[slot], point.seed, workers, drawn.n_tasks, *limits)
+                if case not in searched:
+                    markets = effort or max(int(arrivals / (workers + 1000)), 100)
+                    searched[case] = adversary.search(markets)
+                find = searched[case]
             bound = policy.proven_ratio(*limits)
             name = f"{SUBFOLDER}/{stem(scenario, index, slot)}" if output.folder else None
             sizes = (find.opt, find.assigned, sum(group.size for group in find.plan))
+            ends = (adversary.low / UNIT, adversary.high / UNIT)
             known = bound if bound < math.inf else None
-            rows.append((index, policy.label, find.ratio, known, name and f"{name}.yaml", *sizes))
+            rows.append(
+                (index, policy.label, find.ratio, known, name and f"{name}.yaml", *sizes, *ends)
+            )
             found.append((name, adversary, find.plan, point.data["policies"][slot]))
 
         output.begin(TABLES, SUBFOLDER)

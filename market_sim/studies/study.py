@@ -29,8 +29,11 @@ def blaming(point: Point, slot: int) -> Iterator[None]:
         yield
     except InputError:
         raise
+    except RunError as error:
+        raise RunError(f"{point.labels[slot]}: {error}") from None
     except (Exception, SystemExit):
-        raise RunError(f"{point.labels[slot]} failed:\n{traceback.format_exc().rstrip()}") from None
+        where = traceback.format_exc(limit=-2).rstrip()
+        raise RunError(f"{point.labels[slot]} failed:\n{where}") from None
 
 
 def stem(scenario: Scenario, index: int, slot: int) -> str:

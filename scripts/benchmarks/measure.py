@@ -31,7 +31,13 @@ class Line(NamedTuple):
 
 
 def faster(work: str, ours: float, peer: float, target: str) -> Line:
-    return Line(work, seconds(ours), seconds(peer), f"{peer / ours:,.2f}× faster", target)
+    return Line(
+        work,
+        seconds(ours),
+        seconds(peer),
+        f"{peer / ours:,.{0 if peer > 99 * ours else 2}f}× as fast",
+        target,
+    )
 
 
 def slower(work: str, ours: float, peer: float, target: str) -> Line:

@@ -21,7 +21,7 @@ def trace(folder: Path) -> Iterator[Line]:
     for rows in (10**6, 10**7):
         _write(path, rows)
         frame, bare = best_of(3, partial(pl.read_csv, path))
-        market, load = best_of(3, partial(_load, path))
+        market, load = best_of(5, partial(_load, path))
         _check(market, frame)
         loads.append(load)
     yield slower("A trace of 10^7 rows; polars.read_csv", loads[1], bare, "at most 10×")

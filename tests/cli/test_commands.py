@@ -93,6 +93,13 @@ def test_check_lists_plug_ins_without_running_them(write):
     assert not Path("ran").exists()
 
 
+def test_bids_that_can_never_be_taken_get_a_notice(write):
+    write("bids.csv", "worker,task,bid,time,closes\na,x,1,2024-03-05 10:15,2024-03-05\n")
+    scenario = write("s.yaml", "market: {kind: trace, path: bids.csv, budget: 1}\npolicies: [oha]")
+    done = cli("run", scenario, "--no-report")
+    assert "1 of 1 bid can never be taken" in done.stderr and "OPT is 0" in done.stdout
+
+
 def test_check_says_how_a_trace_was_understood(write):
     write("bids.csv", "Worker;Task;Bid\na;x;1,5\nb;x;\nb;y;4\n")
     done = cli(

@@ -292,7 +292,7 @@ def test_a_full_disk_is_a_clear_error_and_keeps_what_was_finished(write, calls, 
     with pytest.raises(ms.InputError, match="not finished"):
         ms.load_results("out")
     calls["drawn"].clear()
-    resumed = run(force=True)
+    resumed = run()
     assert calls["drawn"] == [3, 4, 5] and resumed.runs.equals(ms.run(SCENARIO).runs)
 
 

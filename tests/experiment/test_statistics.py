@@ -123,3 +123,17 @@ def test_the_findings_say_who_leads_and_when_it_is_noise():
     random = [spec("greedy", choice=choice, label=choice) for choice in ("first", "random")]
     assert "within noise" in findings(*random)
     assert findings("rpa", "oha", sweep={"seed": [1, 2]}) == "Of 2 points, oha leads at 2."
+    assert findings("rpa", "oha", market=SMALL | {"budget": 0}).startswith("OPT is 0")
+    assert findings("rpa", "oha", sweep={"market.budget": [0, 20]}).startswith(
+        "At 1 point OPT is 0"
+    )
+    prices = {"policies.fixed_threshold.price": [0.5, 2, 6]}
+    assert "did best at price = 2.0" in findings("fixed_threshold", sweep=prices)
+
+
+def test_runs_that_all_agree_are_not_taken_as_precise_at_once():
+    market = SMALL | {"feasibility": "all", "budget": 999}
+    summary = ms.run(
+        {"replications": {"precision": 0.02}, "market": market, "policies": ["greedy"]}
+    ).summary
+    assert summary["ratio_high"][0] == 1 and 150 <= summary["replications"][0] < 300

@@ -98,3 +98,16 @@ def test_the_resolved_scenario_gives_the_same_tables(tmp_path, sweep):
     again = ms.run(tmp_path / "scenario.yaml")
     assert again.runs.equals(first.runs) and again.summary.equals(first.summary)
     assert again.manifest["fingerprint"] == first.manifest["fingerprint"]
+
+
+@pytest.mark.parametrize(
+    ("sweep", "overrides"),
+    [
+        ({"market.bids": [{"kind": "uniform", "low": 1, "high": 2}]}, [("market.bids.high", 9)]),
+        ({"policies.oha.low": [1]}, [("policies.0.low", 2)]),
+        ({"policies.oha.low": [1], "policies.0.low": [2]}, []),
+    ],
+)
+def test_no_axis_silently_undoes_another_value(sweep, overrides):
+    with pytest.raises(ms.InputError, match="would undo"):
+        points(sweep, overrides)

@@ -143,6 +143,7 @@ def test_an_offline_policy_is_not_passed_as_truthful():
             "feasibility": "all",
             "bids": {"kind": "uniform", "low": 1, "high": 4, "per": "worker"},
         },
+        SMALL | {"budget": 9e11, "bids": {"kind": "uniform", "low": 2e10, "high": 2e11}},
         {"kind": "halving", "R": 4, "depth": 2, "order": "shuffled"},
     ],
 )
@@ -179,3 +180,29 @@ def test_strict_exits_1_on_any_gain(write):
         "profitable",
         "max_gain",
     ]
+
+
+def test_a_plug_in_that_rewards_bids_beyond_the_range_is_caught():
+    class Step(ms.PricePolicy):
+        def price(self, state):
+            return 20 if min(state.bids, default=0) >= 15 else 3
+
+    assert audit(SMALL | {"budget": 99}, Step(payment="posted"))["bids"]["max_gain"] == 17
+
+
+def test_a_plug_in_with_randomness_of_its_own_is_not_accused():
+    dice = np.random.default_rng(0)
+
+    class Dice(ms.PricePolicy):
+        def price(self, state):
+            return dice.uniform(1, 5)
+
+    with pytest.raises(ms.RunError, match=r"use state\.rng"):
+        audit(SMALL, Dice(payment="posted"))
+
+
+def test_an_audit_of_nothing_does_not_pass(write):
+    done = cli(
+        "audit", write("s.yaml", f"market: {SMALL}\npolicies: [oa]"), "--strict", "--no-report"
+    )
+    assert done.exit_code == 1 and "Nothing was audited" in done.stdout

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from pydantic import Field, model_validator
 
 from market_sim.core.component import Component, Files
-from market_sim.core.errors import KeyedError, RunError
+from market_sim.core.errors import KeyedError, RunError, check_range
 from market_sim.market.money import (
     LARGEST,
     Amount,
@@ -51,8 +51,7 @@ class Bids(Component):
     @model_validator(mode="after")
     def _check_range(self) -> Self:
         low, high = self.stated_range() or (0, 0)
-        if high < low:
-            raise KeyedError("high", f"must be at least low ({low:g}), not {high:g}")
+        check_range(low, high)
         if not 0 <= low <= high <= LARGEST:
             raise ValueError(f"bids could run from {low:g} to {high:g}; they must be 0 to 1e12")
         if self.needs_distance() and self.per == "worker":

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from pydantic import Field, model_validator
 
 from market_sim.core.component import Component
-from market_sim.core.errors import KeyedError, RunError
+from market_sim.core.errors import RunError, check_range
 from market_sim.market.money import Floats
 
 Time = Annotated[float, Field(ge=0)]
@@ -49,8 +49,7 @@ class Deadlines(Windows):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if self.high < self.low:
-            raise KeyedError("high", f"must be at least low ({self.low:g}), not {self.high:g}")
+        check_range(self.low, self.high)
         return self
 
     def draw(self, rng: Generator, tasks: int, span: float) -> tuple[Floats, Floats]:

@@ -62,9 +62,10 @@ class Wanted:
             if fold(name) not in map(fold, header):
                 known = [repr(cell[:40])[1:-1] for cell in header[:50] if cell]
                 hint = suggest(name, known) if known else "There are no names at all."
+                wide = " A matrix of workers by tasks needs `layout: wide`." * (name == "task")
                 raise InputError(
                     f"{where}: no column is named {name!r}. {hint} "
-                    f"Set `{key}`, or `header_row` if the names are in another row."
+                    f"Set `{key}`, or `header_row` if the names are in another row.{wide}"
                 )
         return header
 

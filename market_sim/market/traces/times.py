@@ -38,7 +38,7 @@ def read_times(cells: Cells, order: DateOrder | None) -> Floats:
     if cells.values.dtype in (pl.Date, pl.Datetime):
         moments = cells.values.dt.epoch("us").cast(pl.Float64).to_numpy()
     elif order == "number" or not _has_dates(cells):
-        cause = "is not a number or a date like the other times. Write all as numbers or dates."
+        cause = "is not a number. Write all times as numbers, or as dates such as 2024-01-31."
         cells.table.notes.append("times: numbers, as they are")
         return read_floats(cells, cause).reshape(len(cells.columns), -1)
     else:

@@ -9,7 +9,7 @@ import polars as pl
 from pydantic import model_validator
 
 from market_sim.core.component import Files
-from market_sim.core.errors import InputError, KeyedError
+from market_sim.core.errors import InputError, check_range, notices
 from market_sim.core.streams import Streams
 from market_sim.market.market import Market
 from market_sim.market.money import NONE, UNIT, Amount, Ints, show, to_micros
@@ -37,8 +37,7 @@ class Trace(MarketSource, TraceFormat):
 
     @model_validator(mode="after")
     def _check_range(self) -> Self:
-        if self.low is not None and self.high is not None and self.high < self.low:
-            raise KeyedError("high", f"must be at least low ({self.low:g}), not {self.high:g}")
+        check_range(self.low, self.high)
         return self
 
     def load(self, files: Files) -> None:
@@ -59,6 +58,13 @@ class Trace(MarketSource, TraceFormat):
         reading = build(file_table(path, self, wanted(self)), self)
         if not reading.market.rows:
             raise InputError(f"{path} has no row with a worker, a task and a bid")
+        if closed := reading.market.n_bids - reading.market.playable.n_bids:
+            notices.warning(
+                "%s: %s of %s can never be taken, since the task is not open when the worker "
+                "arrives. A worker arrives once, at its earliest time, unless the time is part of "
+                "`columns.worker`; and a date without an hour means 00:00.",
+                *(path, f"{closed:,}", count(reading.market.n_bids, "bid")),
+            )
         return reading
 
     def _loaded(self) -> Reading:
@@ -73,6 +79,7 @@ class Trace(MarketSource, TraceFormat):
         return Size(market.arrivals, market.rows, market.n_bids)
 
     def is_random(self) -> bool:
+        """Whether replications can differ."""
         fixed = ("truthful", "markup", "best_response")
         return self.order == "shuffled" or self.strategy.kind not in fixed
 
@@ -88,9 +95,6 @@ class Trace(MarketSource, TraceFormat):
             f"{count(market.n_bids, 'bid')} from {least} to {most}",
             f"arrivals from time {market.times[0]:,.12g} to {market.times[-1]:,.12g}",
         ]
-        if market.windows is not None:
-            closed = market.n_bids - market.playable.n_bids
-            lines.append(f"{count(closed, 'bid')} on a task that is not open at the arrival")
         if market.copies is not None:
             lines.append(f"capacities up to {market.copies.max():,}, {market.arrivals:,} in all")
         return lines

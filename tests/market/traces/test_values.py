@@ -134,7 +134,7 @@ def test_times(times, keys, expected, load):
         (["2024-01-01", "2024-01-01 25:00"], "is not a time of day"),
         (["2024-01-01T00:00Z", "2024-01-01T01:00"], "lacks a time zone"),
         (["2024-01-01", "09:00"], "lacks a date"),
-        (["1", "soon"], "is not a number or a date"),
+        (["1", "soon"], "is not a number. Write all times as numbers, or as dates"),
         (["1", "inf"], "is infinite"),
         (["1", ""], "leaves a worker without a time"),
     ],

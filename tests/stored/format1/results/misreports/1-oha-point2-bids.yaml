@@ -13,10 +13,9 @@ market:
     kind: misreport
     worker: ann
     others: {kind: truthful}
+    bids: {y: 4.0, x: 4.000001}
   path: bids.csv
 policies:
 - {kind: oha, label: oha, payment: bid, choice: cheapest}
 sweep:
-  market.strategy.bids:
-  - null
-  - {y: 4.0, x: 4.000001}
+  market.strategy.lies: [false, true]

@@ -13,8 +13,9 @@ market:
     kind: misreport
     worker: ann
     others: {kind: truthful}
+    delay: 2
   path: bids.csv
 policies:
 - {kind: rpa, label: rpa, payment: posted, choice: cheapest, alpha: 0.1, spend: full, learn: half}
 sweep:
-  market.strategy.delay: [0, 2]
+  market.strategy.lies: [false, true]

@@ -13,10 +13,9 @@ market:
     kind: misreport
     worker: di
     others: {kind: truthful}
+    bids: {x: 3.5, w: 3.500001}
   path: bids.csv
 policies:
 - {kind: 'steps.py:Steps', label: steps, payment: bid, choice: cheapest, start: 1.5}
 sweep:
-  market.strategy.bids:
-  - null
-  - {x: 3.5, w: 3.500001}
+  market.strategy.lies: [false, true]

@@ -1,0 +1,55 @@
+"""The manifest, which says what a results folder holds and what made it."""
+
+import json
+import platform
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+from market_sim.core.errors import InputError
+from market_sim.core.version import __version__
+from market_sim.scenario.scenario import Scenario
+
+FORMAT = 1
+MANIFEST = "manifest.json"
+
+_LIBRARIES = ("numpy", "numba", "polars", "scipy", "simpy")
+
+
+def versions() -> dict[str, str]:
+    ours = {"market-sim": __version__, "python": platform.python_version()}
+    return ours | {name: metadata.version(name) for name in _LIBRARIES}
+
+
+def new_manifest(scenario: Scenario) -> dict[str, Any]:
+    policies = [policy for point in scenario.points for policy in point.policies]
+    return {
+        "format": FORMAT,
+        "name": scenario.name,
+        "fingerprint": scenario.fingerprint,
+        "inputs": scenario.inputs,
+        "swept": scenario.swept,
+        "axes": [list(axis.keys) for axis in scenario.axes],
+        "policies": list(dict.fromkeys(policy.label for policy in policies)),
+        "offline": list(dict.fromkeys(policy.label for policy in policies if policy.offline)),
+        "files": [],
+    }
+
+
+def read_manifest(path: Path) -> dict[str, Any] | None:
+    """The folder's manifest, or None if it has none."""
+    try:
+        manifest = json.loads((path / MANIFEST).read_bytes())
+        if manifest["format"] > FORMAT:
+            raise InputError(f"{path}: was written by a later market-sim; upgrade to open it")
+        if not (isinstance(manifest["files"], list) and manifest["fingerprint"]):
+            raise TypeError
+    except (FileNotFoundError, NotADirectoryError):
+        return None
+    except InputError:
+        raise
+    except OSError as error:
+        raise InputError(f"{path / MANIFEST}: cannot be read: {error.strerror}") from None
+    except (ValueError, KeyError, TypeError):
+        raise InputError(f"{path / MANIFEST}: is damaged or not ours; use another folder") from None
+    return dict(manifest)
