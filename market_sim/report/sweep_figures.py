@@ -145,15 +145,16 @@ def _finish(axes: list[Axes], grid: Grid, table: pl.DataFrame, handles: list[Lin
     """Scale and label the panels, and say how they are to be read."""
     ratios = table["ratio_of_means"].drop_nulls()
     largest = max(ratios.filter(ratios.is_finite()), default=1)
+    logarithmic = largest > (20 if grid.is_spread else 8)  # ln R is best seen as a straight line
     figure = axes[0].get_figure(root=True)
     assert figure is not None
     for ax in axes:
-        if largest > 8:
+        if logarithmic:
             ax.set_yscale("log")
         extra = grid.dress(ax, 70 if len(axes) == 1 else 35 if len(axes) <= 4 else 22)
     # A band at a point with few hires can be vast, and must not flatten the rest.
     axes[0].set_ylim(
-        0.9 if largest > 8 else 1 - 0.03 * max(largest - 1, 1),
+        0.9 if logarithmic else 1 - 0.03 * max(largest - 1, 1),
         min(max(axes[0].get_ylim()[1], 1.05), 3 * largest + 20 * bool(extra)),
     )
     for ax in axes:
