@@ -83,7 +83,7 @@ def python(*args: object) -> tuple[float, float]:
     process = psutil.Popen([sys.executable, *map(str, args)], stdout=subprocess.DEVNULL)
     while not (ended := os.wait4(process.pid, os.WNOHANG))[0]:
         time.sleep(0.01)
-        # Looking is not free, so it is done seldom; the kernel knows the main process's true peak.
+        # Looking takes time from the process that is being timed, so it is done seldom.
         if next(ticks) % 25 == 0:
             with contextlib.suppress(psutil.Error):  # one has just ended
                 peak = max(peak, sum(p.memory_info().rss for p in (process, *process.children())))
