@@ -1,26 +1,20 @@
-"""Where batches run: in this process, in processes on this machine, or on a Dask cluster."""
+"""Where batches run: in this process, or in other processes on this machine."""
 
-import logging
 import os
 import pickle
 import signal
 import threading
 import time
-import uuid
 from concurrent.futures import Executor, Future
 from functools import lru_cache
 from typing import Protocol
 
 import cloudpickle
 
-from market_sim.core.errors import InputError, RunError, notices
-from market_sim.core.version import build
+from market_sim.core.errors import RunError
 from market_sim.experiment.batch import Batch, compute
 from market_sim.experiment.job import Job, Span
 from market_sim.experiment.warm_up import warm_up
-
-CONNECT_SECONDS = 5
-WORKERLESS_SECONDS = 30
 
 
 class Pool(Protocol):
@@ -90,55 +84,6 @@ class Processes:
             self.executor.shutdown(kill_workers=True)  # type: ignore[call-arg]
 
 
-class Cluster:
-    """A Dask cluster. Its workers need market-sim installed, and no shared disk."""
-
-    def __init__(self, job: Job, address: str) -> None:
-        try:
-            import distributed
-        except ImportError:
-            raise InputError("--dask needs the extra 'cluster': pip install '.[cluster]'") from None
-        logging.getLogger("distributed").setLevel(logging.CRITICAL)
-        self.address, packed = address, pack(job)
-        try:
-            self.client = distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
-        except (OSError, ValueError, TypeError) as error:
-            raise InputError(
-                f"--dask {address}: no Dask scheduler answers there ({error})"
-            ) from None
-        # As a task's result, the job is sent again if the workers that hold it are lost.
-        self.job = self.client.submit(bytes, packed, key=f"market-sim-job-{uuid.uuid4().hex}")
-        self.executor = self.client.get_executor(pure=False)
-        self.threads, self.asked, self.last_seen = 0, 0.0, time.monotonic()
-
-    def width(self) -> int:
-        if time.monotonic() - self.asked > 1:
-            self.asked = time.monotonic()
-            try:
-                had, self.threads = self.threads, sum(self.client.nthreads().values())
-            except Exception:
-                raise RunError(f"the Dask scheduler at {self.address} is gone") from None
-            if self.threads:
-                self.last_seen = self.asked
-            elif self.asked - self.last_seen > WORKERLESS_SECONDS:
-                raise RunError(f"the Dask cluster at {self.address} has no workers")
-            elif had or self.asked - self.last_seen < 1:
-                notices.warning("Waiting up to %d s for a Dask worker.", WORKERLESS_SECONDS)
-        return 2 * self.threads
-
-    def submit(self, spans: list[Span]) -> Future[Batch]:
-        future: Future[Batch] = self.executor.submit(_compute_there, self.job, build(), spans)
-        return future
-
-    def died(self, error: BaseException) -> bool:
-        import distributed
-
-        return isinstance(error, distributed.KilledWorker)
-
-    def close(self) -> None:
-        self.client.close(timeout=2)
-
-
 def pack(job: Job) -> bytes:
     try:
         return bytes(cloudpickle.dumps(job))
@@ -149,7 +94,7 @@ def pack(job: Job) -> bytes:
 
 
 @lru_cache(maxsize=1)
-def _unpack(packed: bytes) -> Job:
+def unpack(packed: bytes) -> Job:
     job: Job = pickle.loads(packed)
     return job
 
@@ -172,10 +117,4 @@ def _start(packed: bytes, parent: int) -> None:
 
 
 def _compute_here(spans: list[Span]) -> Batch:
-    return compute(_unpack(_packed_here), spans)
-
-
-def _compute_there(packed: bytes, wanted: str, spans: list[Span]) -> Batch:
-    if build() != wanted:
-        raise RunError(f"a Dask worker has {build()}, and this machine {wanted}; they must match")
-    return compute(_unpack(packed), spans)
+    return compute(unpack(_packed_here), spans)

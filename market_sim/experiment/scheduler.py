@@ -9,8 +9,9 @@ from functools import cache
 from market_sim.core.errors import RunError
 from market_sim.core.limits import MARKET_BYTES
 from market_sim.experiment.batch import Batch, lost
+from market_sim.experiment.cluster import Cluster
 from market_sim.experiment.job import Job, Span
-from market_sim.experiment.pools import Cluster, Inline, Pool, Processes
+from market_sim.experiment.pools import Inline, Pool, Processes
 
 Progress = Callable[[int, int, float], None]  # runs done, runs in all, share of the work done
 

@@ -193,9 +193,12 @@ def test_a_dask_cluster_gives_the_same_bytes_though_a_worker_is_killed(
     assert sweep.wait(120) == 0 and runs() == expected
 
 
-def test_a_dask_address_that_does_not_answer(expected):
+@pytest.mark.parametrize("listening", [False, True])
+def test_a_dask_address_that_does_not_answer(expected, listening):
     with socket.socket() as unused:
         unused.bind(("127.0.0.1", 0))
+        if listening:
+            unused.listen()
         done = shell(*RUN, "--dask", f"tcp://127.0.0.1:{unused.getsockname()[1]}")
     assert done.returncode == 2 and "no Dask scheduler answers" in done.stderr
     assert "Traceback" not in done.stderr and not Path("outputs").exists()
