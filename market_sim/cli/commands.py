@@ -166,7 +166,7 @@ def stress(
 def report(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="A results folder.")],
 ) -> None:
-    """Redraw the figures and the report from stored results."""
+    """Draw a results folder's figures and page again."""
     with _handling():
         write_report(folder)
         views.say(folder / "report.html")

@@ -1,4 +1,4 @@
-"""The requester: it takes a worker and returns a decision, and knows nothing of SimPy."""
+"""The requester, which decides on one worker at a time for whoever drives it."""
 
 import copy
 from dataclasses import replace

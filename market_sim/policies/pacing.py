@@ -1,4 +1,4 @@
-"""Pacing: the price at which the budget left would just last over the workers still to come."""
+"""Pacing: spread the money that is left over the workers that are left."""
 
 import math
 from typing import Annotated, NamedTuple
