@@ -5,8 +5,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from market_sim.core.errors import notices
-from market_sim.experiment.findings import counted
+from market_sim.core.errors import counted, notices
 from market_sim.experiment.results import Results, load_results
 from market_sim.experiment.runner import run_scenario
 from market_sim.report.page import try_report

@@ -8,10 +8,11 @@ from rich import box
 from rich.table import Column, Table
 
 from market_sim.cli.terminal import console, printable
-from market_sim.experiment.findings import audit_findings, counted, run_findings, stress_findings
+from market_sim.core.errors import counted
+from market_sim.experiment.findings import audit_findings, run_findings, stress_findings
 from market_sim.experiment.job import Job, most_replications, total_arrivals
 from market_sim.experiment.results import Results
-from market_sim.market.money import show
+from market_sim.market.money import UNIT, show
 from market_sim.market.traces import Trace
 from market_sim.report import tables
 from market_sim.scenario import bundled, reference
@@ -22,8 +23,9 @@ POINTS_SHOWN = 12
 
 
 def say(*lines: object, style: str | None = None) -> None:
+    out = console()
     for line in lines:
-        console().print(printable(line), style=style, soft_wrap=not console().is_terminal)
+        out.print(printable(line), style=style, soft_wrap=not out.is_terminal)
 
 
 def draw(table: tables.Table) -> None:
@@ -70,7 +72,7 @@ def check(scenario: Scenario, held: list[str], job: Job) -> None:
     up_to = "up to " if isinstance(asked, Precision) else ""
     runs = sum(len(point.policies) for point in points) * most_replications(scenario)
     size = max((point.size for point in points), key=lambda size: (size.memory, size.arrivals))
-    budgets = sorted({point.market.budget_micros() / 1e6 for point in points})
+    budgets = sorted({point.market.budget_micros() / UNIT for point in points})
     engines, megabytes = job.engines(), max(size.memory / 1e6, 1)
     say(f"{scenario.path} is valid.", style="bold")
     lines = {
@@ -90,9 +92,10 @@ def check(scenario: Scenario, held: list[str], job: Job) -> None:
     say(*(f"  {name:<15} {text}" for name, text in lines.items()))
     traces = {point.draw_key: point.market for point in points if isinstance(point.market, Trace)}
     for trace in traces.values():
+        described = tuple(trace.describe())
         say("", "Trace", style="bold")
-        say(*(f"  {line}" for line in trace.describe()))
-        held = [note for note in held if not any(note.endswith(line) for line in trace.describe())]
+        say(*(f"  {line}" for line in described))
+        held = [note for note in held if not note.endswith(described)]
     say(*(f"note: {note}" for note in held))
 
 

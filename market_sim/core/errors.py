@@ -3,6 +3,7 @@
 import difflib
 import logging
 from collections.abc import Iterable
+from typing import SupportsInt
 
 notices = logging.getLogger("market_sim")
 
@@ -26,6 +27,10 @@ class KeyedError(ValueError):
 def check_range(low: float | None, high: float | None) -> None:
     if low is not None and high is not None and high < low:
         raise KeyedError("high", f"must be at least low ({low:g}), not {high:g}")
+
+
+def counted(count: SupportsInt, noun: str) -> str:
+    return f"{int(count):,} {noun}{'' if count == 1 else 's'}"
 
 
 def suggest(word: object, known: Iterable[str]) -> str:

@@ -16,7 +16,7 @@ from market_sim.engine.replay import replay
 from market_sim.engine.run import Outcome, Stage
 from market_sim.engine.simulation import simulate
 from market_sim.experiment.job import Job, Span, has_story
-from market_sim.market.money import MOST, UNIT, array_to_units
+from market_sim.market.money import MOST, UNIT
 from market_sim.offline.opt import Frontier, frontier
 from market_sim.policies.policy import Policy
 
@@ -173,8 +173,5 @@ def measures(outcome: Outcome, budget: int, opt: int, opt_cost: int) -> tuple[fl
 
 def _curve(best: Frontier, budget: int) -> pl.DataFrame:
     """The least budget for each OPT, or for evenly spread ones where there are many."""
-    hires, costs = (np.concatenate(([0], total)) for total in best.totals)
-    opts = np.unique(np.linspace(0, best.at(budget)[0], CURVE_POINTS + 1).round().astype(np.int64))
-    steps = hires.searchsorted(opts)
-    budgets = costs[steps] - (hires[steps] - opts) * np.concatenate(([0], best.marginal))[steps]
-    return pl.DataFrame({"budget": array_to_units(budgets), "opt": opts})
+    opts = np.linspace(0, best.at(budget)[0], CURVE_POINTS + 1).round().astype(np.int64)
+    return best.curve(np.unique(opts))

@@ -6,6 +6,10 @@ from typing import Any, Literal, NamedTuple
 
 import polars as pl
 
+from market_sim.core.errors import counted
+
+Verdict = Literal["clear", "noise", "tie", "untested", "alone"]
+
 
 class Lead(NamedTuple):
     """The online policy that assigns the most at one point, and how sure that is."""
@@ -15,7 +19,7 @@ class Lead(NamedTuple):
     runner_up: str | None
     difference: float
     interval: tuple[float, float] | None
-    verdict: Literal["clear", "noise", "tie", "untested", "alone"]
+    verdict: Verdict
 
 
 def leads(manifest: dict[str, Any], summary: pl.DataFrame, comparisons: pl.DataFrame) -> list[Lead]:
@@ -42,16 +46,14 @@ def leads(manifest: dict[str, Any], summary: pl.DataFrame, comparisons: pl.DataF
             continue
         # The lead is only as sure as its weakest comparison.
         rival, difference, interval = next((r for r in rivals if r[2] and r[2][0] <= 0), rivals[0])
+        verdict: Verdict
         if difference == 0:
-            found.append(Lead(at, first, rival, 0, interval, "tie"))
+            verdict = "tie"
         elif interval is None:
-            found.append(Lead(at, first, rival, difference, None, "untested"))
+            verdict = "untested"
         else:
-            found.append(
-                Lead(
-                    at, first, rival, difference, interval, "clear" if interval[0] > 0 else "noise"
-                )
-            )
+            verdict = "clear" if interval[0] > 0 else "noise"
+        found.append(Lead(at, first, rival, difference, interval, verdict))
     return found
 
 
@@ -77,10 +79,6 @@ def run_findings(
             "differences use only the markets that both finished."
         )
     return sentences
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def number(value: float | None, digits: int = 1) -> str:

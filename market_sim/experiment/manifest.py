@@ -53,3 +53,13 @@ def read_manifest(path: Path) -> dict[str, Any] | None:
     except (ValueError, KeyError, TypeError):
         raise InputError(f"{path / MANIFEST}: is damaged or not ours; use another folder") from None
     return dict(manifest)
+
+
+def finished_manifest(path: Path) -> dict[str, Any]:
+    """The manifest of a folder that holds results."""
+    manifest = read_manifest(path)
+    if manifest is None:
+        raise InputError(f"{path}: has no manifest.json, so it is not a results folder")
+    if not manifest.get("commands"):
+        raise InputError(f"{path}: is not finished; the command that began it resumes it")
+    return manifest

@@ -34,8 +34,11 @@ def file_names(tables: Iterable[str]) -> list[str]:
 
 
 class Output:
-    def __init__(self, scenario: Scenario, command: str, folder: Folder | None) -> None:
+    def __init__(
+        self, scenario: Scenario, command: str, folder: Folder | None, files: list[str]
+    ) -> None:
         self.scenario, self.command, self.folder = scenario, command, folder
+        self.files = files  # of all the tables that the command may write
         self.tables: dict[str, pl.DataFrame] = {}
 
     @classmethod
@@ -43,18 +46,19 @@ class Output:
     def open(
         cls, scenario: Scenario, command: str, out: Path | None, force: bool, tables: Iterable[str]
     ) -> Iterator["Output"]:
+        files = file_names(tables)
         if out is None:
-            yield cls(scenario, command, None)
+            yield cls(scenario, command, None, files)
             return
-        with Folder.open(out, scenario, force, file_names(tables)) as folder:
-            yield cls(scenario, command, folder)
+        with Folder.open(out, scenario, force, files) as folder:
+            yield cls(scenario, command, folder, files)
 
-    def begin(self, tables: Iterable[str], *subfolders: str) -> None:
+    def begin(self, *subfolders: str) -> None:
         """Drop this command's earlier tables, so that old and new never stand side by side."""
         if self.folder:
             commands = self.folder.manifest.get("commands", {})
             self.folder.note(commands={k: v for k, v in commands.items() if k != self.command})
-            self.folder.remove([*file_names(tables), "report.html"])
+            self.folder.remove([*self.files, "report.html"])
             self.folder.remove_under("figures", *subfolders)
 
     def with_cells(self, table: pl.DataFrame) -> pl.DataFrame:

@@ -11,7 +11,7 @@ import polars as pl
 
 from market_sim.core.errors import InputError
 from market_sim.experiment.findings import audit_findings, run_findings, stress_findings
-from market_sim.experiment.manifest import read_manifest
+from market_sim.experiment.manifest import finished_manifest
 from market_sim.scenario import yaml_text
 
 HELD_BYTES = 8_000_000
@@ -131,9 +131,5 @@ class Results:
 def load_results(folder: str | os.PathLike[str]) -> Results:
     """Open a results folder. Each table is read when it is first used, and no code is run."""
     path = Path(folder)
-    manifest = read_manifest(path)
-    if manifest is None:
-        raise InputError(f"{path}: has no manifest.json, so it is not a results folder")
-    if not manifest.get("commands"):
-        raise InputError(f"{path}: is not finished; the command that began it resumes it")
+    manifest = finished_manifest(path)
     return Results(manifest, yaml_text.read(path / "scenario.yaml")[0], {}, path.absolute())

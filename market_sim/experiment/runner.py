@@ -106,7 +106,7 @@ def _replicate(scenario: Scenario, store: Store, scheduler: Scheduler, output: O
 
 
 def _write(job: Job, store: Store, targets: list[int], output: Output) -> Results:
-    output.begin(TABLES)
+    output.begin()
     output.write(
         "runs", (b.filter(~FAILED).drop("traceback") for b in store.blocks("runs", targets))
     )

@@ -3,7 +3,7 @@
 import math
 from collections import deque
 from collections.abc import Callable
-from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, wait
+from concurrent.futures import FIRST_COMPLETED, Future, wait
 from functools import cache
 
 from market_sim.core.errors import RunError
@@ -71,7 +71,7 @@ class Scheduler:
             batch = future.result()
         except RunError:
             raise
-        except (Exception, CancelledError) as error:
+        except Exception as error:
             if not self.pool.died(error):
                 raise RunError(f"a batch was lost: {type(error).__name__}: {error}") from None
             points, start, stop = spans[0]

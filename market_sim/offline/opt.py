@@ -36,6 +36,13 @@ class Frontier:
         more = (budget - cost) // int(self.marginal[steps])
         return assigned + more, cost + more * int(self.marginal[steps])
 
+    def curve(self, opts: Ints) -> pl.DataFrame:
+        """The least budget, in units, that buys each of these numbers of hires."""
+        hires, costs = (np.concatenate(([0], total)) for total in self.totals)
+        steps = hires.searchsorted(opts)
+        budgets = costs[steps] - (hires[steps] - opts) * np.concatenate(([0], self.marginal))[steps]
+        return pl.DataFrame({"budget": array_to_units(budgets), "opt": opts})
+
 
 def frontier(market: Market, budget: int) -> Frontier:
     """OPT for every budget up to this one, in millionths."""
@@ -108,10 +115,7 @@ class Optimum:
     @property
     def curve(self) -> pl.DataFrame:
         """The least `budget` that buys each `opt`, from 0 up to `assigned`."""
-        costs = np.concatenate(
-            ([0], self._frontier.marginal.repeat(self._frontier.counts).cumsum())
-        )
-        return pl.DataFrame({"budget": array_to_units(costs), "opt": np.arange(len(costs))})
+        return self._frontier.curve(np.arange(self.assigned + 1))
 
 
 def opt(market: Market, budget: float = LARGEST) -> Optimum:

@@ -7,6 +7,7 @@ from typing import Any
 
 from market_sim.core.errors import InputError, RunError, notices
 from market_sim.experiment.folder import Folder
+from market_sim.experiment.manifest import finished_manifest
 from market_sim.experiment.results import Results, load_results
 from market_sim.report import tables
 from market_sim.scenario import yaml_text
@@ -18,7 +19,7 @@ def write_report(path: Path) -> None:
     """Draw from what is stored. Runs none of the scenario's code."""
     import jinja2
 
-    load_results(path)  # so that nothing is written into a folder that is not ours
+    finished_manifest(path)  # so that nothing is written into a folder that is not ours
     with Folder.reopen(path) as folder:
         from market_sim.report.figures import draw  # seaborn takes seconds to import
 

@@ -6,7 +6,8 @@ from typing import Any, NamedTuple, TypeVar
 
 import polars as pl
 
-from market_sim.experiment.findings import Lead, counted, leads, number
+from market_sim.core.errors import counted
+from market_sim.experiment.findings import Lead, leads, number
 from market_sim.experiment.results import Results
 from market_sim.market.money import show
 

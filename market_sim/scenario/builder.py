@@ -50,7 +50,7 @@ class Builder:
         try:
             return cls(**values)
         except ValidationError as error:
-            raise _explain(error, data, doc, keys) from None
+            raise _explain(error, doc, keys) from None
         except Exception as error:  # from a plug-in's own code
             hint = "; typed attributes take the place of __init__" * ("__init__" in vars(cls))
             raise doc.error(keys, f"{type(error).__name__}: {error}{hint}") from None
@@ -179,7 +179,7 @@ def _shown(value: Any) -> str:
     return "nothing" if value is None else reprlib.repr(value)
 
 
-def _explain(error: ValidationError, data: dict[str, Any], doc: Document, keys: Keys) -> InputError:
+def _explain(error: ValidationError, doc: Document, keys: Keys) -> InputError:
     # Of a union's complaints, the one about a value of the right type says the most.
     problems = error.errors()
     first = [problem for problem in problems if problem["loc"][:1] == problems[0]["loc"][:1]]

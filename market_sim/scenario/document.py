@@ -68,7 +68,7 @@ def _put(data: Any, dotted: str, value: Any, keys: Keys) -> tuple[Any, Keys]:
         index = names.index(name) if name in names else int(name)
         rest = dotted[len(name) + 1 :]
         if not rest and keys == ("policies",) and "label" in as_mapping(data[index]):
-            value = {"label": name if name in names else names[index], **as_mapping(value)}
+            value = {"label": names[index], **as_mapping(value)}
         item, keys = _put(data[index], rest, value, (*keys, index))
         return [*data[:index], item, *data[index + 1 :]], keys
     if data is not None and not isinstance(data, dict | str | type):

@@ -119,7 +119,8 @@ def load(
         return keys, _point(cells, keys, builder, at_point)
 
     # The last point is usually the largest, so one that is too large is refused without a wait.
-    build(*next(expand(doc, [axis._replace(steps=axis.steps[-1:]) for axis in axes])))
+    if axes:
+        build(*next(expand(doc, [axis._replace(steps=axis.steps[-1:]) for axis in axes])))
     points, identity = [], hashlib.sha256(json.dumps([axis.keys for axis in axes]).encode())
     for keys, point in starmap(build, expand(doc, axes)):
         points.append(point)

@@ -6,12 +6,11 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from market_sim.core.errors import InputError
+from market_sim.core.errors import InputError, counted
 from market_sim.core.limits import check_memory
 from market_sim.core.streams import Streams
 from market_sim.engine.requester import Decision
 from market_sim.engine.run import Stage
-from market_sim.experiment.findings import counted
 from market_sim.experiment.output import Output
 from market_sim.experiment.results import Results
 from market_sim.experiment.scheduler import Progress
@@ -81,7 +80,7 @@ def audit_scenario(
             if index == len(scenario.points) // 2:
                 gains += [(index, policy.label, *words.on_curve(lie)) for lie in found.curve]
 
-        output.begin(TABLES, SUBFOLDER)
+        output.begin(SUBFOLDER)
         for name, data in saved.items():
             comment = "One worker, truthful and then lying. Run it with --events to compare."
             save_scenario(output, name, comment, data)

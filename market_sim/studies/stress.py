@@ -80,7 +80,7 @@ def stress_scenario(
             )
             found.append((name, adversary, find.plan, point.data["policies"][slot]))
 
-        output.begin(TABLES, SUBFOLDER)
+        output.begin(SUBFOLDER)
         for name, adversary, plan, policy_data in found:
             if name and output.folder:
                 output.folder.write(f"{name}.csv", adversary.market(plan).to_frame().write_csv())

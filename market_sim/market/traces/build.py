@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from market_sim.core.errors import InputError
+from market_sim.core.errors import InputError, counted
 from market_sim.core.jit import kernel
 from market_sim.core.limits import check_memory
 from market_sim.market.market import Market
@@ -17,7 +17,7 @@ from market_sim.market.source import Size
 from market_sim.market.traces.keys import Key, TraceFormat
 from market_sim.market.traces.names import Coded, combine, encode, notice_doubts, read_names
 from market_sim.market.traces.numbers import read_floats, read_micros, trimmed
-from market_sim.market.traces.table import Cells, Mask, Table, Wanted, count
+from market_sim.market.traces.table import Cells, Mask, Table, Wanted
 from market_sim.market.traces.times import read_times
 
 TOTAL = r"(?i)\b(sub)?totals?\b|^(sum|summe|gesamt\w*|totale|totaal|suma|итого|合計|合计):?$"
@@ -74,7 +74,7 @@ def build(table: Table, form: TraceFormat) -> Reading:
         for role, places in at.items()
         if places
     ]
-    table.notes += [f"columns: {', '.join(used)}", f"{count(len(table.rows), 'row')} of data"]
+    table.notes += [f"columns: {', '.join(used)}", f"{counted(len(table.rows), 'row')} of data"]
     bids = (_wide if form.layout == "wide" else _long)(table, at, form)
     if not len(bids.micros):
         return Reading(Market.from_bids([], [], [], 0, n_tasks=0, times=np.empty(0)), [], [])
@@ -260,7 +260,7 @@ def _standing(bids: _Bids, rows: Ints, form: TraceFormat) -> Ints:
             "Remove one, or set `duplicates` to lowest or last."
         )
     table.notice(
-        f"left out {count(len(rows) - len(pairs.distinct), 'bid')} on a repeated (worker, task) "
+        f"left out {counted(len(rows) - len(pairs.distinct), 'bid')} on a repeated (worker, task) "
         f"pair, such as that of {first}; the {form.duplicates} stands (`duplicates`)"
     )
     if form.duplicates == "lowest":

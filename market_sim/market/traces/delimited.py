@@ -10,11 +10,11 @@ from itertools import islice
 import numpy as np
 import polars as pl
 
-from market_sim.core.errors import InputError
+from market_sim.core.errors import InputError, counted
 from market_sim.core.text import to_utf8
 from market_sim.market.money import Ints
 from market_sim.market.traces.keys import FileFormat
-from market_sim.market.traces.table import HEAD, Table, Wanted, check_cells, count
+from market_sim.market.traces.table import HEAD, Table, Wanted, check_cells
 
 _DELIMITERS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars"}
 
@@ -95,7 +95,7 @@ def _tidied(
             if numbers and len(cells) == len(header):
                 line, cells = numbers[0], [""] * width
             raise InputError(
-                f"{name}, row {line}: {count(len(cells), 'field')} where the header has "
+                f"{name}, row {line}: {counted(len(cells), 'field')} where the header has "
                 f"{len(header)}. Give every row each column, and put quotes around a value that "
                 f"holds {_DELIMITERS[delimiter]}; or set `delimiter` or `header_row`."
             )

@@ -9,7 +9,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import ArrayLike, NDArray
 
-from market_sim.core.errors import InputError, notices, suggest
+from market_sim.core.errors import InputError, counted, notices, suggest
 from market_sim.core.limits import check_memory
 from market_sim.market.money import Ints
 
@@ -111,7 +111,7 @@ class Table:
             filled |= cells.is_not_null().to_numpy()
         if filled.any():
             first = self.rows[unwanted][filled][0]
-            self.notice(f"left out {count(filled.sum(), 'row')} with {why}, first at row {first}")
+            self.notice(f"left out {counted(filled.sum(), 'row')} with {why}, first at row {first}")
         kept = pl.Series(~unwanted)
         self.columns = [column.filter(kept) for column in self.columns]
         self.rows = self.rows[~unwanted]
@@ -161,7 +161,3 @@ class Cells:
         wrong = np.asarray(wrong.fill_null(False) if isinstance(wrong, pl.Series) else wrong)
         if wrong.any():
             raise self.error(int(wrong.argmax()), cause)
-
-
-def count(number: int | np.integer, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"

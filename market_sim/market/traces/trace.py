@@ -9,7 +9,7 @@ import polars as pl
 from pydantic import model_validator
 
 from market_sim.core.component import Files
-from market_sim.core.errors import InputError, check_range, notices
+from market_sim.core.errors import InputError, check_range, counted, notices
 from market_sim.core.streams import Streams
 from market_sim.market.market import Market
 from market_sim.market.money import NONE, UNIT, Amount, Ints, show, to_micros
@@ -18,7 +18,7 @@ from market_sim.market.traces.build import TOTAL, Reading, build, refuse_totals,
 from market_sim.market.traces.keys import FileFormat, TraceFormat
 from market_sim.market.traces.numbers import read_micros
 from market_sim.market.traces.sources import file_table, frame_table
-from market_sim.market.traces.table import Cells, Wanted, count
+from market_sim.market.traces.table import Cells, Wanted
 
 
 class Trace(MarketSource, TraceFormat):
@@ -63,7 +63,7 @@ class Trace(MarketSource, TraceFormat):
                 "%s: %s of %s can never be taken, since the task is not open when the worker "
                 "arrives. A worker arrives once, at its earliest time, unless the time is part of "
                 "`columns.worker`; and a date without an hour means 00:00.",
-                *(path, f"{closed:,}", count(reading.market.n_bids, "bid")),
+                *(path, f"{closed:,}", counted(reading.market.n_bids, "bid")),
             )
         return reading
 
@@ -91,8 +91,8 @@ class Trace(MarketSource, TraceFormat):
         lines = [
             f"{self.path}: {notes[0]}",
             *notes[1:],
-            f"{count(market.rows, 'worker')}, {count(market.n_tasks, 'task')}, "
-            f"{count(market.n_bids, 'bid')} from {least} to {most}",
+            f"{counted(market.rows, 'worker')}, {counted(market.n_tasks, 'task')}, "
+            f"{counted(market.n_bids, 'bid')} from {least} to {most}",
             f"arrivals from time {market.times[0]:,.12g} to {market.times[-1]:,.12g}",
         ]
         if market.copies is not None:
