@@ -148,7 +148,7 @@ def test_a_terminal_gets_a_progress_bar(write):
         env=os.environ | {"TERM": "xterm"},
         check=True,
     )
-    shown = os.read(ours, 10**6).decode()
+    shown = os.read(ours, 10**6).decode(errors="replace")  # a read may end within a character
     assert "━" in shown and "left" in shown
 
 
