@@ -6,13 +6,13 @@ from pathlib import Path
 from typing import Any
 
 from market_sim.core.errors import counted, notices
-from market_sim.experiment.results import Results, load_results
-from market_sim.experiment.runner import run_scenario
 from market_sim.report.page import try_report
+from market_sim.results.results import Results, load_results
 from market_sim.scenario.keys import Engine
 from market_sim.scenario.scenario import Source, load
 from market_sim.studies.audit import audit_scenario
 from market_sim.studies.stress import stress_scenario
+from market_sim.sweeps.runner import run_scenario
 
 Place = str | os.PathLike[str]
 

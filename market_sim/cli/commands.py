@@ -16,15 +16,15 @@ from market_sim.cli import views
 from market_sim.cli.terminal import holding_notices, showing_notices, showing_progress, tell
 from market_sim.core.errors import InputError, RunError
 from market_sim.core.version import __version__
-from market_sim.experiment.folder import default_folder
-from market_sim.experiment.job import plan
-from market_sim.experiment.runner import run_scenario
 from market_sim.report.page import try_report, write_report
+from market_sim.results.folder import default_folder
 from market_sim.scenario import bundled, reference, yaml_text
 from market_sim.scenario.keys import Engine
 from market_sim.scenario.scenario import Scenario, load
 from market_sim.studies.audit import audit_scenario
 from market_sim.studies.stress import stress_scenario
+from market_sim.sweeps.job import plan
+from market_sim.sweeps.runner import run_scenario
 
 app = typer.Typer(
     help="Simulate budgeted crowdsourcing markets, and score policies against the exact optimum.",

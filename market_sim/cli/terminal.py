@@ -13,7 +13,7 @@ from rich import progress as bars
 from rich.console import Console
 
 from market_sim.core.errors import notices
-from market_sim.experiment.scheduler import Progress
+from market_sim.sweeps.scheduler import Progress
 
 LINE_SECONDS = 10  # between lines of progress where there is no terminal
 WIDTH_IN_A_FILE = 120

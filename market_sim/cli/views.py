@@ -9,15 +9,15 @@ from rich.table import Column, Table
 
 from market_sim.cli.terminal import console, printable
 from market_sim.core.errors import counted
-from market_sim.experiment.findings import audit_findings, run_findings, stress_findings
-from market_sim.experiment.job import Job, most_replications, total_arrivals
-from market_sim.experiment.results import Results
 from market_sim.market.money import UNIT, show
-from market_sim.market.traces import Trace
 from market_sim.report import tables
+from market_sim.report.findings import audit_findings, run_findings, stress_findings
+from market_sim.results.results import Results
 from market_sim.scenario import bundled, reference
 from market_sim.scenario.keys import Precision
 from market_sim.scenario.scenario import Scenario
+from market_sim.sources.traces import Trace
+from market_sim.sweeps.job import Job, most_replications, total_arrivals
 
 POINTS_SHOWN = 12
 

@@ -8,11 +8,11 @@ import numpy as np
 
 from market_sim.core.jit import Kernel, step
 from market_sim.engine.run import Outcome, Stage
+from market_sim.engine.strategies import BestResponse
 from market_sim.market.choice import CHOICES, Flags, cheapest_open, choose
 from market_sim.market.market import NO_FLOATS, NO_INTS, Market
 from market_sim.market.money import NONE, Floats, Ints
 from market_sim.market.rows import Tasks
-from market_sim.market.strategies import BestResponse
 from market_sim.policies.policy import Policy, Rule, Watch
 
 _NO_FLAGS = np.empty(0, np.bool_)

@@ -8,12 +8,12 @@ from typing import Self
 import numpy as np
 
 from market_sim.engine.ledger import Ledger
+from market_sim.engine.reports import market_of_quotes
 from market_sim.engine.run import Stage
+from market_sim.engine.strategies import BestResponse, Quotes
 from market_sim.engine.timeline import OPEN, TaskEvent, Worker
 from market_sim.market.market import ANY_TASK, Market
 from market_sim.market.money import NONE
-from market_sim.market.reports import market_of_quotes
-from market_sim.market.strategies import BestResponse, Quotes
 from market_sim.policies.policy import Policy
 
 # Offer, task, cost, bid, payment; NONE where there is none. Without a hire, the cost and the bid

@@ -5,10 +5,10 @@ from functools import cached_property
 from typing import NamedTuple
 
 from market_sim.core.streams import Streams
+from market_sim.engine.reports import standing_bids
 from market_sim.market.choice import choice_draws
 from market_sim.market.market import NO_FLOATS, Market
 from market_sim.market.money import Floats
-from market_sim.market.reports import standing_bids
 from market_sim.policies.policy import Policy, Pricer, Setting
 
 

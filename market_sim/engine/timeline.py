@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from market_sim.engine.strategies import Strategy
 from market_sim.market.market import ANY_TASK, Market
 from market_sim.market.money import Floats
-from market_sim.market.strategies import Strategy
 
 OPEN, ARRIVAL, CLOSE = range(3)  # at equal times, in this order
 

@@ -1,1 +1,1 @@
-"""The market, its money, and the sources that make one."""
+"""A market's data, and its money."""

@@ -14,7 +14,7 @@ from market_sim.market.money import Floats, Ints, array_to_units
 from market_sim.market.rows import Tasks, open_pairs, sorted_rows, spans
 
 if TYPE_CHECKING:
-    from market_sim.market.strategies import Strategy
+    from market_sim.engine.strategies import Strategy
 
 NO_INTS = np.empty(0, np.int64)
 NO_FLOATS = np.empty(0, np.float64)
@@ -61,7 +61,7 @@ class Market:
         The columns are `worker`, `task`, `bid` and, if wanted, `time`, `opens`, `closes` and
         `capacity`. The table is a Polars or pandas frame, or a dict of columns.
         """
-        from market_sim.market.traces import read_frame
+        from market_sim.sources.traces import read_frame
 
         return read_frame(frame)
 

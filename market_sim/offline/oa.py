@@ -12,8 +12,8 @@ from market_sim.core.jit import kernel
 from market_sim.market.choice import CHEAPEST, cheapest_open, choose
 from market_sim.market.market import NO_FLOATS, NO_INTS, Market
 from market_sim.market.money import MOST, NONE, Floats, Ints
-from market_sim.market.order import cheapest_bids
 from market_sim.market.rows import Tasks
+from market_sim.sources.order import cheapest_bids
 
 # Trying every price beats bounding below this many prices, or this many prices × rows.
 FEW, SMALL = 24, 24_000

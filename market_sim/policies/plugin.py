@@ -11,8 +11,8 @@ from typing import Self
 import numpy as np
 
 from market_sim.core.errors import RunError
+from market_sim.engine.strategies import Quotes
 from market_sim.market.money import LARGEST, NONE, UNIT, to_micros
-from market_sim.market.strategies import Quotes
 from market_sim.policies.policy import Policy, Setting, Watch
 
 NO_OFFER = -math.inf

@@ -11,10 +11,10 @@ from pydantic import Field
 
 from market_sim.core.component import Component
 from market_sim.core.streams import Streams
+from market_sim.engine.strategies import Quotes
 from market_sim.market.choice import Choice
 from market_sim.market.market import Market
 from market_sim.market.money import NONE, Floats
-from market_sim.market.strategies import Quotes
 
 
 class Setting(NamedTuple):

@@ -6,10 +6,10 @@ from pathlib import Path
 from typing import Any
 
 from market_sim.core.errors import InputError, RunError, notices
-from market_sim.experiment.folder import Folder
-from market_sim.experiment.manifest import finished_manifest
-from market_sim.experiment.results import Results, load_results
 from market_sim.report import tables
+from market_sim.results.folder import Folder
+from market_sim.results.manifest import finished_manifest
+from market_sim.results.results import Results, load_results
 from market_sim.scenario import yaml_text
 
 ROWS_SHOWN = 200

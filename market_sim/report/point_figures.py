@@ -6,9 +6,9 @@ import polars as pl
 import seaborn as sns
 from matplotlib.axes import Axes
 
-from market_sim.experiment.findings import leads, number
-from market_sim.experiment.results import Results
 from market_sim.report.canvas import INK, Looks, Picture, panels, plain_ticks
+from market_sim.report.findings import leads, number
+from market_sim.results.results import Results
 
 ALL_PAIRS = 4  # policies up to which every pair is drawn
 

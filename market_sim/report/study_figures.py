@@ -7,11 +7,11 @@ import polars as pl
 import seaborn as sns
 from matplotlib.lines import Line2D
 
-from market_sim.experiment.findings import number
-from market_sim.experiment.results import Results
 from market_sim.report.canvas import FAINT, INK, Looks, Picture, brief, legend, panels, plain_ticks
+from market_sim.report.findings import number
 from market_sim.report.point_figures import bars
 from market_sim.report.tables import where
+from market_sim.results.results import Results
 
 
 def gains(results: Results, looks: Looks) -> Iterator[Picture]:

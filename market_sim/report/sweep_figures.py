@@ -13,8 +13,6 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.textpath import TextPath
 
-from market_sim.experiment.findings import leads
-from market_sim.experiment.results import Results
 from market_sim.report.canvas import (
     INK,
     Looks,
@@ -26,7 +24,9 @@ from market_sim.report.canvas import (
     tick,
     wrapped,
 )
+from market_sim.report.findings import leads
 from market_sim.report.tables import cell, short_names, spread
+from market_sim.results.results import Results
 
 MOST_FACETS = 12
 MOST_TICKS = 12

@@ -9,11 +9,11 @@ from pydantic import ValidationError
 
 from market_sim.core.component import Component, Files, Settings
 from market_sim.core.errors import InputError, KeyedError, suggest
-from market_sim.market.generated import Generated
-from market_sim.market.source import MarketSource
 from market_sim.scenario import plugins
 from market_sim.scenario.document import Document, as_mapping
 from market_sim.scenario.yaml_text import Keys
+from market_sim.sources.generated import Generated
+from market_sim.sources.source import MarketSource
 
 S = TypeVar("S", bound=Settings)
 

@@ -6,9 +6,9 @@ from pydantic import Field
 
 from market_sim.core import limits
 from market_sim.core.component import Settings
-from market_sim.market import generated, hard, traces  # noqa: F401 (these define the kinds)
-from market_sim.market.source import MarketSource
 from market_sim.policies.policy import Policy
+from market_sim.sources import generated, hard, traces  # noqa: F401 (these define the kinds)
+from market_sim.sources.source import MarketSource
 
 Engine = Literal["auto", "simpy", "compiled"]
 

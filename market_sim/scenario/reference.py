@@ -12,17 +12,17 @@ from pydantic import TypeAdapter
 from pydantic.fields import FieldInfo
 
 from market_sim.core.component import Component, Settings
-from market_sim.market.generated import Generated
-from market_sim.market.processes.arrivals import Arrivals
-from market_sim.market.processes.bids import Bids
-from market_sim.market.processes.feasibility import Feasibility
-from market_sim.market.processes.windows import Windows
-from market_sim.market.source import MarketSource
-from market_sim.market.strategies import Strategy
+from market_sim.engine.strategies import Strategy
 from market_sim.policies.policy import Policy
 from market_sim.scenario import yaml_text
 from market_sim.scenario.builder import nested_class, within
 from market_sim.scenario.keys import ScenarioKeys
+from market_sim.sources.generated import Generated
+from market_sim.sources.processes.arrivals import Arrivals
+from market_sim.sources.processes.bids import Bids
+from market_sim.sources.processes.feasibility import Feasibility
+from market_sim.sources.processes.windows import Windows
+from market_sim.sources.source import MarketSource
 
 FAMILIES: dict[type[Component], str] = {
     Policy: "Policies",

@@ -15,13 +15,13 @@ import polars as pl
 from market_sim.core.component import Files
 from market_sim.core.errors import InputError, RunError, notices
 from market_sim.core.limits import check_memory
-from market_sim.market.source import MarketSource, Size
 from market_sim.policies.policy import Policy
 from market_sim.scenario import plugins, yaml_text
 from market_sim.scenario.builder import Builder
 from market_sim.scenario.document import Document, as_mapping, label_of, plain
 from market_sim.scenario.keys import Engine, Precision, ScenarioKeys
 from market_sim.scenario.sweep import Axis, expand, read_axes, split_keys, writable
+from market_sim.sources.source import MarketSource, Size
 
 _LISTS = ("policies", "of")  # the keys that hold lists of components
 

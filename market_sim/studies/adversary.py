@@ -12,11 +12,11 @@ from market_sim.core.streams import Streams
 from market_sim.engine.replay import replay
 from market_sim.engine.run import Stage
 from market_sim.engine.simulation import simulate
-from market_sim.experiment.batch import ratio
 from market_sim.market.market import Market
 from market_sim.market.money import UNIT, to_micros
 from market_sim.offline.opt import frontier
 from market_sim.policies.policy import Policy
+from market_sim.sweeps.batch import ratio
 
 # A plain worker bids on a task of its own. A thief also bids on a contested task, which ties give
 # it, and which is a later victim's only one. Idle workers all bid on one task, to fill the line.

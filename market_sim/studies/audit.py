@@ -11,15 +11,15 @@ from market_sim.core.limits import check_memory
 from market_sim.core.streams import Streams
 from market_sim.engine.requester import Decision
 from market_sim.engine.run import Stage
-from market_sim.experiment.output import Output
-from market_sim.experiment.results import Results
-from market_sim.experiment.scheduler import Progress
+from market_sim.engine.strategies import Quotes
 from market_sim.market.market import ANY_TASK, Market
 from market_sim.market.money import NONE, UNIT, show, to_micros
-from market_sim.market.strategies import Quotes
+from market_sim.results.output import Output
+from market_sim.results.results import Results
 from market_sim.scenario.scenario import Point, Scenario
 from market_sim.studies.misreports import DEVIATIONS, Examination, Lie, examine
 from market_sim.studies.study import blaming, each_policy, save_scenario, stem
+from market_sim.sweeps.scheduler import Progress
 
 AUDIT = {"point": pl.Int64, "policy": pl.String, "deviation": pl.String, "tried": pl.Int64}
 AUDIT |= {"profitable": pl.Int64, "max_gain": pl.Float64, "underpaid": pl.Int64}

@@ -10,9 +10,9 @@ import numpy as np
 from market_sim.core.errors import RunError
 from market_sim.engine.requester import Decision, Requester
 from market_sim.engine.run import Stage
+from market_sim.engine.strategies import Quotes, Scripted, Truthful
 from market_sim.engine.timeline import TaskEvent, Worker, timeline
 from market_sim.market.money import MOST, NONE
-from market_sim.market.strategies import Quotes, Scripted, Truthful
 from market_sim.policies.policy import Policy
 
 DEVIATIONS = ("bids", "hide", "delay")

@@ -7,13 +7,13 @@ import polars as pl
 
 from market_sim.core.errors import InputError, notices
 from market_sim.core.streams import Streams
-from market_sim.experiment.output import Output
-from market_sim.experiment.results import Results
-from market_sim.experiment.scheduler import Progress
 from market_sim.market.money import UNIT
+from market_sim.results.output import Output
+from market_sim.results.results import Results
 from market_sim.scenario.scenario import Scenario
 from market_sim.studies.adversary import Adversary
 from market_sim.studies.study import blaming, each_policy, save_scenario, stem
+from market_sim.sweeps.scheduler import Progress
 
 STRESS = {"point": pl.Int64, "policy": pl.String, "ratio": pl.Float64, "bound": pl.Float64}
 STRESS |= {"scenario": pl.String, "opt": pl.Int64, "assigned": pl.Int64, "workers": pl.Int64}

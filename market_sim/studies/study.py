@@ -6,11 +6,11 @@ from collections.abc import Iterator
 from typing import Any
 
 from market_sim.core.errors import InputError, RunError
-from market_sim.experiment.folder import file_name
-from market_sim.experiment.output import Output
-from market_sim.experiment.scheduler import Progress
+from market_sim.results.folder import file_name
+from market_sim.results.output import Output
 from market_sim.scenario import yaml_text
 from market_sim.scenario.scenario import Point, Scenario
+from market_sim.sweeps.scheduler import Progress
 
 
 def each_policy(scenario: Scenario, progress: Progress | None) -> Iterator[tuple[int, Point, int]]:

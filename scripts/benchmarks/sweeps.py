@@ -23,9 +23,9 @@ from benchmarks.measure import (
     sparse,
 )
 from market_sim.core.streams import Streams
-from market_sim.experiment.job import total_arrivals
 from market_sim.market.money import UNIT
 from market_sim.scenario.scenario import load
+from market_sim.sweeps.job import total_arrivals
 
 FIGURE1, FIGURE2 = SCENARIOS / "paper" / "figure1.yaml", SCENARIOS / "paper" / "figure2.yaml"
 

@@ -11,7 +11,7 @@ from benchmarks.measure import Line, best_of, slower
 from market_sim.core.component import Files
 from market_sim.core.streams import Streams
 from market_sim.market.market import Market
-from market_sim.market.traces import Trace
+from market_sim.sources.traces import Trace
 
 BIDS_A_WORKER = 10
 

@@ -1,1 +1,0 @@
-"""Running many: batches, pools, storage and statistics."""

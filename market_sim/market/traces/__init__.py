@@ -1,6 +1,0 @@
-"""Markets read from files and frames."""
-
-from market_sim.market.traces.keys import Columns, FileFormat
-from market_sim.market.traces.trace import Trace, read_amounts, read_frame
-
-__all__ = ["Columns", "FileFormat", "Trace", "read_amounts", "read_frame"]

@@ -1,0 +1,1 @@
+"""What makes a market: random processes, the paper's hard markets, and traces."""

@@ -1,0 +1,103 @@
+"""Markets drawn from processes."""
+
+from typing import Annotated, Any, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from market_sim.core.errors import KeyedError
+from market_sim.core.streams import Streams
+from market_sim.market.market import Market
+from market_sim.market.money import Floats
+from market_sim.sources.processes.arrivals import Arrivals, Poisson
+from market_sim.sources.processes.bids import Bids
+from market_sim.sources.processes.feasibility import All, Feasibility, Pairs, Spatial, one_each
+from market_sim.sources.processes.windows import Windows
+from market_sim.sources.source import MarketSource, Size
+
+Count = Annotated[int, Field(ge=0, le=10**15)]
+Capacity = Annotated[int, Field(ge=1, le=10**6)]
+
+
+class Generated(MarketSource):
+    """Workers, tasks and bids drawn from processes. This is the default kind."""
+
+    kind = "generated"
+
+    workers: Count | None = None
+    """How many workers arrive. Give this or `horizon`."""
+    horizon: Annotated[float, Field(gt=0)] | None = None
+    """The time at which arrivals stop, which leaves the number of workers to chance."""
+    tasks: Annotated[int, Field(ge=0, lt=2**31)]
+    """How many tasks there are."""
+    arrivals: Arrivals = Poisson()
+    """When workers arrive."""
+    feasibility: Feasibility = All()
+    """Which tasks each worker can do."""
+    bids: Bids
+    """What each of those tasks costs the worker."""
+    windows: Windows | None = None
+    """When tasks open and close. Default: always open."""
+    capacity: Capacity | Annotated[tuple[Capacity, ...], Field(min_length=1)] = 1
+    """How many tasks a worker can take, or a list from which each worker draws one."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.workers is None and self.horizon is None:
+            raise KeyedError("workers", "is missing; give it, or a horizon")
+        if self.workers is not None and self.horizon is not None:
+            raise KeyedError("horizon", "leaves the number of workers to chance; remove 'workers'")
+        feasibility = self.feasibility
+        known = feasibility.is_builtin() and not isinstance(feasibility, Spatial)
+        if self.bids.needs_distance() and known:
+            raise KeyedError("bids", "bids from distance need feasibility of kind 'spatial'")
+        return self
+
+    def _flat(self) -> bool:
+        return type(self.feasibility) is All and self.bids.same_for_all_tasks()
+
+    def _expected_workers(self) -> float:
+        return (
+            float(self.workers or 0)
+            if self.horizon is None
+            else self.arrivals.expected(self.horizon)
+        )
+
+    def size(self) -> Size:
+        workers = self._expected_workers()
+        arrivals = workers * float(np.mean(self.capacity))
+        share = self.feasibility.density()
+        if self._flat():
+            # With windows, the solvers list the tasks that are open at each arrival.
+            rate = self.arrivals.expected(1e9) / 1e9 if self.arrivals.is_builtin() else 0
+            span = self.horizon or (workers / rate if rate else 0)
+            share = self.windows.open_share(span) if self.windows else 0
+        bids = max(arrivals, arrivals * self.tasks * share)
+        return Size(arrivals, max(arrivals, self.tasks), bids)
+
+    def draw(self, streams: Streams) -> Market:
+        return self.fresh()._draw(streams)
+
+    def _draw(self, streams: Streams) -> Market:
+        times = self._times(streams)
+        rows, span = len(times), self.horizon or float(times.max(initial=0))
+        fields: dict[str, Any] = {"n_tasks": self.tasks, "times": times, "horizon": self.horizon}
+        fields["stated_range"] = self.bids.stated_micros()
+        if self.horizon is not None:
+            fields["expected"] = self._expected_workers() * float(np.mean(self.capacity))
+        if self.capacity != 1:
+            fields["copies"] = streams("capacity").choice(np.atleast_1d(self.capacity), rows)
+        if self.windows is not None:
+            fields["windows"] = self.windows.checked(streams("windows"), self.tasks, span)
+        if self._flat():
+            return Market(bids=self.bids.checked(streams("bids"), one_each(times, span)), **fields)
+        pairs = self.feasibility.checked(streams("feasibility"), rows, self.tasks)
+        pairs = Pairs(pairs.worker, pairs.task, pairs.distance, times, span)
+        bids = self.bids.checked(streams("bids"), pairs)
+        return Market.from_bids(pairs.worker, pairs.task, bids, rows, **fields)
+
+    def _times(self, streams: Streams) -> Floats:
+        if self.horizon is None:
+            return self.arrivals.checked(streams("arrivals"), self.workers or 0)
+        enough = int(2 * self._expected_workers()) + 100
+        return self.arrivals.until(streams, self.horizon, enough)

@@ -1,0 +1,59 @@
+"""What every kind of market in a scenario has in common."""
+
+from abc import abstractmethod
+from typing import ClassVar, NamedTuple
+
+from market_sim.core.component import Component
+from market_sim.core.streams import Streams
+from market_sim.engine.strategies import Strategy, Truthful
+from market_sim.market.market import Market
+from market_sim.market.money import Amount, to_micros
+from market_sim.sources.order import Order, reorder
+
+# Peak bytes while a market is drawn, solved and played, as measured on large ones.
+BYTES_A_BID = 96
+BYTES_A_ROW = 160
+
+
+class Size(NamedTuple):
+    """What one market is expected to hold."""
+
+    arrivals: float
+    rows: float
+    bids: float  # as stored: a bid that stands for every task counts once
+
+    @property
+    def memory(self) -> float:
+        return self.rows * BYTES_A_ROW + self.bids * BYTES_A_BID
+
+
+class MarketSource(Component):
+    """A recipe for markets.
+
+    `draw` does not depend on the three keys here, so sweep points that differ only in them
+    share one draw.
+    """
+
+    budget_shapes_draw: ClassVar[bool] = False  # the one exception
+
+    budget: Amount
+    """The most that the requester may pay in all."""
+    order: Order = "given"
+    """The order of arrival; `ascending` and `descending` go by each worker's cheapest bid."""
+    strategy: Strategy = Truthful()
+    """How workers turn their true costs into bids."""
+
+    @abstractmethod
+    def draw(self, streams: Streams) -> Market:
+        """One replication's market: true costs, in the given order."""
+
+    @abstractmethod
+    def size(self) -> Size:
+        """How large a drawn market is, without drawing one."""
+
+    def budget_micros(self) -> int:
+        return to_micros(self.budget)
+
+    def arrange(self, drawn: Market, streams: Streams) -> Market:
+        """The drawn market as it is played: in this order, with these strategies."""
+        return self.strategy.assign(reorder(drawn, self.order, streams), streams)

@@ -1,0 +1,6 @@
+"""Markets read from files and frames."""
+
+from market_sim.sources.traces.keys import Columns, FileFormat
+from market_sim.sources.traces.trace import Trace, read_amounts, read_frame
+
+__all__ = ["Columns", "FileFormat", "Trace", "read_amounts", "read_frame"]

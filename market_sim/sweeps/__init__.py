@@ -1,0 +1,1 @@
+"""Running a scenario: jobs, batches, pools and the cluster."""

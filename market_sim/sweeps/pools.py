@@ -1,0 +1,120 @@
+"""Where batches run: in this process, or in other processes on this machine."""
+
+import os
+import pickle
+import signal
+import threading
+import time
+from concurrent.futures import Executor, Future
+from functools import lru_cache
+from typing import Protocol
+
+import cloudpickle
+
+from market_sim.core.errors import RunError
+from market_sim.sweeps.batch import Batch, compute
+from market_sim.sweeps.job import Job, Span
+from market_sim.sweeps.warm_up import warm_up
+
+
+class Pool(Protocol):
+    def width(self) -> int:
+        """How many batches to keep in flight."""
+
+    def submit(self, spans: list[Span]) -> Future[Batch]: ...
+
+    def died(self, error: BaseException) -> bool:
+        """Whether a batch's error means that its process died, and others can still be run."""
+
+    def close(self) -> None: ...
+
+
+class Inline:
+    def __init__(self, job: Job) -> None:
+        self.job = job
+        warm_up(job)
+
+    def width(self) -> int:
+        return 1
+
+    def submit(self, spans: list[Span]) -> Future[Batch]:
+        future: Future[Batch] = Future()
+        future.set_result(compute(self.job, spans))
+        return future
+
+    def died(self, error: BaseException) -> bool:
+        return False
+
+    def close(self) -> None:
+        pass
+
+
+class Processes:
+    """Fresh interpreters, as with `spawn`. Loky starts them without importing the main script."""
+
+    def __init__(self, job: Job, jobs: int) -> None:
+        warm_up(job)
+        self.packed, self.jobs = pack(job), jobs
+        self.executor: Executor | None = None
+
+    def width(self) -> int:
+        return self.jobs + 1  # one waits, so that no process idles while results are saved
+
+    def submit(self, spans: list[Span]) -> Future[Batch]:
+        import loky
+
+        if self.executor is not None:
+            try:
+                return self.executor.submit(_compute_here, spans)
+            except loky.BrokenProcessPool:
+                self.close()
+        one_thread = dict.fromkeys(("POLARS_MAX_THREADS", "OPENBLAS_NUM_THREADS"), "1")
+        self.executor = loky.ProcessPoolExecutor(
+            self.jobs, initializer=_start, initargs=(self.packed, os.getpid()), env=one_thread
+        )
+        return self.submit(spans)
+
+    def died(self, error: BaseException) -> bool:
+        import loky
+
+        return isinstance(error, loky.BrokenProcessPool)
+
+    def close(self) -> None:
+        if self.executor is not None:
+            self.executor.shutdown(kill_workers=True)  # type: ignore[call-arg]
+
+
+def pack(job: Job) -> bytes:
+    try:
+        return bytes(cloudpickle.dumps(job))
+    except Exception as error:
+        raise RunError(
+            f"a plug-in cannot be sent to other processes ({error}); use 1 job"
+        ) from None
+
+
+@lru_cache(maxsize=1)
+def unpack(packed: bytes) -> Job:
+    job: Job = pickle.loads(packed)
+    return job
+
+
+_packed_here = b""
+
+
+def _start(packed: bytes, parent: int) -> None:
+    global _packed_here
+    _packed_here = packed
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent ends its workers itself
+
+    def follow_parent() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.5)
+        os._exit(1)
+
+    if os.name == "posix":
+        threading.Thread(target=follow_parent, daemon=True).start()
+
+
+def _compute_here(spans: list[Span]) -> Batch:
+    return compute(unpack(_packed_here), spans)
