@@ -11,9 +11,10 @@ from typer.testing import CliRunner
 from market_sim.cli.commands import app
 from market_sim.core.streams import Streams
 from market_sim.engine.events import EventLog
-from market_sim.engine.run import Stage
+from market_sim.engine.replication import Replication
 from market_sim.engine.simulation import simulate
-from market_sim.market.market import Market
+from market_sim.market.bid_table import BidTable
+from market_sim.market.market import Market, OpenTimes, Outlook, Tasks, Workers
 from market_sim.market.money import UNIT, to_micros
 from market_sim.policies.policy import Policy
 from market_sim.scenario.scenario import load
@@ -50,7 +51,7 @@ def policy(kind, **keys):
     return Policy.kinds()[kind](**{k: v for k, v in spec(kind, **keys).items() if k != "kind"})
 
 
-def market_of(workers, n_tasks=None, **fields):
+def market_of(workers, n_tasks=None, *, times=None, copies=None, windows=None, **outlook):
     """A market from a dict of task number to bid for each worker."""
     triples = [
         (row, task, to_micros(bid))
@@ -58,9 +59,19 @@ def market_of(workers, n_tasks=None, **fields):
         for task, bid in bids.items()
     ]
     rows, tasks, bids = np.array(triples, np.int64).reshape(-1, 3).T
-    fields.setdefault("times", np.arange(len(workers), dtype=float))
+    times = np.arange(len(workers), dtype=float) if times is None else times
     n_tasks = n_tasks or int(tasks.max(initial=-1)) + 1
-    return Market.from_bids(rows, tasks, bids, len(workers), n_tasks=n_tasks, **fields)
+    return Market(
+        Workers(times, copies),
+        Tasks(n_tasks, windows and OpenTimes(*windows)),
+        BidTable.of(rows, tasks, bids, len(workers)),
+        Outlook(**outlook),
+    )
+
+
+def runs_of(n_tasks, micros, copies):
+    """A market of runs of equal workers, who can each do any task."""
+    return Market(Workers(copies=copies), Tasks(n_tasks), BidTable(micros))
 
 
 def random_workers(rng, most=6, amounts=(0, 0.1, 0.2, 1, 1, 2, 3, 5.5)):
@@ -81,12 +92,12 @@ def drawn(market, replication=0):
         load({"market": market, "policies": ["oha"]}).points[0].market,
         Streams(0, replication),
     )
-    return source.arrange(source.draw(streams), streams)
+    return source.replication(streams).market
 
 
 def events(market, policy, budget):
     log = EventLog()
-    simulate(Stage(market, STREAMS), policy, round(budget * UNIT), log)
+    simulate(Replication(market, STREAMS), policy, round(budget * UNIT), log)
     return log.frame(market)
 
 

@@ -8,7 +8,7 @@ import pytest
 
 import market_sim as ms
 from market_sim.engine.replay import replay
-from market_sim.engine.run import Stage
+from market_sim.engine.replication import Replication
 from market_sim.market.money import UNIT
 from tests.samples import ONLINE, ROOT, STREAMS, figure2, market_of, policy, random_workers, spec
 
@@ -16,7 +16,7 @@ FULL = spec("rpa", spend="full")
 
 
 def assigned(market, rule, budget):
-    return replay(Stage(market, STREAMS), rule, round(budget * UNIT)).assigned
+    return replay(Replication(market, STREAMS), rule, round(budget * UNIT)).assigned
 
 
 @pytest.mark.parametrize("choice", ["cheapest", "first", "random"])

@@ -7,7 +7,7 @@ from operator import neg
 from typing import Self
 
 from market_sim.core.errors import RunError
-from market_sim.engine.run import Outcome
+from market_sim.engine.replication import Outcome
 from market_sim.market.market import Market
 
 
@@ -17,7 +17,7 @@ class Ledger:
     def __init__(self, market: Market, budget: int) -> None:
         self.budget = budget
         self.assigned = self.spent = self.surplus = self.overpayment = 0
-        from_start = market.windows is None
+        from_start = market.tasks.windows is None
         self.is_open = bytearray([from_start]) * market.n_tasks
         # For workers who can do anything: the open tasks, with the lowest number last.
         self.listed = market.flat

@@ -7,18 +7,18 @@ from typing import Any
 import numpy as np
 
 from market_sim.core.jit import Kernel, step
-from market_sim.engine.run import Outcome, Stage
+from market_sim.engine.replication import Outcome, Replication
 from market_sim.engine.strategies import BestResponse
+from market_sim.market.bid_table import NO_FLOATS, NO_INTS, TaskNumbers
 from market_sim.market.choice import CHOICES, Flags, cheapest_open, choose
-from market_sim.market.market import NO_FLOATS, NO_INTS, Market
+from market_sim.market.market import Market
 from market_sim.market.money import NONE, Floats, Ints
-from market_sim.market.rows import Tasks
 from market_sim.policies.policy import Policy, Rule, Watch
 
 _NO_FLAGS = np.empty(0, np.bool_)
 
 
-def replay(stage: Stage, policy: Policy, budget: int) -> Outcome:
+def replay(stage: Replication, policy: Policy, budget: int) -> Outcome:
     """Play a built-in policy against built-in strategies."""
     rule, market = stage.start(policy, budget), stage.standing
     assert isinstance(rule, Rule)
@@ -27,18 +27,18 @@ def replay(stage: Stage, policy: Policy, budget: int) -> Outcome:
         watched = _watched(market, rule.watch)
         rule = rule.watch.learn(market.head(watched))
     responds = _NO_FLAGS
-    if market.strategy_of is not None:
-        responders = [isinstance(strategy, BestResponse) for strategy in market.strategies]
-        responds = np.array(responders)[market.strategy_of]
+    if stage.strategy_of is not None:
+        responders = [isinstance(strategy, BestResponse) for strategy in stage.strategies]
+        responds = np.array(responders)[stage.strategy_of]
     assigned, spent, cost = _driver(rule.price, rule.observe or _ignore)(
         rule.memory,
-        market.starts,
-        market.tasks,
-        market.bids,
-        stage.market.playable.bids,
+        market.bids.starts,
+        market.bids.tasks,
+        market.bids.amounts,
+        stage.market.playable.bids.amounts,
         responds,
-        NO_INTS if market.copies is None else market.copies,
-        NO_FLOATS if market.times is None else market.times,
+        NO_INTS if market.workers.copies is None else market.workers.copies,
+        NO_FLOATS if market.workers.times is None else market.workers.times,
         stage.draws_for(policy),
         market.n_tasks,
         budget,
@@ -52,9 +52,11 @@ def replay(stage: Stage, policy: Policy, budget: int) -> Outcome:
 def _watched(market: Market, watch: Watch) -> int:
     """How many arrivals fall in the opening phase."""
     arrivals = market.arrivals
-    if market.times is not None:
-        rows = int(market.times.searchsorted(watch.time, side="right"))
-        arrivals = rows if market.copies is None else int(market.copies[:rows].sum())
+    if market.workers.times is not None:
+        rows = int(market.workers.times.searchsorted(watch.time, side="right"))
+        arrivals = (
+            rows if market.workers.copies is None else int(market.workers.copies[:rows].sum())
+        )
     return int(min(arrivals, watch.arrivals))
 
 
@@ -73,7 +75,7 @@ def _driver(
     def drive(
         memory: Any,
         starts: Ints,
-        tasks: Tasks,
+        tasks: TaskNumbers,
         bids: Ints,
         costs: Ints,
         responds: Flags,

@@ -5,23 +5,25 @@ from dataclasses import replace
 
 import numpy as np
 
-from market_sim.engine.strategies import Markup, Quotes
-from market_sim.market.market import ANY_TASK, Market
+from market_sim.engine.strategies import Crowd, Markup, Quotes
+from market_sim.market.bid_table import ANY_TASK, BidTable
+from market_sim.market.market import Market
 from market_sim.market.money import MOST, NONE
 
 
-def standing_bids(market: Market) -> Market:
+def standing_bids(crowd: Crowd) -> Market:
     """The bids on open tasks that workers report when there is no offer to respond to."""
-    if (of_row := market.strategy_of) is None:
+    market = crowd.market
+    if (of_row := crowd.strategy_of) is None:
         return market.playable
-    if all(strategy.compiles() for strategy in market.strategies):
+    if all(strategy.compiles() for strategy in crowd.strategies):
         market = market.playable
-        bids, strategy_of = market.bids.copy(), of_row[market.row_of_bid()]
-        for index, strategy in enumerate(market.strategies):
+        bids, strategy_of = market.bids.amounts.copy(), of_row[market.bids.row_of_bid()]
+        for index, strategy in enumerate(crowd.strategies):
             if isinstance(strategy, Markup):
                 bids[strategy_of == index] = strategy.raised(bids[strategy_of == index])
-        return replace(market, bids=bids)
-    strategies = [strategy.fresh() for strategy in market.strategies]
+        return replace(market, bids=market.bids._replace(amounts=bids))
+    strategies = [strategy.fresh() for strategy in crowd.strategies]
     reports = [
         strategies[index].respond(_costs(market, row), NONE, False)
         for row, index in enumerate(of_row)
@@ -31,9 +33,11 @@ def standing_bids(market: Market) -> Market:
 
 def _costs(market: Market, row: int) -> Quotes:
     if market.flat:
-        return [(int(market.bids[row]), ANY_TASK)]
-    span = slice(market.starts[row], market.starts[row + 1])
-    return list(zip(market.bids[span].tolist(), market.tasks[span].tolist(), strict=True))
+        return [(int(market.bids.amounts[row]), ANY_TASK)]
+    span = slice(market.bids.starts[row], market.bids.starts[row + 1])
+    return list(
+        zip(market.bids.amounts[span].tolist(), market.bids.tasks[span].tolist(), strict=True)
+    )
 
 
 def market_of_quotes(reports: Sequence[Quotes], like: Market) -> Market:
@@ -41,7 +45,7 @@ def market_of_quotes(reports: Sequence[Quotes], like: Market) -> Market:
     if like.flat:
         # A hidden bid becomes one that no offer reaches.
         bids = [quotes[0][0] if quotes else MOST + 1 for quotes in reports]
-        return replace(like, bids=np.array(bids, np.int64))
+        return replace(like, bids=BidTable(np.array(bids, np.int64)))
     pairs = np.array([quote for quotes in reports for quote in quotes], np.int64).reshape(-1, 2)
     starts = np.cumsum([0, *map(len, reports)], dtype=np.int64)
-    return replace(like, bids=pairs[:, 0].copy(), starts=starts, tasks=pairs[:, 1].astype(np.int32))
+    return replace(like, bids=BidTable(pairs[:, 0].copy(), starts, pairs[:, 1].astype(np.int32)))

@@ -8,11 +8,12 @@ from typing import Self
 import numpy as np
 
 from market_sim.engine.ledger import Ledger
+from market_sim.engine.replication import Replication
 from market_sim.engine.reports import market_of_quotes
-from market_sim.engine.run import Stage
 from market_sim.engine.strategies import BestResponse, Quotes
 from market_sim.engine.timeline import OPEN, TaskEvent, Worker
-from market_sim.market.market import ANY_TASK, Market
+from market_sim.market.bid_table import ANY_TASK
+from market_sim.market.market import Market
 from market_sim.market.money import NONE
 from market_sim.policies.policy import Policy
 
@@ -24,7 +25,7 @@ Decision = tuple[int, int, int, int, int]
 class Requester:
     """Makes each worker the policy's offer, and books the result."""
 
-    def __init__(self, stage: Stage, policy: Policy, budget: int) -> None:
+    def __init__(self, stage: Replication, policy: Policy, budget: int) -> None:
         self.pricer = stage.start(policy, budget)
         self.ledger = Ledger(stage.market, budget)
         self.posted, self.choice = policy.payment == "posted", policy.choice
@@ -33,7 +34,7 @@ class Requester:
         self.standing: int | None = None  # a steady rule's offer, until the next hire
         self.market = stage.market
         # This run's own copy of each strategy.
-        self.strategies = {id(strategy): strategy.fresh() for strategy in stage.market.strategies}
+        self.strategies = {id(strategy): strategy.fresh() for strategy in stage.strategies}
 
     def decide(self, worker: Worker) -> Decision:
         time, _, _, amounts, tasks, strategy, draw = worker
@@ -108,7 +109,7 @@ class Requester:
     def _sampled(self) -> Market:
         """The bids seen while watching, as a market."""
         times = np.array([time for time, _ in self.sample], np.float64)
-        like = replace(self.market.head(0), times=times, windows=self.market.windows)
+        like = replace(self.market.head(0), tasks=self.market.tasks).with_workers(times=times)
         return market_of_quotes([bids for _, bids in self.sample], like).playable
 
     def apply(self, event: TaskEvent) -> None:

@@ -1,10 +1,9 @@
 """How workers turn their true costs into bids."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from decimal import Decimal
 from numbers import Real
-from typing import Annotated, Self
+from typing import Annotated, NamedTuple, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -12,10 +11,19 @@ from pydantic import Field, model_validator
 from market_sim.core.component import Component
 from market_sim.core.errors import KeyedError, RunError
 from market_sim.core.streams import Streams
-from market_sim.market.market import ANY_TASK, Market
+from market_sim.market.bid_table import ANY_TASK
+from market_sim.market.market import Market
 from market_sim.market.money import LARGEST, MOST, NONE, UNIT, Ints, to_micros
 
 Quotes = list[tuple[int, int]]  # (millionths, task), cheapest first and by task on a tie
+
+
+class Crowd(NamedTuple):
+    """A market with the strategies in play, and each row's index into them."""
+
+    market: Market
+    strategies: tuple["Strategy", ...] = ()  # without any, every worker is truthful
+    strategy_of: Ints | None = None
 
 
 class Strategy(Component):
@@ -48,9 +56,9 @@ class Strategy(Component):
             if bid is not None
         )
 
-    def assign(self, market: Market, streams: Streams) -> Market:
+    def assign(self, market: Market, streams: Streams) -> Crowd:
         """The market with its workers bidding this way."""
-        return replace(market, strategies=(self,), strategy_of=np.zeros(market.rows, np.int64))
+        return Crowd(market, (self,), np.zeros(market.rows, np.int64))
 
     def compiles(self) -> bool:
         """Whether the compiled replay can play this strategy."""
@@ -65,8 +73,8 @@ class Truthful(Strategy):
     def respond(self, costs: Quotes, offer: int, posted: bool) -> Quotes:
         return costs
 
-    def assign(self, market: Market, streams: Streams) -> Market:
-        return market
+    def assign(self, market: Market, streams: Streams) -> Crowd:
+        return Crowd(market)
 
 
 class Markup(Strategy):
@@ -117,13 +125,13 @@ class Mix(Strategy):
             raise KeyedError("of", f"the shares add up to {total:g}, which is more than 1")
         return self
 
-    def assign(self, market: Market, streams: Streams) -> Market:
+    def assign(self, market: Market, streams: Streams) -> Crowd:
         # One draw a worker, so that raising the first share only ever converts more of them.
         market = market.by_worker()
         draws = streams("strategy").random(market.rows)[market.row_numbers()]
         edges = np.cumsum([part.share or 0 for part in self.of])
         strategy_of = np.searchsorted(edges, draws, side="right")
-        return replace(market, strategies=(*self.of, Truthful()), strategy_of=strategy_of)
+        return Crowd(market, (*self.of, Truthful()), strategy_of)
 
     def compiles(self) -> bool:
         return all(part.compiles() for part in self.of)
@@ -158,26 +166,27 @@ class Misreport(Strategy):
     others: Strategy = Truthful()
     """How everyone else bids."""
 
-    def assign(self, market: Market, streams: Streams) -> Market:
-        market = self.others.assign(market.by_worker(), streams)
+    def assign(self, market: Market, streams: Streams) -> Crowd:
+        others = self.others.assign(market.by_worker(), streams)
+        market = others.market
         row = market.name_workers(np.arange(market.rows)).index_of(self.worker)
         if row is None or row + self.delay >= market.rows:
             raise RunError(f"no worker '{self.worker}' has {self.delay} or more workers after it")
         liar: Strategy = Truthful()
         if self.bids is not None and self.lies:
             liar = Scripted(quotes=self._quotes(market, self.bids))
-        strategies = (*(market.strategies or (Truthful(),)), liar)
+        strategies = (*(others.strategies or (Truthful(),)), liar)
         strategy_of = np.zeros(market.rows, np.int64)
-        if market.strategy_of is not None:
-            strategy_of[:] = market.strategy_of
+        if others.strategy_of is not None:
+            strategy_of[:] = others.strategy_of
         strategy_of[row] = len(strategies) - 1
         rows = np.arange(market.rows)
         late = row + self.delay * self.lies
         rows[row : late + 1] = np.roll(rows[row : late + 1], -1)
-        moved = replace(market, strategies=strategies, strategy_of=strategy_of).take(rows)
-        assert moved.times is not None and market.times is not None
-        moved.times[late] = market.times[late]
-        return moved
+        moved = market.take(rows)
+        assert moved.workers.times is not None and market.workers.times is not None
+        moved.workers.times[late] = market.workers.times[late]
+        return Crowd(moved, strategies, strategy_of[rows])
 
     def compiles(self) -> bool:
         return False

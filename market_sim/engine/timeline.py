@@ -8,8 +8,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from market_sim.engine.replication import Replication
 from market_sim.engine.strategies import Strategy
-from market_sim.market.market import ANY_TASK, Market
+from market_sim.market.bid_table import ANY_TASK
+from market_sim.market.market import Market
 from market_sim.market.money import Floats
 
 OPEN, ARRIVAL, CLOSE = range(3)  # at equal times, in this order
@@ -33,35 +35,42 @@ class TaskEvent(NamedTuple):
     task: int
 
 
-def timeline(market: Market, draws: Floats | None) -> Iterator[Worker | TaskEvent]:
+def timeline(stage: Replication, draws: Floats | None) -> Iterator[Worker | TaskEvent]:
     """Arrivals, and tasks opening and closing. The market has a row for each worker."""
-    workers = _workers(market, draws)
-    if market.windows is None:
+    market = stage.market.by_worker()
+    workers = _workers(market, stage, draws)
+    if market.tasks.windows is None:
         return workers
     opens, closes = (
         sorted(map(TaskEvent, times.tolist(), repeat(kind), range(len(times))))
-        for times, kind in zip(market.windows, (OPEN, CLOSE), strict=True)
+        for times, kind in zip(market.tasks.windows, (OPEN, CLOSE), strict=True)
     )
     return heapq.merge(opens, workers, closes, key=itemgetter(0, 1))
 
 
-def _workers(market: Market, draws: Floats | None) -> Iterator[Worker]:
+def _workers(market: Market, stage: Replication, draws: Floats | None) -> Iterator[Worker]:
     # Built from iterators over views, so that no Python code runs for each worker.
-    assert market.times is not None
+    assert market.workers.times is not None
     rows = np.arange(market.rows)
-    if market.copies is not None:
-        rows = rows.repeat(market.copies)
-    starts = np.arange(market.rows + 1) if market.flat else market.starts
+    if market.workers.copies is not None:
+        rows = rows.repeat(market.workers.copies)
+    starts = np.arange(market.rows + 1) if market.flat else market.bids.starts
 
     def cut(values: Any) -> Iterator[Any]:
         return map(values.data.__getitem__, map(slice, starts[rows].data, starts[rows + 1].data))
 
-    tasks = repeat((ANY_TASK,)) if market.flat else cut(market.tasks)
+    tasks = repeat((ANY_TASK,)) if market.flat else cut(market.bids.tasks)
     strategies: Iterator[Strategy | None] = repeat(None)
-    if market.strategy_of is not None:
-        strategies = map(market.strategies.__getitem__, market.strategy_of[rows].data)
+    if stage.strategy_of is not None:
+        of_row = stage.strategy_of
+        if len(of_row) != market.rows:
+            assert stage.market.workers.copies is not None
+            of_row = of_row.repeat(stage.market.workers.copies)
+        strategies = map(stage.strategies.__getitem__, of_row[rows].data)
     luck = repeat(0.0) if draws is None else draws.data
-    columns = (rows.data, cut(market.bids), tasks, strategies, luck)
+    columns = (rows.data, cut(market.bids.amounts), tasks, strategies, luck)
     return map(
-        tuple.__new__, repeat(Worker), zip(market.times[rows].data, repeat(ARRIVAL), *columns)
+        tuple.__new__,
+        repeat(Worker),
+        zip(market.workers.times[rows].data, repeat(ARRIVAL), *columns),
     )

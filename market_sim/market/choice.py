@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from market_sim.core.jit import step
+from market_sim.market.bid_table import TaskNumbers
 from market_sim.market.market import Market
 from market_sim.market.money import NONE, Floats, Ints
-from market_sim.market.rows import Tasks
 
 Choice = Literal["cheapest", "first", "random"]
 CHOICES: tuple[Choice, ...] = get_args(Choice)
@@ -19,20 +19,22 @@ Flags = NDArray[np.bool_]
 
 def choice_draws(market: Market, rng: np.random.Generator) -> Floats:
     """A uniform draw for each arrival. A worker keeps its draws wherever it stands in line."""
-    if market.times is None:
+    if market.workers.times is None:
         return rng.random(market.arrivals)
     numbers = market.row_numbers()
-    if market.copies is None:
+    if market.workers.copies is None:
         return rng.random(market.rows)[numbers]
-    copies = np.empty_like(market.copies)
-    copies[numbers] = market.copies
-    shift = (copies.cumsum() - copies)[numbers] - (market.copies.cumsum() - market.copies)
-    places: Ints = shift.repeat(market.copies) + np.arange(market.arrivals)
+    copies = np.empty_like(market.workers.copies)
+    copies[numbers] = market.workers.copies
+    shift = (copies.cumsum() - copies)[numbers] - (
+        market.workers.copies.cumsum() - market.workers.copies
+    )
+    places: Ints = shift.repeat(market.workers.copies) + np.arange(market.arrivals)
     return rng.random(market.arrivals)[places]
 
 
 @step
-def cheapest_open(tasks: Tasks, taken: Flags, start: int, stop: int) -> int:
+def cheapest_open(tasks: TaskNumbers, taken: Flags, start: int, stop: int) -> int:
     """The index of the first bid in a row whose task is open, or NONE."""
     for index in range(start, stop):
         if not taken[tasks[index]]:
@@ -42,7 +44,14 @@ def cheapest_open(tasks: Tasks, taken: Flags, start: int, stop: int) -> int:
 
 @step
 def choose(
-    bids: Ints, tasks: Tasks, taken: Flags, at: int, stop: int, offer: int, choice: int, draw: float
+    bids: Ints,
+    tasks: TaskNumbers,
+    taken: Flags,
+    at: int,
+    stop: int,
+    offer: int,
+    choice: int,
+    draw: float,
 ) -> int:
     """The index of the chosen bid, given that the cheapest open one, `at`, qualifies."""
     if choice == CHEAPEST:

@@ -1,216 +1,194 @@
 """The market: who arrives when, and what each task would cost them."""
 
-from __future__ import annotations
-
-from dataclasses import dataclass, field, replace
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
 from numpy.typing import ArrayLike
 
+from market_sim.market.bid_table import BidTable, spans
 from market_sim.market.money import Floats, Ints, array_to_units
-from market_sim.market.rows import Tasks, open_pairs, sorted_rows, spans
 
-if TYPE_CHECKING:
-    from market_sim.engine.strategies import Strategy
 
-NO_INTS = np.empty(0, np.int64)
-NO_FLOATS = np.empty(0, np.float64)
-NO_TASKS = np.empty(0, np.int32)
-ANY_TASK = -1  # the task of a bid that stands for every task
+class Workers(NamedTuple):
+    """Who stands in line, a row each, in order of arrival."""
+
+    times: Floats | None = None  # without times, the k-th worker comes at time k, from 0
+    # How often a row stands in line: one worker's capacity or, without times, a run of workers.
+    copies: Ints | None = None
+    numbers: Ints | None = None  # the place that each row had before any reordering
+    names: pl.Series | None = None  # by number
+
+
+class OpenTimes(NamedTuple):
+    """When each task can be assigned, both ends included. Either end may be infinite."""
+
+    opens: Floats
+    closes: Floats
+
+
+class Tasks(NamedTuple):
+    """The work to be done. Tasks are numbered from 0."""
+
+    total: int
+    windows: OpenTimes | None = None  # without them, every task is always open
+    names: pl.Series | None = None
+    types: Sequence[str] | None = None
+
+
+class Outlook(NamedTuple):
+    """What policies are told beforehand, where the market itself does not tell it."""
+
+    bid_range: tuple[int, int] | None = None
+    horizon: float | None = None
+    arrivals: float | None = None  # how many to expect by the horizon
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Market:
-    """Workers in order of arrival, with their bids. Make one with `Market.from_frame`.
+    """Workers, tasks and bids. The bids are true costs: what is reported is up to a strategy."""
 
-    Each row is a worker. Its bids are `bids[starts[row]:starts[row + 1]]`, on the same slice of
-    `tasks`, cheapest first and by task number on a tie. In a *flat* market `starts` is empty, and
-    each row has one bid that stands for every task. Money is in millionths. Bids are true costs:
-    what a worker reports instead is up to its strategy.
-    """
-
-    n_tasks: int
-    bids: Ints
-    starts: Ints = field(default_factory=lambda: NO_INTS)
-    tasks: Tasks = field(default_factory=lambda: NO_TASKS)
-    # Each row's arrival time. Without times, the k-th worker comes at time k, from 0.
-    times: Floats | None = None
-    # How often a row stands in line: one worker's capacity or, without times, a run of workers.
-    copies: Ints | None = None
-    # When each task opens and closes, both ends included. Either may be infinite.
-    windows: tuple[Floats, Floats] | None = None
-    # The number that each row had before any reordering.
-    numbers: Ints | None = None
-    worker_names: pl.Series | None = None  # by number
-    task_names: pl.Series | None = None
-    # What policies are told: the range of bids, and with a horizon the workers to expect.
-    stated_range: tuple[int, int] | None = None
-    horizon: float | None = None
-    expected: float | None = None
-    # The strategies in play, and each row's index into them. Without any, all are truthful.
-    strategies: tuple[Strategy, ...] = ()
-    strategy_of: Ints | None = None
-
-    @classmethod
-    def from_frame(cls, frame: Any) -> Market:
-        """A market from a table of one row a bid, read by the same rules as a trace.
-
-        The columns are `worker`, `task`, `bid` and, if wanted, `time`, `opens`, `closes` and
-        `capacity`. The table is a Polars or pandas frame, or a dict of columns.
-        """
-        from market_sim.sources.traces import read_frame
-
-        return read_frame(frame)
-
-    @classmethod
-    def from_bids(
-        cls, workers: ArrayLike, tasks: ArrayLike, bids: ArrayLike, rows: int, **fields: Any
-    ) -> Market:
-        """A market from distinct (row, task number, millionths) triples in any order."""
-        starts, row_tasks, row_bids = sorted_rows(
-            np.ascontiguousarray(workers, np.int64),
-            np.ascontiguousarray(tasks, np.int32),
-            np.ascontiguousarray(bids, np.int64),
-            rows,
-        )
-        return cls(bids=row_bids, starts=starts, tasks=row_tasks, **fields)
+    workers: Workers
+    tasks: Tasks
+    bids: BidTable
+    outlook: Outlook = Outlook()  # noqa: RUF009 (it is immutable)
 
     def __repr__(self) -> str:
         return f"Market({self.n_workers:,} workers, {self.n_tasks:,} tasks, {self.n_bids:,} bids)"
 
     @property
     def flat(self) -> bool:
-        return len(self.starts) == 0
+        """Whether each worker has one bid, which stands for every task."""
+        return self.bids.flat
 
     @property
     def rows(self) -> int:
-        return len(self.bids) if self.flat else len(self.starts) - 1
+        return self.bids.rows
 
     @cached_property
     def arrivals(self) -> int:
         """How many decisions the requester makes: each copy of a worker counts."""
-        return self.rows if self.copies is None else int(self.copies.sum())
+        copies = self.workers.copies
+        return self.rows if copies is None else int(copies.sum())
 
     @property
     def n_workers(self) -> int:
-        return self.arrivals if self.times is None else self.rows
+        return self.arrivals if self.workers.times is None else self.rows
+
+    @property
+    def n_tasks(self) -> int:
+        return self.tasks.total
 
     @property
     def n_bids(self) -> int:
-        return self.n_workers * self.n_tasks if self.flat else len(self.bids)
+        return self.n_workers * self.n_tasks if self.flat else len(self.bids.amounts)
 
     @cached_property
     def bid_range(self) -> tuple[int, int]:
         """The stated range, or else the smallest positive bid and the largest. Never 0."""
-        low, high = self.stated_range or (0, int(self.bids.max(initial=0)))
+        amounts = self.bids.amounts
+        low, high = self.outlook.bid_range or (0, int(amounts.max(initial=0)))
         high = max(high, 1)
-        return low or int(self.bids.min(initial=high, where=self.bids > 0)), high
-
-    def row_of_bid(self) -> Ints:
-        rows = np.arange(self.rows)
-        return rows if self.flat else np.repeat(rows, np.diff(self.starts))
+        return low or int(amounts.min(initial=high, where=amounts > 0)), high
 
     def row_numbers(self) -> Ints:
-        return np.arange(self.rows) if self.numbers is None else self.numbers
+        numbers = self.workers.numbers
+        return np.arange(self.rows) if numbers is None else numbers
 
     def name_workers(self, rows: Ints) -> pl.Series:
-        return _names("worker", self.worker_names, self.row_numbers()[rows])
+        return _names("worker", self.workers.names, self.row_numbers()[rows])
 
     def name_tasks(self, tasks: ArrayLike) -> pl.Series:
-        return _names("task", self.task_names, tasks)
+        return _names("task", self.tasks.names, tasks)
 
-    def take(self, rows: Ints) -> Market:
+    def with_workers(self, **changes: Any) -> "Market":
+        return replace(self, workers=self.workers._replace(**changes))
+
+    def take(self, rows: Ints) -> "Market":
         """These rows in this order, each with its own time."""
-        bids, starts, tasks = self.bids, self.starts, self.tasks
-        if self.flat:
-            bids = bids[rows]
-        else:
-            index, starts = spans(starts[rows], np.diff(starts)[rows])
-            bids, tasks = bids[index], tasks[index]
-        return replace(
-            self,
-            bids=bids,
-            starts=starts,
-            tasks=tasks,
-            times=None if self.times is None else self.times[rows],
-            copies=None if self.copies is None else self.copies[rows],
+        times, copies = self.workers.times, self.workers.copies
+        workers = self.workers._replace(
+            times=None if times is None else times[rows],
+            copies=None if copies is None else copies[rows],
             numbers=self.row_numbers()[rows],
-            strategy_of=None if self.strategy_of is None else self.strategy_of[rows],
         )
+        return replace(self, workers=workers, bids=self.bids.take(rows))
 
-    def head(self, arrivals: int) -> Market:
-        """The bids of the first arrivals. The cut may fall among a row's copies."""
+    def head(self, arrivals: int) -> "Market":
+        """Only the bids of the first arrivals. The cut may fall among a row's copies."""
         rows, copies = arrivals, None
-        if self.copies is not None and arrivals:
-            ends = np.cumsum(self.copies)
+        if self.workers.copies is not None and arrivals:
+            ends = np.cumsum(self.workers.copies)
             rows = int(np.searchsorted(ends, arrivals)) + 1
-            copies = self.copies[:rows].copy()
+            copies = self.workers.copies[:rows].copy()
             copies[-1] -= ends[rows - 1] - arrivals
-        if self.flat:
-            return Market(self.n_tasks, self.bids[:rows], copies=copies)
-        end = self.starts[rows]
-        starts = self.starts[: rows + 1]
-        return Market(self.n_tasks, self.bids[:end], starts, self.tasks[:end], copies=copies)
+        return Market(Workers(copies=copies), Tasks(self.n_tasks), self.bids.head(rows))
 
-    def unrolled(self) -> Market:
+    def unrolled(self) -> "Market":
         """The same market with a row for each copy."""
-        if self.copies is None:
+        if self.workers.copies is None:
             return self
-        rolled_out = self.take(np.repeat(np.arange(self.rows), self.copies))
-        numbers = None if self.times is None else rolled_out.numbers
-        return replace(rolled_out, copies=None, numbers=numbers)
+        rolled_out = self.take(np.repeat(np.arange(self.rows), self.workers.copies))
+        if self.workers.times is None:  # each copy is then a worker of its own
+            return rolled_out.with_workers(copies=None, numbers=None)
+        return rolled_out.with_workers(copies=None)
 
-    def by_worker(self) -> Market:
+    def by_worker(self) -> "Market":
         """The same market with a row and a time for each worker, in place of any runs."""
-        if self.times is not None:
+        if self.workers.times is not None:
             return self
-        return replace(self.unrolled(), times=np.arange(self.arrivals, dtype=np.float64))
+        return self.unrolled().with_workers(times=np.arange(self.arrivals, dtype=np.float64))
 
     @property
-    def playable(self) -> Market:
+    def playable(self) -> "Market":
         """The same market without windows: only the bids on tasks open at each arrival."""
-        return self if self.windows is None else self._within_windows
+        return self if self.tasks.windows is None else self._within_windows
 
     @cached_property
-    def _within_windows(self) -> Market:
-        assert self.windows is not None and self.times is not None
-        opens, closes = self.windows
+    def _within_windows(self) -> "Market":
+        times, windows = self.workers.times, self.tasks.windows
+        assert windows is not None and times is not None
         if self.flat:
-            rows, tasks = open_pairs(self.times, opens, closes)
-            bids = self.bids[rows]
+            first_row = np.searchsorted(times, windows.opens, side="left")
+            row_counts = np.searchsorted(times, windows.closes, side="right") - first_row
+            rows, _ = spans(first_row, row_counts)
+            tasks = np.arange(self.n_tasks, dtype=np.int32).repeat(row_counts)
+            amounts = self.bids.amounts[rows]
         else:
-            rows = self.row_of_bid()
-            time = self.times[rows]
-            keep = (opens[self.tasks] <= time) & (time <= closes[self.tasks])
-            rows, tasks, bids = rows[keep], self.tasks[keep], self.bids[keep]
-        starts, tasks, bids = sorted_rows(rows, tasks, bids, self.rows)
-        return replace(self, bids=bids, starts=starts, tasks=tasks, windows=None)
+            rows, tasks = self.bids.row_of_bid(), self.bids.tasks
+            time = times[rows]
+            is_open = (windows.opens[tasks] <= time) & (time <= windows.closes[tasks])
+            rows, tasks, amounts = rows[is_open], tasks[is_open], self.bids.amounts[is_open]
+        bids = BidTable.of(rows, tasks, amounts, self.rows)
+        return replace(self, bids=bids, tasks=self.tasks._replace(windows=None))
 
     def to_frame(self) -> pl.DataFrame:
         """One row a bid, which `from_frame` reads back. Rows go by task, to keep their numbers."""
         market = self.by_worker()
-        assert market.times is not None
-        rows, tasks, bids = market.row_of_bid(), market.tasks, market.bids
+        times, capacities = market.workers.times, market.workers.copies
+        assert times is not None
+        rows, tasks, amounts = market.bids.row_of_bid(), market.bids.tasks, market.bids.amounts
         if market.flat:
             rows, tasks = np.divmod(np.arange(market.n_bids), max(market.n_tasks, 1))
-            bids = bids[rows]
+            amounts = amounts[rows]
         # Workers who share a time are ordered by first appearance, which then comes first.
-        tied = bool((np.diff(market.times) == 0).any())
+        tied = bool((np.diff(times) == 0).any())
         order = np.lexsort((tasks, rows) if tied else (rows, tasks))
         rows, tasks = rows[order], tasks[order]
         columns: dict[str, Any] = {
             "worker": market.name_workers(rows),
             "task": market.name_tasks(tasks),
-            "bid": array_to_units(bids[order]),
-            "time": market.times[rows],
+            "bid": array_to_units(amounts[order]),
+            "time": times[rows],
         }
-        for name, ends in zip(("opens", "closes"), market.windows or (), strict=False):
-            columns[name] = pl.Series(ends[tasks]).replace([-np.inf, np.inf], None)
-        if market.copies is not None:
-            columns["capacity"] = market.copies[rows]
+        if market.tasks.windows is not None:
+            for name, ends in market.tasks.windows._asdict().items():
+                columns[name] = pl.Series(ends[tasks]).replace([-np.inf, np.inf], None)
+        if capacities is not None:
+            columns["capacity"] = capacities[rows]
         return pl.DataFrame(columns)
 
 

@@ -17,8 +17,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from market_sim.core.jit import kernel, step
+from market_sim.market.bid_table import TaskNumbers
 from market_sim.market.money import NONE, Ints
-from market_sim.market.rows import Tasks
 
 OUT = 2**62  # the lag of a worker outside the forest, and the reach of a task out of sight
 INSIDE = -1  # the reach of a task in the forest
@@ -44,8 +44,8 @@ Records = NDArray[Any]
 
 @kernel
 def cheapest_matchings(
-    starts: Ints, tasks: Tasks, bids: Ints, records: Records, budget: int
-) -> tuple[Ints, Tasks]:
+    starts: Ints, tasks: TaskNumbers, bids: Ints, records: Records, budget: int
+) -> tuple[Ints, TaskNumbers]:
     """The marginal cost of each hire that the budget allows, and each worker's task or NONE.
 
     `records` is a zeroed TASK for each task. Rows are sorted cheapest first.
@@ -124,8 +124,8 @@ def cheapest_matchings(
 
 @kernel
 def _columns(
-    starts: Ints, tasks: Tasks, bids: Ints, records: Records, limit: int
-) -> tuple[Tasks, Ints]:
+    starts: Ints, tasks: TaskNumbers, bids: Ints, records: Records, limit: int
+) -> tuple[TaskNumbers, Ints]:
     """The workers and amounts of the bids up to `limit`, grouped by task."""
     ends = np.zeros(len(records) + 1, np.int64)
     for index in range(len(bids)):
@@ -145,7 +145,7 @@ def _columns(
 
 
 @step
-def _look(task: Any, bidders: Tasks, amounts: Ints, lag: Ints) -> int:
+def _look(task: Any, bidders: TaskNumbers, amounts: Ints, lag: Ints) -> int:
     """Find anew the forest's nearest way to a task, and return its reach."""
     nearest, at = OUT, NONE
     for index in range(task.start, task.stop):
@@ -159,7 +159,7 @@ def _look(task: Any, bidders: Tasks, amounts: Ints, lag: Ints) -> int:
 
 
 @step
-def _augment(records: Records, task_of: Tasks, number: int) -> None:
+def _augment(records: Records, task_of: TaskNumbers, number: int) -> None:
     """Give each task on the path from this one to the root to the worker that reached it."""
     while number != NONE:
         task = records[number]

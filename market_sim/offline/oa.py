@@ -9,11 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from market_sim.core.jit import kernel
+from market_sim.market.bid_table import NO_FLOATS, NO_INTS, TaskNumbers
 from market_sim.market.choice import CHEAPEST, cheapest_open, choose
-from market_sim.market.market import NO_FLOATS, NO_INTS, Market
+from market_sim.market.market import Market
 from market_sim.market.money import MOST, NONE, Floats, Ints
-from market_sim.market.rows import Tasks
-from market_sim.sources.order import cheapest_bids
 
 # Trying every price beats bounding below this many prices, or this many prices × rows.
 FEW, SMALL = 24, 24_000
@@ -23,7 +22,7 @@ class Line(NamedTuple):
     """A market's arrays. Only a flat market may have copies."""
 
     starts: Ints
-    tasks: Tasks
+    tasks: TaskNumbers
     bids: Ints
     copies: Ints
     n_tasks: int
@@ -38,17 +37,17 @@ def best_price(
 ) -> tuple[int, int]:
     """The best count of a fixed threshold over all bids, and the lowest bid that reaches it."""
     market = market if market.flat else market.unrolled()
-    if not len(market.bids):
+    if not len(market.bids.amounts):
         return 0, 0
-    copies = NO_INTS if market.copies is None else market.copies
-    line = Line(market.starts, market.tasks, market.bids, copies, market.n_tasks)
-    ordered = np.sort(market.bids)
+    copies = NO_INTS if market.workers.copies is None else market.workers.copies
+    line = Line(market.bids.starts, market.bids.tasks, market.bids.amounts, copies, market.n_tasks)
+    ordered = np.sort(market.bids.amounts)
     prices = ordered[np.concatenate(([True], ordered[1:] != ordered[:-1]))]
     if len(prices) * min(market.rows, SMALL / FEW) < SMALL:
         count, price = _try_prices(line, prices, budget, posted, choice, draws)
         return count, min(price, MOST)
 
-    cheapest, nested = cheapest_bids(market), choice == CHEAPEST or market.flat
+    cheapest, nested = market.bids.cheapest(), choice == CHEAPEST or market.flat
     best = (0, -int(prices[0]))  # the count, then the lower price
     ranges = [(-market.n_tasks, 0, len(prices))]
     while ranges:

@@ -8,9 +8,9 @@ import numpy as np
 import polars as pl
 
 from market_sim.core.errors import InputError
+from market_sim.market.bid_table import TaskNumbers
 from market_sim.market.market import Market
 from market_sim.market.money import LARGEST, NONE, UNIT, Ints, array_to_units, to_micros
-from market_sim.market.rows import Tasks
 from market_sim.offline.matching import TASK, cheapest_matchings
 
 
@@ -52,19 +52,19 @@ def frontier(market: Market, budget: int) -> Frontier:
     return _match(market.unrolled(), budget)[0]
 
 
-def _match(market: Market, budget: int) -> tuple[Frontier, Tasks]:
+def _match(market: Market, budget: int) -> tuple[Frontier, TaskNumbers]:
     records = np.zeros(market.n_tasks, TASK)
     marginal, task_of = cheapest_matchings(
-        market.starts, market.tasks, market.bids, records, budget
+        market.bids.starts, market.bids.tasks, market.bids.amounts, records, budget
     )
     return Frontier(marginal, np.ones_like(marginal)), task_of
 
 
 def _sort(market: Market, budget: int) -> tuple[Frontier, Ints]:
     """Where every worker can do every task at one price, the cheapest workers are best."""
-    rows = np.argsort(market.bids, kind="stable")
-    bids = market.bids[rows]
-    copies = np.ones_like(bids) if market.copies is None else market.copies[rows]
+    rows = np.argsort(market.bids.amounts, kind="stable")
+    bids = market.bids.amounts[rows]
+    copies = np.ones_like(bids) if market.workers.copies is None else market.workers.copies[rows]
     copies = np.minimum(copies, market.n_tasks - (copies.cumsum() - copies)).clip(0)
     # Capped so that no step costs much more than the budget, nor overflows before it is cut off.
     copies = np.minimum(copies, np.where(bids > 0, budget // bids.clip(1) + 1, copies))
@@ -85,13 +85,15 @@ class Optimum:
         if market.flat:
             self._frontier, rows = _sort(market, budget)
             self._rows = rows.repeat(self._frontier.counts)
-            self._tasks, self._bids = np.arange(len(self._rows)), market.bids[self._rows]
+            self._tasks, self._bids = np.arange(len(self._rows)), market.bids.amounts[self._rows]
         else:
             market = market.unrolled()
             self._frontier, task_of = _match(market, budget)
             self._rows = np.flatnonzero(task_of != NONE)
             self._tasks = task_of[self._rows].astype(np.int64)
-            self._bids = market.bids[market.tasks == task_of.repeat(np.diff(market.starts))]
+            self._bids = market.bids.amounts[
+                market.bids.tasks == task_of.repeat(np.diff(market.bids.starts))
+            ]
         self._market = market
         assigned, cost = self._frontier.at(budget)
         self.assigned: int = assigned

@@ -1,17 +1,25 @@
 """Markets drawn from processes."""
 
-from typing import Annotated, Any, Self
+from typing import Annotated, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
 from market_sim.core.errors import KeyedError
 from market_sim.core.streams import Streams
-from market_sim.market.market import Market
-from market_sim.market.money import Floats
+from market_sim.market.bid_table import BidTable
+from market_sim.market.market import Market, Outlook, Tasks, Workers
+from market_sim.market.money import Floats, Ints
 from market_sim.sources.processes.arrivals import Arrivals, Poisson
 from market_sim.sources.processes.bids import Bids
-from market_sim.sources.processes.feasibility import All, Feasibility, Pairs, Spatial, one_each
+from market_sim.sources.processes.feasibility import (
+    All,
+    Feasibility,
+    Pairs,
+    Spatial,
+    TypedPairs,
+    one_each,
+)
 from market_sim.sources.processes.windows import Windows
 from market_sim.sources.source import MarketSource, Size
 
@@ -81,20 +89,33 @@ class Generated(MarketSource):
     def _draw(self, streams: Streams) -> Market:
         times = self._times(streams)
         rows, span = len(times), self.horizon or float(times.max(initial=0))
-        fields: dict[str, Any] = {"n_tasks": self.tasks, "times": times, "horizon": self.horizon}
-        fields["stated_range"] = self.bids.stated_micros()
-        if self.horizon is not None:
-            fields["expected"] = self._expected_workers() * float(np.mean(self.capacity))
-        if self.capacity != 1:
-            fields["copies"] = streams("capacity").choice(np.atleast_1d(self.capacity), rows)
+        workers = Workers(times, self._capacities(streams, rows))
+        windows = None
         if self.windows is not None:
-            fields["windows"] = self.windows.checked(streams("windows"), self.tasks, span)
+            windows = self.windows.checked(streams("windows"), self.tasks, span)
+        tasks = Tasks(self.tasks, windows)
         if self._flat():
-            return Market(bids=self.bids.checked(streams("bids"), one_each(times, span)), **fields)
+            amounts = self.bids.checked(streams("bids"), one_each(times, span))
+            return Market(workers, tasks, BidTable(amounts), self._outlook())
         pairs = self.feasibility.checked(streams("feasibility"), rows, self.tasks)
+        if isinstance(pairs, TypedPairs):
+            tasks = tasks._replace(types=pairs.task_types)
         pairs = Pairs(pairs.worker, pairs.task, pairs.distance, times, span)
-        bids = self.bids.checked(streams("bids"), pairs)
-        return Market.from_bids(pairs.worker, pairs.task, bids, rows, **fields)
+        amounts = self.bids.checked(streams("bids"), pairs)
+        bids = BidTable.of(pairs.worker, pairs.task, amounts, rows)
+        return Market(workers, tasks, bids, self._outlook())
+
+    def _capacities(self, streams: Streams, workers: int) -> Ints | None:
+        if self.capacity == 1:
+            return None
+        capacities: Ints = streams("capacity").choice(np.atleast_1d(self.capacity), workers)
+        return capacities
+
+    def _outlook(self) -> Outlook:
+        if self.horizon is None:
+            return Outlook(self.bids.stated_micros())
+        arrivals = self._expected_workers() * float(np.mean(self.capacity))
+        return Outlook(self.bids.stated_micros(), self.horizon, arrivals)
 
     def _times(self, streams: Streams) -> Floats:
         if self.horizon is None:

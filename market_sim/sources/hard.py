@@ -10,7 +10,8 @@ from pydantic import Field, model_validator
 from market_sim.core.errors import KeyedError
 from market_sim.core.streams import Streams
 from market_sim.engine.strategies import Misreport, Mix
-from market_sim.market.market import Market
+from market_sim.market.bid_table import BidTable
+from market_sim.market.market import Market, Outlook, Tasks, Workers
 from market_sim.market.money import UNIT, Amount, to_micros
 from market_sim.sources.source import MarketSource, Size
 
@@ -24,7 +25,8 @@ def _steps(bids: list[int], counts: list[int], depth: int, workers: int) -> Mark
     if padding := workers - sum(counts[: depth + 1]):
         runs.append((bids[0], padding))
     run_bids, copies = np.array(runs, np.int64).T.copy()
-    return Market(workers, run_bids, copies=copies, stated_range=(bids[-1], bids[0]))
+    outlook = Outlook(bid_range=(bids[-1], bids[0]))
+    return Market(Workers(copies=copies), Tasks(workers), BidTable(run_bids), outlook)
 
 
 def _size(source: MarketSource, workers: int, steps: int, off_bulk: float) -> Size:

@@ -7,8 +7,9 @@ import numpy as np
 
 from market_sim.core.jit import kernel
 from market_sim.core.streams import Streams
-from market_sim.market.market import Market
-from market_sim.market.money import MOST, Floats, Ints
+from market_sim.market.bid_table import BidTable
+from market_sim.market.market import Market, Workers
+from market_sim.market.money import Floats, Ints
 
 Order = Literal["given", "shuffled", "ascending", "descending"]
 
@@ -18,23 +19,13 @@ def reorder(market: Market, order: Order, streams: Streams) -> Market:
     if order == "given":
         return market
     if order == "shuffled":
-        if market.times is None:
+        if market.workers.times is None:
             return shuffle_runs(market, streams("order"))
         rows = streams("order").permutation(market.rows)
     else:
-        cheapest = cheapest_bids(market)
+        cheapest = market.bids.cheapest()
         rows = np.argsort(cheapest if order == "ascending" else -cheapest, kind="stable")
-    return replace(market.take(rows), times=market.times)
-
-
-def cheapest_bids(market: Market) -> Ints:
-    """Each row's cheapest bid; a row without bids counts as dearer than any."""
-    if market.flat:
-        return market.bids
-    cheapest = np.full(market.rows, MOST + 1)
-    bidding = market.starts[1:] > market.starts[:-1]
-    cheapest[bidding] = market.bids[market.starts[:-1][bidding]]
-    return cheapest
+    return market.take(rows).with_workers(times=market.workers.times)
 
 
 def shuffle_runs(market: Market, rng: np.random.Generator) -> Market:
@@ -43,9 +34,9 @@ def shuffle_runs(market: Market, rng: np.random.Generator) -> Market:
     Workers outside the most common bid, the bulk, take a uniform subset of the places in a
     uniform order. The subset is found by geometric skips, and the bulk fills the gaps as runs.
     """
-    assert market.copies is not None
-    levels, level_of = np.unique(market.bids, return_inverse=True)
-    counts = np.bincount(level_of, market.copies).astype(np.int64)
+    assert market.workers.copies is not None
+    levels, level_of = np.unique(market.bids.amounts, return_inverse=True)
+    counts = np.bincount(level_of, market.workers.copies).astype(np.int64)
     bulk, total = int(counts.argmax()), market.arrivals
     others = total - int(counts[bulk])
     while True:
@@ -62,7 +53,7 @@ def shuffle_runs(market: Market, rng: np.random.Generator) -> Market:
     labels = np.repeat(np.arange(len(levels), dtype=np.min_scalar_type(len(levels))), counts)
     bids, copies = np.empty((2, min(2 * marked + 1, total + 1)), np.int64)
     rows = _interleave(labels, rng.random(marked), gaps, levels, bulk, total, bids, copies)
-    return replace(market, bids=bids[:rows], copies=copies[:rows], numbers=None)
+    return replace(market, workers=Workers(copies=copies[:rows]), bids=BidTable(bids[:rows]))
 
 
 @kernel

@@ -5,6 +5,7 @@ from typing import ClassVar, NamedTuple
 
 from market_sim.core.component import Component
 from market_sim.core.streams import Streams
+from market_sim.engine.replication import Replication
 from market_sim.engine.strategies import Strategy, Truthful
 from market_sim.market.market import Market
 from market_sim.market.money import Amount, to_micros
@@ -54,6 +55,10 @@ class MarketSource(Component):
     def budget_micros(self) -> int:
         return to_micros(self.budget)
 
-    def arrange(self, drawn: Market, streams: Streams) -> Market:
+    def arrange(self, drawn: Market, streams: Streams) -> Replication:
         """The drawn market as it is played: in this order, with these strategies."""
-        return self.strategy.assign(reorder(drawn, self.order, streams), streams)
+        crowd = self.strategy.assign(reorder(drawn, self.order, streams), streams)
+        return Replication(crowd.market, streams, crowd.strategies, crowd.strategy_of)
+
+    def replication(self, streams: Streams) -> Replication:
+        return self.arrange(self.draw(streams), streams)

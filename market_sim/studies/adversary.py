@@ -10,9 +10,10 @@ import numpy as np
 
 from market_sim.core.streams import Streams
 from market_sim.engine.replay import replay
-from market_sim.engine.run import Stage
+from market_sim.engine.replication import Replication
 from market_sim.engine.simulation import simulate
-from market_sim.market.market import Market
+from market_sim.market.bid_table import BidTable
+from market_sim.market.market import Market, Outlook, Tasks, Workers
 from market_sim.market.money import UNIT, to_micros
 from market_sim.offline.opt import frontier
 from market_sim.policies.policy import Policy
@@ -78,7 +79,7 @@ class Adversary:
                 room -= size
         market = self.market(fitted)
         play = replay if self.policy.is_builtin() else simulate
-        assigned = play(Stage(market, self.streams), self.policy, self.budget).assigned
+        assigned = play(Replication(market, self.streams), self.policy, self.budget).assigned
         opt = frontier(market, self.budget).at(self.budget)[0]
         return Find(ratio(opt, assigned), opt, assigned, fitted)
 
@@ -94,9 +95,9 @@ class Adversary:
         own[role == IDLE] = self.tasks - 1
         workers = np.concatenate((np.arange(len(bid)), thieves))
         used, tasks = np.unique(np.concatenate((own, np.arange(len(thieves)))), return_inverse=True)
-        told = {"n_tasks": len(used), "stated_range": (self.low, self.high)}
-        times = np.arange(len(bid), dtype=np.float64)
-        return Market.from_bids(workers, tasks, bid[workers], len(bid), times=times, **told)
+        in_line = Workers(np.arange(len(bid), dtype=np.float64))
+        table = BidTable.of(workers, tasks, bid[workers], len(bid))
+        return Market(in_line, Tasks(len(used)), table, Outlook((self.low, self.high)))
 
     def _enough(self, bid: float) -> int:
         """As many workers as use up the budget at this bid."""

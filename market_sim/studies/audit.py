@@ -10,9 +10,9 @@ from market_sim.core.errors import InputError, counted
 from market_sim.core.limits import check_memory
 from market_sim.core.streams import Streams
 from market_sim.engine.requester import Decision
-from market_sim.engine.run import Stage
 from market_sim.engine.strategies import Quotes
-from market_sim.market.market import ANY_TASK, Market
+from market_sim.market.bid_table import ANY_TASK
+from market_sim.market.market import Market
 from market_sim.market.money import NONE, UNIT, show, to_micros
 from market_sim.results.output import Output
 from market_sim.results.results import Results
@@ -55,9 +55,7 @@ def audit_scenario(
             with blaming(point, slot):
                 if slot == 0:
                     streams = Streams(point.seed, 0)
-                    stage = Stage(
-                        point.market.arrange(point.market.draw(streams), streams), streams
-                    )
+                    stage = point.market.replication(streams)
                     words = _Words(stage.market.by_worker())
                 if not policy.offline:
                     found = examine(stage, policy, point.market.budget_micros(), sample)

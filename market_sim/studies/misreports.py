@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from market_sim.core.errors import RunError
+from market_sim.engine.replication import Replication
 from market_sim.engine.requester import Decision, Requester
-from market_sim.engine.run import Stage
 from market_sim.engine.strategies import Quotes, Scripted, Truthful
 from market_sim.engine.timeline import TaskEvent, Worker, timeline
 from market_sim.market.money import MOST, NONE
@@ -67,7 +67,7 @@ def utility(decisions: list[Decision]) -> int:
     return sum(payment - cost for _, _, cost, _, payment in decisions if payment != NONE)
 
 
-def examine(stage: Stage, policy: Policy, budget: int, sample: int) -> Examination:
+def examine(stage: Replication, policy: Policy, budget: int, sample: int) -> Examination:
     """Let workers lie in turn, with everyone else and the policy's randomness as they were."""
     steps, found = _steps(stage), Examination()
     requester, hired = Requester(stage, policy, budget), []
@@ -119,9 +119,9 @@ def examine(stage: Stage, policy: Policy, budget: int, sample: int) -> Examinati
     return found
 
 
-def _steps(stage: Stage) -> list[Step]:
+def _steps(stage: Replication) -> list[Step]:
     steps: list[Step] = []
-    for event in timeline(stage.market.by_worker(), stage.draws):
+    for event in timeline(stage, stage.draws):
         if isinstance(event, TaskEvent):
             steps.append(event)
         elif steps and isinstance(steps[-1], list) and steps[-1][0].row == event.row:
@@ -146,7 +146,7 @@ def _play(
     return _advance(requester.fork(), [worker._replace(strategy=strategy) for worker in turn])
 
 
-def _bids(truth: Lie, stage: Stage, requester: Requester) -> Iterator[Quotes]:
+def _bids(truth: Lie, stage: Replication, requester: Requester) -> Iterator[Quotes]:
     """Reports around the values at which the outcome can change: offers and rival bids."""
     costs = truth.costs
     if not costs:

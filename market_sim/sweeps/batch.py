@@ -13,7 +13,7 @@ from market_sim.core.errors import RunError
 from market_sim.core.streams import Streams
 from market_sim.engine.events import EventLog
 from market_sim.engine.replay import replay
-from market_sim.engine.run import Outcome, Stage
+from market_sim.engine.replication import Outcome, Replication
 from market_sim.engine.simulation import simulate
 from market_sim.market.money import MOST, UNIT
 from market_sim.offline.opt import Frontier, frontier
@@ -98,12 +98,12 @@ class _Work:
             try:
                 drawn = drawn or point.market.draw(streams)
                 if stage is None or stage_key != point.stage_key:
-                    stage = Stage(point.market.arrange(drawn, streams), streams)
+                    stage = point.market.arrange(drawn, streams)
                     # The order matters to OPT only where tasks open and close.
-                    if best is None or drawn.windows:
+                    if best is None or drawn.tasks.windows:
                         best = None
                         best = frontier(
-                            stage.market if drawn.windows else drawn, max(budgets.values())
+                            stage.market if drawn.tasks.windows else drawn, max(budgets.values())
                         )
                     stage_key = point.stage_key
                     played: dict[tuple[str, int], tuple[Outcome, pl.DataFrame | None]] = {}
@@ -152,7 +152,7 @@ def _reason(error: BaseException, prefix: str = "") -> str:
 
 
 def _play(
-    stage: Stage, policy: Policy, budget: int, compiled: bool, logged: bool
+    stage: Replication, policy: Policy, budget: int, compiled: bool, logged: bool
 ) -> tuple[Outcome, pl.DataFrame | None]:
     if not logged:
         return (replay if compiled else simulate)(stage, policy, budget), None

@@ -4,9 +4,10 @@ import numpy as np
 
 from market_sim.core.streams import Streams
 from market_sim.engine.replay import replay
-from market_sim.engine.run import Stage
+from market_sim.engine.replication import Replication
 from market_sim.engine.simulation import simulate
-from market_sim.market.market import Market
+from market_sim.market.bid_table import BidTable
+from market_sim.market.market import Market, Tasks, Workers
 from market_sim.offline.oa import best_price
 from market_sim.offline.opt import frontier
 from market_sim.sources.order import shuffle_runs
@@ -15,15 +16,17 @@ from market_sim.sweeps.job import Job
 
 def warm_up(job: Job) -> None:
     """Compile or load the kernels once, before several processes would each do so."""
-    market = Market.from_bids([0, 1], [0, 0], [2, 1], 2, n_tasks=1, times=np.zeros(2))
-    stage = Stage(market, Streams(0, 0))
+    market = Market(Workers(np.zeros(2)), Tasks(1), BidTable.of([0, 1], [0, 0], [2, 1], 2))
+    stage = Replication(market, Streams(0, 0))
     frontier(market, 1)
     kinds = {type(policy): policy for point in job.points for policy in point.policies}
     for policy in kinds.values():
         if policy.is_builtin():
             (replay if job.compiled else simulate)(stage, policy, 1)
     if max(point.size.rows for point in job.points) > 100:
-        many = Market(1000, np.arange(1000), copies=np.ones(1000, np.int64))
+        many = Market(
+            Workers(copies=np.ones(1000, np.int64)), Tasks(1000), BidTable(np.arange(1000))
+        )
         if any(policy.kind in ("oa", "rpa") for policy in kinds.values()):
             best_price(many, 1)
         if any(point.market.kind in ("halving", "staircase") for point in job.points):

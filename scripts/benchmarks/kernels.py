@@ -23,7 +23,7 @@ from benchmarks.measure import (
 )
 from market_sim.core.streams import Streams
 from market_sim.engine.replay import replay
-from market_sim.engine.run import Stage
+from market_sim.engine.replication import Replication
 from market_sim.engine.simulation import simulate
 from market_sim.market.market import Market
 from market_sim.market.money import MOST, UNIT
@@ -36,7 +36,7 @@ def _ours(market: Market, budget: int) -> tuple[tuple[int, int], float]:
 
 
 def _flow(market: Market, budget: int) -> tuple[tuple[int, int], float]:
-    arrays = (market.row_of_bid(), market.tasks, market.bids)
+    arrays = (market.bids.row_of_bid(), market.bids.tasks, market.bids.amounts)
     return best_of(5 if market.rows < 1000 else 1, lambda: peers.flow_opt(*arrays, budget))
 
 
@@ -59,7 +59,12 @@ def everyone(folder: Path) -> Iterator[Line]:
     markets = (draw(sparse(10**4), replication) for replication in range(100))
     market = next(m for m in markets if frontier(m, MOST).at(MOST)[0] == m.rows)
     costs = csr_array(
-        (market.bids // UNIT, market.tasks.copy(), market.starts.astype(np.int32)), dtype=float
+        (
+            market.bids.amounts // UNIT,
+            market.bids.tasks.copy(),
+            market.bids.starts.astype(np.int32),
+        ),
+        dtype=float,
     )
     costs.sort_indices()
     pairs, peer = best_of(5, lambda: min_weight_full_bipartite_matching(costs))
@@ -69,7 +74,7 @@ def everyone(folder: Path) -> Iterator[Line]:
 
     market = draw(sparse(800) | {"feasibility": "all"})
     table = np.empty((800, 800))
-    table[market.row_of_bid(), market.tasks] = market.bids // UNIT
+    table[market.bids.row_of_bid(), market.bids.tasks] = market.bids.amounts // UNIT
     pairs, peer = best_of(5, lambda: linear_sum_assignment(table))
     answer, ours = _ours(market, MOST)
     agree(answer, (800, table[pairs].sum() * UNIT))
@@ -80,7 +85,9 @@ def engines(folder: Path) -> Iterator[Line]:
     policy = OHA()
     for workers in (200, 20_000):
         count, budget = 100_000 // workers, workers * UNIT
-        stages = [Stage(draw(sparse(workers), index), Streams(0, index)) for index in range(count)]
+        stages = [
+            Replication(draw(sparse(workers), index), Streams(0, index)) for index in range(count)
+        ]
         plain = [peers.oha(as_dicts(stage.market), budget, UNIT, 50 * UNIT) for stage in stages]
         for name, engine, line, target in (
             ("SimPy engine", simulate, slower, "at most 5×"),

@@ -114,5 +114,9 @@ def draw(market: dict[str, object], replication: int = 0) -> Market:
 
 
 def as_dicts(market: Market) -> Workers:
-    tasks, bids, starts = market.tasks.tolist(), market.bids.tolist(), market.starts.tolist()
+    tasks, bids, starts = (
+        market.bids.tasks.tolist(),
+        market.bids.amounts.tolist(),
+        market.bids.starts.tolist(),
+    )
     return [dict(zip(tasks[a:b], bids[a:b], strict=True)) for a, b in pairwise(starts)]

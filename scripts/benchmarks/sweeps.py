@@ -37,7 +37,9 @@ def _plain_figure2(out: Path) -> None:
         for replication in range(80):
             market, budget = point.market.draw(Streams(point.seed, replication)), 200 * UNIT
             workers = as_dicts(market)
-            opt, _ = peers.flow_opt(market.row_of_bid(), market.tasks, market.bids, budget)
+            opt, _ = peers.flow_opt(
+                market.bids.row_of_bid(), market.bids.tasks, market.bids.amounts, budget
+            )
             rows.append([peers.oha(workers, budget, *market.bid_range)[0], opt])
             rows.append([peers.rpa(workers, budget, budget)[0], opt])
     out.write_text(json.dumps(rows))

@@ -55,14 +55,14 @@ def _load(path: Path) -> Market:
 
 def _check(market: Market, frame: pl.DataFrame) -> None:
     """Both must hold the same rows, in any order."""
-    assert market.times is not None
-    rows = market.row_of_bid()
+    assert market.workers.times is not None
+    rows = market.bids.row_of_bid()
     loaded = pl.DataFrame(
         {
             "worker": market.name_workers(rows),
-            "task": market.name_tasks(market.tasks),
-            "bid": market.bids,
-            "time": market.times[rows],
+            "task": market.name_tasks(market.bids.tasks),
+            "bid": market.bids.amounts,
+            "time": market.workers.times[rows],
         }
     )
     peer = frame.with_columns((pl.col("bid") * 1e6).round().cast(pl.Int64))

@@ -3,9 +3,10 @@ import subprocess
 import sys
 
 SCRIPT = """
-import logging, market_sim as ms
+import logging
+from market_sim.market.bid_table import BidTable
 logging.basicConfig(level=logging.INFO)
-print(ms.Market.from_bids([0], [0], [1], 1, n_tasks=1).n_bids)
+print(len(BidTable.of([0], [0], [1], 1).amounts))
 """
 
 

@@ -3,11 +3,10 @@ import pytest
 from benchmarks import peers
 
 from market_sim.engine.replay import replay
-from market_sim.engine.run import Stage
-from market_sim.market.market import Market
+from market_sim.engine.replication import Replication
 from market_sim.market.money import UNIT
 from market_sim.offline import oa
-from tests.samples import STREAMS, drawn, in_micros, market_of, policy, random_workers
+from tests.samples import STREAMS, drawn, in_micros, market_of, policy, random_workers, runs_of
 
 
 def test_the_count_is_not_monotone_in_the_price():
@@ -28,7 +27,9 @@ def test_bounding_equals_a_plain_loop_over_every_bid(monkeypatch, payment, choic
         workers = random_workers(rng, 14, rng.integers(0, 40, 12) / 4)
         budget = int(rng.integers(40 * UNIT))
         ours = replay(
-            Stage(market_of(workers), STREAMS), policy("oa", payment=payment, choice=choice), budget
+            Replication(market_of(workers), STREAMS),
+            policy("oa", payment=payment, choice=choice),
+            budget,
         )
         assert ours[:2] == peers.oa(in_micros(workers), budget, **how)
 
@@ -45,7 +46,7 @@ def test_runs_of_workers_equal_a_plain_loop(monkeypatch, posted):
         )
         workers = [dict.fromkeys(range(tasks), int(bid)) for bid in bids.repeat(copies)]
         budget = int(rng.integers(200))
-        count, _ = oa.best_price(Market(tasks, bids, copies=copies), budget, posted)
+        count, _ = oa.best_price(runs_of(tasks, bids, copies), budget, posted)
         assert count == peers.oa(workers, budget, posted=posted)[0]
 
 

@@ -6,6 +6,7 @@ import pytest
 from benchmarks.peers import flow_opt
 
 import market_sim as ms
+from market_sim.market.bid_table import BidTable
 from market_sim.market.money import MOST, UNIT, to_micros
 from market_sim.offline.opt import frontier
 from tests.samples import brute_opt, cheapest_by_size, drawn, in_micros, market_of, random_workers
@@ -74,9 +75,7 @@ def test_windows_and_capacities_equal_brute_force(flat):
         if flat:
             bids = rng.integers(4, size=len(workers))
             workers = [dict.fromkeys(range(3), int(bid)) for bid in bids]
-            market = replace(
-                market, bids=bids * UNIT, starts=market.starts[:0], tasks=market.tasks[:0]
-            )
+            market = replace(market, bids=BidTable(bids * UNIT))
         plain = [
             {task: bid for task, bid in bids.items() if opens[task] <= time <= closes[task]}
             for bids, time, count in zip(in_micros(workers), times, copies, strict=True)
@@ -113,7 +112,9 @@ def test_larger_markets_equal_or_tools(bids):
         whole = frontier(market, MOST)
         for share in (0.02, 0.4, 0.97, 1):
             budget = int(share * whole.at(MOST)[1])
-            expected = flow_opt(market.row_of_bid(), market.tasks, market.bids, budget)
+            expected = flow_opt(
+                market.bids.row_of_bid(), market.bids.tasks, market.bids.amounts, budget
+            )
             assert frontier(market, budget).at(budget) == whole.at(budget) == expected
 
 

@@ -1,6 +1,5 @@
 """What holds for every policy, with every payment and choice."""
 
-from dataclasses import replace
 from itertools import product
 
 import numpy as np
@@ -71,7 +70,7 @@ def test_later_workers_change_no_earlier_decision(kind):
         cut = int(rng.integers(1, 16))
         logs = [
             events(
-                replace(market_of(workers, 9), stated_range=(UNIT, 6 * UNIT)),
+                market_of(workers, 9, bid_range=(UNIT, 6 * UNIT)),
                 make(kind, **keys),
                 18,
             )

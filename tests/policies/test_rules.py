@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from benchmarks import peers
 
-from market_sim.engine.run import Stage
+from market_sim.engine.replication import Replication
 from market_sim.engine.simulation import simulate
 from market_sim.market.money import UNIT
 from tests.samples import STREAMS, events, in_micros, market_of, policy, random_workers
@@ -61,7 +61,7 @@ def test_rpa_hires_nobody_while_it_watches_or_when_it_learns_nothing():
 
 
 def test_with_a_horizon_rpa_halves_the_time():
-    market = alone(1, 1, 1, 1, 1, times=np.array([1.0, 2, 3, 5, 6]), horizon=10, expected=2)
+    market = alone(1, 1, 1, 1, 1, times=np.array([1.0, 2, 3, 5, 6]), horizon=10, arrivals=2)
     assert events(market, policy("rpa"), 20)["offer"].to_list() == [None] * 4 + [2.75]
 
 
@@ -71,7 +71,7 @@ def test_oha_and_rpa_equal_plain_loops(payment, choice):
     rng, how = np.random.default_rng(0), {"posted": payment == "posted", "first": choice == "first"}
     for _ in range(200):
         workers, budget = random_workers(rng, 16), int(rng.integers(15)) * UNIT
-        stage, plain = Stage(market_of(workers), STREAMS), in_micros(workers)
+        stage, plain = Replication(market_of(workers), STREAMS), in_micros(workers)
         oha, rpa = (
             simulate(stage, policy(k, payment=payment, choice=choice), budget)
             for k in ("oha", "rpa")

@@ -8,7 +8,9 @@ from tests.samples import drawn
 
 
 def runs(market):
-    return list(zip((market.bids / UNIT).tolist(), market.copies.tolist(), strict=True))
+    return list(
+        zip((market.bids.amounts / UNIT).tolist(), market.workers.copies.tolist(), strict=True)
+    )
 
 
 def test_halving_by_hand():
@@ -28,7 +30,9 @@ def test_staircase_by_hand():
 
 
 def depths(source, count):
-    lowest = [source.draw(Streams(0, replication)).bids.min() for replication in range(count)]
+    lowest = [
+        source.draw(Streams(0, replication)).bids.amounts.min() for replication in range(count)
+    ]
     return np.unique(lowest, return_counts=True)[1][::-1]
 
 

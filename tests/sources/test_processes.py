@@ -11,24 +11,24 @@ BASE = {"workers": 4000, "tasks": 1, "budget": 1, "bids": ONE}
 
 
 def bids_of(bids, **keys):
-    return drawn(BASE | {"bids": bids} | keys).bids / UNIT
+    return drawn(BASE | {"bids": bids} | keys).bids.amounts / UNIT
 
 
 def test_changing_one_process_leaves_the_others_as_they_were():
     one, other = drawn(SMALL), drawn(SMALL | {"bids": {"kind": "uniform", "low": 2, "high": 3}})
     assert one.to_frame().drop("bid").equals(other.to_frame().drop("bid"))
-    assert drawn(SMALL | {"arrivals": "regular"}).bids.tolist() == one.bids.tolist()
+    assert drawn(SMALL | {"arrivals": "regular"}).bids.amounts.tolist() == one.bids.amounts.tolist()
 
 
 def test_regular_arrivals_are_evenly_spaced_up_to_and_including_the_horizon():
     market = drawn(
         BASE | {"workers": None, "horizon": 2, "arrivals": {"kind": "regular", "rate": 2}}
     )
-    assert (market.times.tolist(), market.expected) == ([0.5, 1, 1.5, 2], 4)
+    assert (market.workers.times.tolist(), market.outlook.arrivals) == ([0.5, 1, 1.5, 2], 4)
 
 
 def test_poisson_gaps_are_exponential():
-    times = drawn(BASE | {"arrivals": {"rate": 4}}).times
+    times = drawn(BASE | {"arrivals": {"rate": 4}}).workers.times
     assert stats.kstest(np.diff(times), stats.expon(scale=0.25).cdf).pvalue > 0.01
 
 
@@ -45,13 +45,13 @@ def test_a_horizon_gives_the_right_number_of_workers(arrivals, mean, variance):
         drawn(BASE | {"workers": None, "horizon": 30, "arrivals": arrivals}, r) for r in range(400)
     ]
     counts = np.array([market.n_workers for market in markets])
-    assert markets[0].expected == pytest.approx(mean)
+    assert markets[0].outlook.arrivals == pytest.approx(mean)
     assert abs(counts.mean() - mean) < 4 * (variance / 400) ** 0.5
     assert counts.var() == pytest.approx(variance, rel=0.25)
 
 
 def test_daily_arrivals_follow_the_rates():
-    times = drawn(BASE | {"arrivals": {"kind": "daily", "rates": [1, 0, 3]}}).times
+    times = drawn(BASE | {"arrivals": {"kind": "daily", "rates": [1, 0, 3]}}).workers.times
     shares = np.bincount((times % 24 // 8).astype(int)) / 4000
     assert shares == pytest.approx([0.25, 0, 0.75], abs=0.025)
     assert shares[1] == 0
@@ -79,14 +79,20 @@ def test_skipping_makes_each_pair_feasible_independently():
 
 def test_memory_follows_the_bids_and_not_workers_times_tasks():
     wide = {"workers": 10**5, "tasks": 10**6, "budget": 1, "bids": ONE}
-    assert len(drawn(wide).bids) == 10**5
-    assert 900 < len(drawn(wide | {"feasibility": {"kind": "bernoulli", "p": 1e-8}}).bids) < 1100
+    assert len(drawn(wide).bids.amounts) == 10**5
+    assert (
+        900
+        < len(drawn(wide | {"feasibility": {"kind": "bernoulli", "p": 1e-8}}).bids.amounts)
+        < 1100
+    )
 
 
 def test_skills_decide_who_can_do_what():
     skills = {"kind": "skills", "workers": {"a": 1, "b": 1, "both": 2}, "tasks": {"a": 3, "b": 1}}
     market = drawn(BASE | {"tasks": 400, "feasibility": skills | {"can": {"both": ["a", "b"]}}})
-    rows = [frozenset(row.tolist()) for row in np.split(market.tasks, market.starts[1:-1])]
+    rows = [
+        frozenset(row.tolist()) for row in np.split(market.bids.tasks, market.bids.starts[1:-1])
+    ]
     few, many, everything = sorted(set(rows), key=len)
     assert few | many == everything == set(range(400)) and not few & many
     assert len(many) == pytest.approx(300, abs=30)
@@ -102,8 +108,8 @@ def test_spatial_pairs_and_distance_bids_agree_with_all_distances():
     keys = {"workers": 40, "tasks": 30, "feasibility": {"kind": "spatial", "radius": 3, "side": 10}}
     market = drawn(BASE | keys | {"bids": {"kind": "distance", "fee": 1, "rate": 2, "high": 6}})
     assert market.n_bids == (far <= 3).sum()
-    expected = np.minimum(1 + 2 * far[market.row_of_bid(), market.tasks], 6)
-    assert market.bids / UNIT == pytest.approx(expected, abs=1e-6)
+    expected = np.minimum(1 + 2 * far[market.bids.row_of_bid(), market.bids.tasks], 6)
+    assert market.bids.amounts / UNIT == pytest.approx(expected, abs=1e-6)
 
 
 def test_uniform_bids():
@@ -144,7 +150,7 @@ def test_level_times_difficulty_has_rank_one():
         }
     )
     table = np.zeros((20, 20))
-    table[market.row_of_bid(), market.tasks] = market.bids / UNIT
+    table[market.bids.row_of_bid(), market.bids.tasks] = market.bids.amounts / UNIT
     assert np.linalg.matrix_rank(table) == 1 and not np.array_equal(table, table.T)
     assert market.bid_range == (UNIT, 81 * UNIT)
 
@@ -164,12 +170,12 @@ def test_windows_have_their_stated_lengths():
     keys = {"tasks": 500, "workers": None, "horizon": 50}
     opens, closes = drawn(
         BASE | keys | {"windows": {"kind": "rolling", "low": 1, "high": 3}}
-    ).windows
+    ).tasks.windows
     assert stats.kstest(opens, stats.uniform(0, 50).cdf).pvalue > 0.01
     assert stats.kstest(closes - opens, stats.uniform(1, 2).cdf).pvalue > 0.01
     opens, closes = drawn(
         BASE | keys | {"windows": {"kind": "deadlines", "low": 7, "high": 7}}
-    ).windows
+    ).tasks.windows
     assert (set(opens), set(closes)) == ({0}, {7})
 
 
@@ -199,7 +205,7 @@ def test_plug_in_processes_make_a_market():
     keys = {"arrivals": Ticks, "feasibility": Diagonal, "bids": ByTask, "windows": Brief}
     market = drawn({"horizon": 7, "tasks": 2, "budget": 1, **keys})
     assert market.to_frame().rows() == [("0", "0", 1, 2, 0, 3.5), ("1", "1", 2, 4, 0, 3.5)]
-    assert (market.expected, market.bid_range) == (3, (UNIT, 2 * UNIT))
+    assert (market.outlook.arrivals, market.bid_range) == (3, (UNIT, 2 * UNIT))
 
 
 @pytest.mark.parametrize(

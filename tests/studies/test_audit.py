@@ -1,4 +1,3 @@
-from dataclasses import replace
 from itertools import product
 
 import numpy as np
@@ -6,7 +5,7 @@ import polars as pl
 import pytest
 
 import market_sim as ms
-from market_sim.engine.run import Stage
+from market_sim.engine.replication import Replication
 from market_sim.market.money import UNIT
 from market_sim.studies.misreports import examine
 from tests.samples import ONLINE, SMALL, STREAMS, cli, events, figure2, market_of, policy, spec
@@ -31,9 +30,7 @@ def best_gain(workers, rule, budget):
     """By rerunning the whole market for every report on a grid of whole bids."""
 
     def utility(row, bids):
-        told = replace(
-            market_of([*workers[:row], bids, *workers[row + 1 :]], 2), stated_range=(UNIT, 3 * UNIT)
-        )
+        told = market_of([*workers[:row], bids, *workers[row + 1 :]], 2, bid_range=(UNIT, 3 * UNIT))
         task, payment = events(told, rule, budget).select("task", "payment").row(row)
         return 0 if task is None else payment - workers[row][int(task)]
 
@@ -64,8 +61,8 @@ def test_the_audit_agrees_with_exhaustive_search_on_tiny_markets(keys):
             for _ in range(4)
         ]
         workers = [{}] * rng.integers(4) + workers  # so that other random draws decide
-        market = replace(market_of(workers, 2), stated_range=(UNIT, 3 * UNIT))
-        tried = examine(Stage(market, STREAMS), rule, 6 * UNIT, len(workers)).tried
+        market = market_of(workers, 2, bid_range=(UNIT, 3 * UNIT))
+        tried = examine(Replication(market, STREAMS), rule, 6 * UNIT, len(workers)).tried
         gains.append(
             max(tried[kind].best.gain if tried[kind].best else 0 for kind in ("bids", "hide"))
             / UNIT

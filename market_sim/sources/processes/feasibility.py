@@ -2,6 +2,7 @@
 
 import math
 from abc import abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Annotated, Self
 
@@ -12,8 +13,8 @@ from pydantic import Field, model_validator
 
 from market_sim.core.component import Component
 from market_sim.core.errors import KeyedError, RunError
+from market_sim.market.bid_table import spans
 from market_sim.market.money import Floats, Ints
-from market_sim.market.rows import spans
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,13 @@ class Pairs:
 
     def __len__(self) -> int:
         return len(self.worker)
+
+
+@dataclass(frozen=True)
+class TypedPairs(Pairs):
+    """Pairs among tasks that each have a type."""
+
+    task_types: Sequence[str] = ()
 
 
 def one_each(times: Floats, span: float) -> Pairs:
@@ -144,9 +152,11 @@ class Skills(Feasibility):
         task_type = rng.choice(len(self.tasks), tasks, p=_shares(self.tasks))
         worker_type = rng.choice(len(self.workers), workers, p=_shares(self.workers))
         doable = [np.flatnonzero(row[task_type]) for row in self._matrix()]
-        lengths = np.array([len(some) for some in doable])
+        lengths = np.array([len(of_type) for of_type in doable])
         index, _ = spans((lengths.cumsum() - lengths)[worker_type], lengths[worker_type])
-        return Pairs(np.arange(workers).repeat(lengths[worker_type]), np.concatenate(doable)[index])
+        worker = np.arange(workers).repeat(lengths[worker_type])
+        task_types = np.array(list(self.tasks), object)[task_type].tolist()
+        return TypedPairs(worker, np.concatenate(doable)[index], task_types=task_types)
 
     def density(self) -> float:
         return float(_shares(self.workers) @ self._matrix() @ _shares(self.tasks))

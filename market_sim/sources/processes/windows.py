@@ -10,6 +10,7 @@ from pydantic import Field, model_validator
 
 from market_sim.core.component import Component
 from market_sim.core.errors import RunError, check_range
+from market_sim.market.market import OpenTimes
 from market_sim.market.money import Floats
 
 Time = Annotated[float, Field(ge=0)]
@@ -26,7 +27,7 @@ class Windows(Component):
         """The share of tasks open at a time, at most, for estimates of size."""
         return 1
 
-    def checked(self, rng: Generator, tasks: int, span: float) -> tuple[Floats, Floats]:
+    def checked(self, rng: Generator, tasks: int, span: float) -> OpenTimes:
         opens, closes = (np.array(ends, np.float64) for ends in self.draw(rng, tasks, span))
         if not (
             opens.shape == closes.shape == (tasks,)
@@ -34,7 +35,7 @@ class Windows(Component):
         ):
             name = type(self).__name__
             raise RunError(f"{name}.draw must give {tasks} opening times, and no earlier closings")
-        return opens, closes
+        return OpenTimes(opens, closes)
 
 
 class Deadlines(Windows):

@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 from market_sim.core.errors import InputError, counted
 from market_sim.core.jit import kernel
 from market_sim.core.limits import check_memory
-from market_sim.market.market import Market
+from market_sim.market.bid_table import BidTable, TaskNumbers
+from market_sim.market.market import Market, OpenTimes, Tasks, Workers
 from market_sim.market.money import MOST, NONE, Floats, Ints
-from market_sim.market.rows import Tasks
 from market_sim.sources.source import Size
 from market_sim.sources.traces.keys import Key, TraceFormat
 from market_sim.sources.traces.names import Coded, combine, encode, notice_doubts, read_names
@@ -77,7 +77,7 @@ def build(table: Table, form: TraceFormat) -> Reading:
     table.notes += [f"columns: {', '.join(used)}", f"{counted(len(table.rows), 'row')} of data"]
     bids = (_wide if form.layout == "wide" else _long)(table, at, form)
     if not len(bids.micros):
-        return Reading(Market.from_bids([], [], [], 0, n_tasks=0, times=np.empty(0)), [], [])
+        return Reading(Market(Workers(np.empty(0)), Tasks(0), BidTable.of([], [], [], 0)), [], [])
     workers, tasks = bids.workers, bids.tasks
     total = bids.by_bid(workers.where(workers.distinct.str.contains(TOTAL)))
     total |= tasks.where(tasks.distinct.str.contains(TOTAL))
@@ -90,22 +90,21 @@ def build(table: Table, form: TraceFormat) -> Reading:
     row_of_worker[order] = np.arange(len(order))
     rows = bids.by_bid(row_of_worker[workers.codes])
 
-    def market_of(kept: Ints | slice) -> Market:
-        return Market.from_bids(
-            *(rows[kept], tasks.codes[kept], bids.micros[kept], len(order)),
-            n_tasks=len(tasks.distinct),
-            times=times[order],
-            worker_names=workers.distinct.gather(order).alias("worker"),
-            task_names=tasks.distinct.alias("task"),
-            windows=windows,
-            copies=None if copies is None else copies[order],
+    table_of_bids = BidTable.of(rows, tasks.codes, bids.micros, len(order))
+    if _has_repeats(table_of_bids.starts, table_of_bids.tasks, len(tasks.distinct)):
+        kept = _standing(bids, rows, form)
+        table_of_bids = BidTable.of(rows[kept], tasks.codes[kept], bids.micros[kept], len(order))
+    in_line = Workers(
+        times=times[order],
+        copies=None if copies is None else copies[order],
+        names=workers.distinct.gather(order).alias("worker"),
+    )
+    work = Tasks(len(tasks.distinct), windows, names=tasks.distinct.alias("task"))
+    market = Market(in_line, work, table_of_bids)
+    if market.workers.copies is not None:
+        unrolled = Size(
+            0, market.arrivals, market.workers.copies @ np.diff(market.bids.starts).astype(float)
         )
-
-    market = market_of(slice(None))
-    if _has_repeats(market.starts, market.tasks, market.n_tasks):
-        market = market_of(_standing(bids, rows, form))
-    if market.copies is not None:
-        unrolled = Size(0, market.arrivals, market.copies @ np.diff(market.starts).astype(float))
         check_memory(unrolled.memory, f"{table.name}, with a copy of a worker for each capacity,")
     ends = (bids.micros.argmin(), bids.micros.argmax())
     extremes = [(int(bids.micros[end]), f"{table.name}, {bids.cite(end)}") for end in ends]
@@ -180,7 +179,7 @@ def refuse_totals(labelled: Mask, micros: Ints, cells: Cells, places: Ints | Non
 
 def _clock(
     table: Table, at: dict[str, list[int]], bids: _Bids, form: TraceFormat
-) -> tuple[Floats, tuple[Floats, Floats] | None]:
+) -> tuple[Floats, OpenTimes | None]:
     """When each worker arrives, and when each task opens and closes."""
     roles = [role for role in _TIMES if at[role] and _is_used(Cells(table, at[role]))]
     if not roles:
@@ -207,7 +206,7 @@ def _clock(
     if "closes" in read:
         early = read["closes"] < opens[bids.tasks.codes]
         Cells(table, at["closes"]).refuse(early, "is before the task opens")
-    return times, (opens, closes)
+    return times, OpenTimes(opens, closes)
 
 
 def _is_used(cells: Cells) -> bool:
@@ -237,7 +236,7 @@ def _capacities(cells: Cells, workers: Coded) -> Ints | None:
 
 
 @kernel
-def _has_repeats(starts: Ints, tasks: Tasks, n_tasks: int) -> bool:
+def _has_repeats(starts: Ints, tasks: TaskNumbers, n_tasks: int) -> bool:
     last_row = np.full(n_tasks, -1, np.int32)
     for row in range(len(starts) - 1):
         for task in tasks[starts[row] : starts[row + 1]]:

@@ -11,7 +11,7 @@ from pydantic import model_validator
 from market_sim.core.component import Files
 from market_sim.core.errors import InputError, check_range, counted, notices
 from market_sim.core.streams import Streams
-from market_sim.market.market import Market
+from market_sim.market.market import Market, Outlook
 from market_sim.market.money import NONE, UNIT, Amount, Ints, show, to_micros
 from market_sim.sources.source import MarketSource, Size
 from market_sim.sources.traces.build import TOTAL, Reading, build, refuse_totals, wanted
@@ -51,7 +51,8 @@ class Trace(MarketSource, TraceFormat):
                 raise InputError(f"{least_cell} is below `low`, which is {show(low / UNIT)}")
             if most > high:
                 raise InputError(f"{most_cell} is above `high`, which is {show(high / UNIT)}")
-            reading = reading._replace(market=replace(reading.market, stated_range=(low, high)))
+            market = replace(reading.market, outlook=Outlook(bid_range=(low, high)))
+            reading = reading._replace(market=market)
         self._reading = reading
 
     def _read(self, path: Path) -> Reading:
@@ -86,17 +87,22 @@ class Trace(MarketSource, TraceFormat):
     def describe(self) -> list[str]:
         """How the file was understood, in plain lines."""
         market, notes, _ = self._loaded()
-        assert market.times is not None
-        least, most = (show(int(end) / UNIT) for end in (market.bids.min(), market.bids.max()))
+        times = market.workers.times
+        assert times is not None
+        least, most = (
+            show(int(end) / UNIT) for end in (market.bids.amounts.min(), market.bids.amounts.max())
+        )
         lines = [
             f"{self.path}: {notes[0]}",
             *notes[1:],
             f"{counted(market.rows, 'worker')}, {counted(market.n_tasks, 'task')}, "
             f"{counted(market.n_bids, 'bid')} from {least} to {most}",
-            f"arrivals from time {market.times[0]:,.12g} to {market.times[-1]:,.12g}",
+            f"arrivals from time {times[0]:,.12g} to {times[-1]:,.12g}",
         ]
-        if market.copies is not None:
-            lines.append(f"capacities up to {market.copies.max():,}, {market.arrivals:,} in all")
+        if market.workers.copies is not None:
+            lines.append(
+                f"capacities up to {market.workers.copies.max():,}, {market.arrivals:,} in all"
+            )
         return lines
 
 

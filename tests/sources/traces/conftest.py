@@ -30,7 +30,7 @@ def listed():
     """A market's (worker, task, millionths), by arrival and then cheapest first."""
 
     def listed(market):
-        names = market.name_workers(market.row_of_bid()), market.name_tasks(market.tasks)
-        return list(zip(*names, market.bids.tolist(), strict=True))
+        names = market.name_workers(market.bids.row_of_bid()), market.name_tasks(market.bids.tasks)
+        return list(zip(*names, market.bids.amounts.tolist(), strict=True))
 
     return listed

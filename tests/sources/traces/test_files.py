@@ -128,17 +128,17 @@ def test_keys_settle_the_format(load, listed):
 
 def test_a_stated_mark_leaves_typed_numbers_alone(load):
     book = workbook(A=[ROWS[0], ["a", "t", 1.234], ["b", "t", "1.234"]])
-    assert load(book, decimal=",").bids.tolist() == [1_234_000, 1_234_000_000]
+    assert load(book, decimal=",").bids.amounts.tolist() == [1_234_000, 1_234_000_000]
     table = parquet(worker=["a"], task=["t"], bid=[Decimal("1.234")])
-    assert load(table, decimal=",").bids.tolist() == [1_234_000]
+    assert load(table, decimal=",").bids.amounts.tolist() == [1_234_000]
 
 
 def test_workbook_dates_and_large_amounts(load):
     days = [dt.datetime(2024, 1, 2), dt.datetime(2024, 2, 1, 12)]
     rows = [[*ROWS[0], "time"], ["a", 1, 123456789012.123, days[0]], ["b", 1, 0.1, days[1]]]
     market = load(workbook(A=rows))
-    assert market.bids.tolist() == [123456789012_123000, 100_000]
-    assert market.times.tolist() == [0, 30.5]
+    assert market.bids.amounts.tolist() == [123456789012_123000, 100_000]
+    assert market.workers.times.tolist() == [0, 30.5]
 
 
 def test_workbook_error_values_get_a_notice(load, listed, caplog):

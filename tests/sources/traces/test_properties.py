@@ -54,9 +54,9 @@ def test_a_saved_market_reads_back(
         market = load(data, decimal=marks[1], dates=DATES[spelling])
     order = sorted(arrival, key=arrival.get)
     assert sorted(listed(market)) == sorted((*pair, bid) for pair, bid in lowest.items())
-    assert market.worker_names.to_list() == order
-    assert market.task_names.to_list() == list(dict.fromkeys(row[1] for row in rows))
-    assert market.times.tolist() == [(arrival[w] - arrival[order[0]]).days for w in order]
+    assert market.workers.names.to_list() == order
+    assert market.tasks.names.to_list() == list(dict.fromkeys(row[1] for row in rows))
+    assert market.workers.times.tolist() == [(arrival[w] - arrival[order[0]]).days for w in order]
 
 
 WORDS = ["12", "234", "2024", "20240131", "pm", "jan", "NA", "inf", "Total"]
@@ -69,8 +69,8 @@ def test_any_cells_give_a_market_or_an_input_error(load, rows, wide):
     header = "worker;x;y;time;z;;capacity" if wide else "worker;task;bid;time;opens;closes;capacity"
     with suppress(InputError):
         market = load("\n".join([header, *map(";".join, rows)]), layout="wide" if wide else "long")
-        assert 0 <= market.bids.min() <= market.bids.max() <= 10**18
-        assert (market.times[:-1] <= market.times[1:]).all()
+        assert 0 <= market.bids.amounts.min() <= market.bids.amounts.max() <= 10**18
+        assert (market.workers.times[:-1] <= market.workers.times[1:]).all()
 
 
 @seeded

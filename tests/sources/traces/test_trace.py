@@ -11,11 +11,11 @@ import numpy as np
 import polars as pl
 import pytest
 
+from market_sim import Market
 from market_sim.core.component import Files
 from market_sim.core.errors import InputError
 from market_sim.core.streams import Streams
 from market_sim.engine.strategies import Mix
-from market_sim.market.market import Market
 from market_sim.sources.traces import Trace
 
 M = 1_000_000
@@ -25,18 +25,22 @@ REPEATED = HEADER + "a,t,2\na,t,1\nb,t,5\na,t,3\n"
 
 def test_blank_rows_go_before_anything_is_numbered(load, caplog):
     market = load(HEADER + "b,y,\n,y,x\na,x,1\nb,y,2\nb, ,3\n,,\n")
-    assert market.worker_names.to_list() == ["a", "b"]
-    assert market.task_names.to_list() == ["x", "y"]
-    assert market.times.tolist() == [0, 1]
-    assert (market.windows, market.copies, market.stated_range) == (None, None, None)
+    assert market.workers.names.to_list() == ["a", "b"]
+    assert market.tasks.names.to_list() == ["x", "y"]
+    assert market.workers.times.tolist() == [0, 1]
+    assert (market.tasks.windows, market.workers.copies, market.outlook.bid_range) == (
+        None,
+        None,
+        None,
+    )
     assert "2 rows with a blank worker or task, first at row 3" in caplog.text
     assert "1 row with a blank bid, first at row 2" in caplog.text
 
 
 def test_workers_arrive_at_their_earliest_time_and_ties_keep_their_order(load):
     market = load("worker,task,bid,time\nz,x,1,9\nb,x,1,5\na,x,1,2\nz,y,1,5\nb,y,1,\n")
-    assert market.worker_names.to_list() == ["a", "z", "b"]
-    assert market.times.tolist() == [2, 5, 5]
+    assert market.workers.names.to_list() == ["a", "z", "b"]
+    assert market.workers.times.tolist() == [2, 5, 5]
 
 
 @pytest.mark.parametrize(("rule", "bid"), [("lowest", M), ("last", 3 * M)])
@@ -52,19 +56,19 @@ def test_repeated_pairs_as_an_error(load):
 
 def test_compound_keys_do_not_collide(load):
     text = "Firm ID,day,task,bid\na | b,c,t,1\na,b | c,t,2\na,c,t,3\n"
-    names = load(text, columns={"worker": ["firm_id", "day"]}).worker_names
+    names = load(text, columns={"worker": ["firm_id", "day"]}).workers.names
     assert names.to_list() == [r"a \| b | c", r"a | b \| c", "a | c"]
 
 
 def test_na_is_a_name_unless_it_is_listed(load, caplog):
     text = HEADER + "NA,t,1\nb,t,2\n"
-    assert load(text).worker_names.to_list() == ["NA", "b"]
+    assert load(text).workers.names.to_list() == ["NA", "b"]
     assert "'NA' is read as a name" in caplog.text
-    assert load(text, blank_names=["NA"]).worker_names.to_list() == ["b"]
+    assert load(text, blank_names=["NA"]).workers.names.to_list() == ["b"]
 
 
 def test_spaces_around_a_name_do_not_count_but_case_does(load, caplog):
-    assert load(HEADER + "a,t,1\nb,t ,2\nc,T,3\n").task_names.to_list() == ["t", "T"]
+    assert load(HEADER + "a,t,1\nb,t ,2\nc,T,3\n").tasks.names.to_list() == ["t", "T"]
     assert "differ only in spacing" in caplog.text
     assert "'T' looks like 't', but is read as another name" in caplog.text
 
@@ -78,14 +82,14 @@ def test_windows_share_the_clock_of_the_workers(load):
         "worker,task,bid,time,opens,closes\n"
         "a,x,1,03/01/2024,01/01/2024,13/01/2024\na,y,1,03/01/2024,,\nb,x,1,04/01/2024,,\n"
     )
-    assert market.times.tolist() == [2, 3]
-    assert [ends.tolist() for ends in market.windows] == [[0, -inf], [12, inf]]
+    assert market.workers.times.tolist() == [2, 3]
+    assert [ends.tolist() for ends in market.tasks.windows] == [[0, -inf], [12, inf]]
 
 
 def test_capacity(load):
     text = "worker,task,bid,time,capacity\na,x,1,2,{}\na,y,1,2,\nb,x,1,1,\n"
-    assert load(text.format(3)).copies.tolist() == [1, 3]
-    assert load(text.format(1)).copies is None
+    assert load(text.format(3)).workers.copies.tolist() == [1, 3]
+    assert load(text.format(1)).workers.copies is None
 
 
 @pytest.mark.parametrize(
@@ -111,7 +115,7 @@ def test_a_wide_matrix(corner, load, listed):
     text = f"Costs\n{corner};x;none;y;time\na;;;1,5;2\nidle;NA;;;0\nb;2;-;3;1\n"
     market = load(text, layout="wide")
     assert listed(market) == [("b", "x", 2 * M), ("b", "y", 3 * M), ("a", "y", 1_500_000)]
-    assert market.task_names.to_list() == ["x", "y"]
+    assert market.tasks.names.to_list() == ["x", "y"]
 
 
 @pytest.mark.parametrize(
@@ -187,7 +191,7 @@ def test_frames(kind, listed):
         frame = pytest.importorskip(kind).DataFrame(frame)
     market = Market.from_frame(frame)
     assert listed(market) == [("NA", "8.5", 2 * M), ("a", "7", 100_000)]
-    assert market.times.tolist() == [0, 1]
+    assert market.workers.times.tolist() == [0, 1]
 
 
 @pytest.mark.parametrize(
@@ -244,5 +248,5 @@ def test_tsuchiura(caplog):
     market = trace.draw(Streams(0, 0))
     assert (market.n_workers, market.n_tasks, market.n_bids) == (4110, 1565, 5946)
     assert market.bid_range == (1_040_000 * M, 3_515_700_000 * M)
-    assert 7 * 365 < market.times[-1] < 9 * 365
+    assert 7 * 365 < market.workers.times[-1] < 9 * 365
     assert "41 rows with a blank bid" in caplog.text

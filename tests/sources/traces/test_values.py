@@ -45,7 +45,7 @@ def with_times(*times):
     ],
 )
 def test_amounts_are_exact(bid, micros, gap, load):
-    assert load(with_bids(bid, gap=gap)).bids.tolist() == [micros]
+    assert load(with_bids(bid, gap=gap)).bids.amounts.tolist() == [micros]
 
 
 @pytest.mark.parametrize(
@@ -61,7 +61,7 @@ def test_amounts_are_exact(bid, micros, gap, load):
     ],
 )
 def test_other_values_or_a_key_settle_the_mark(bids, gap, keys, first, load):
-    assert load(with_bids(*bids, gap=gap), **keys).bids[0] == first
+    assert load(with_bids(*bids, gap=gap), **keys).bids.amounts[0] == first
 
 
 @pytest.mark.parametrize(
@@ -118,8 +118,8 @@ def test_bad_amounts_name_their_row_and_value(bids, gap, cause, load):
 )
 def test_times(times, keys, expected, load):
     market = load(with_times(*times), **keys)
-    assert market.times.tolist() == expected
-    assert market.worker_names.to_list() == [f"w{n}" for n in range(len(times))]
+    assert market.workers.times.tolist() == expected
+    assert market.workers.names.to_list() == [f"w{n}" for n in range(len(times))]
 
 
 @pytest.mark.parametrize(

@@ -6,9 +6,11 @@ from typing import NamedTuple
 
 from market_sim.core.streams import Streams
 from market_sim.engine.reports import standing_bids
+from market_sim.engine.strategies import Crowd, Strategy
+from market_sim.market.bid_table import NO_FLOATS
 from market_sim.market.choice import choice_draws
-from market_sim.market.market import NO_FLOATS, Market
-from market_sim.market.money import Floats
+from market_sim.market.market import Market
+from market_sim.market.money import Floats, Ints
 from market_sim.policies.policy import Policy, Pricer, Setting
 
 
@@ -22,15 +24,17 @@ class Outcome(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Stage:
+class Replication:
     """A market as it is played, with what every policy in it can share."""
 
     market: Market
     streams: Streams
+    strategies: tuple[Strategy, ...] = ()
+    strategy_of: Ints | None = None
 
     @cached_property
     def standing(self) -> Market:
-        return standing_bids(self.market)
+        return standing_bids(Crowd(self.market, self.strategies, self.strategy_of))
 
     @cached_property
     def draws(self) -> Floats:
@@ -45,7 +49,9 @@ class Stage:
     def start(self, policy: Policy, budget: int) -> Pricer:
         """Tell the policy what it may know."""
         market = self.market
-        workers = float(market.arrivals if market.expected is None else market.expected)
+        workers = float(
+            market.arrivals if market.outlook.arrivals is None else market.outlook.arrivals
+        )
         foresight = (self.standing, self.draws_for(policy)) if policy.offline else None
-        told = (workers, market.n_tasks, *market.bid_range, market.horizon)
+        told = (workers, market.n_tasks, *market.bid_range, market.outlook.horizon)
         return policy.pricer(Setting(budget, *told, self.streams, foresight))
