@@ -12,7 +12,7 @@ from market_sim.core.errors import counted
 from market_sim.market.money import UNIT, show
 from market_sim.report import tables
 from market_sim.report.findings import audit_findings, run_findings, stress_findings
-from market_sim.results.results import Results
+from market_sim.results.tables import Results
 from market_sim.scenario import bundled, reference
 from market_sim.scenario.keys import Precision
 from market_sim.scenario.scenario import Scenario

@@ -9,7 +9,7 @@ import matplotlib
 from market_sim.core.errors import InputError, notices
 from market_sim.report import point_figures, story_figures, study_figures, sweep_figures
 from market_sim.report.canvas import STYLE, Looks
-from market_sim.results.results import Results
+from market_sim.results.tables import Results
 
 # Each draws only if the results hold what it needs.
 _BY_COMMAND = {

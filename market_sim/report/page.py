@@ -9,7 +9,7 @@ from market_sim.core.errors import InputError, RunError, notices
 from market_sim.report import tables
 from market_sim.results.folder import Folder
 from market_sim.results.manifest import finished_manifest
-from market_sim.results.results import Results, load_results
+from market_sim.results.tables import Results, load_results
 from market_sim.scenario import yaml_text
 
 ROWS_SHOWN = 200

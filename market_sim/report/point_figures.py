@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 
 from market_sim.report.canvas import INK, Looks, Picture, panels, plain_ticks
 from market_sim.report.findings import leads, number
-from market_sim.results.results import Results
+from market_sim.results.tables import Results
 
 ALL_PAIRS = 4  # policies up to which every pair is drawn
 

@@ -9,7 +9,7 @@ import seaborn as sns
 from market_sim.report.canvas import FAINT, INK, Looks, Picture, legend, panels, plain_ticks
 from market_sim.report.point_figures import mark
 from market_sim.report.tables import where
-from market_sim.results.results import Results
+from market_sim.results.tables import Results
 
 
 def _which(results: Results, table: pl.DataFrame) -> str:

@@ -11,7 +11,7 @@ from market_sim.report.canvas import FAINT, INK, Looks, Picture, brief, legend, 
 from market_sim.report.findings import number
 from market_sim.report.point_figures import bars
 from market_sim.report.tables import where
-from market_sim.results.results import Results
+from market_sim.results.tables import Results
 
 
 def gains(results: Results, looks: Looks) -> Iterator[Picture]:

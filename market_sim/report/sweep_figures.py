@@ -26,7 +26,7 @@ from market_sim.report.canvas import (
 )
 from market_sim.report.findings import leads
 from market_sim.report.tables import cell, short_names, spread
-from market_sim.results.results import Results
+from market_sim.results.tables import Results
 
 MOST_FACETS = 12
 MOST_TICKS = 12

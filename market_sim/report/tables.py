@@ -9,7 +9,7 @@ import polars as pl
 from market_sim.core.errors import counted
 from market_sim.market.money import show
 from market_sim.report.findings import Lead, leads, number
-from market_sim.results.results import Results
+from market_sim.results.tables import Results
 
 T = TypeVar("T")
 

@@ -12,7 +12,7 @@ import polars as pl
 from market_sim.core.version import build
 from market_sim.results.folder import Folder
 from market_sim.results.manifest import new_manifest, versions
-from market_sim.results.results import Results
+from market_sim.results.tables import Results
 from market_sim.scenario import yaml_text
 from market_sim.scenario.scenario import Scenario
 

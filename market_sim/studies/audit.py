@@ -15,7 +15,7 @@ from market_sim.market.bid_table import ANY_TASK
 from market_sim.market.market import Market
 from market_sim.market.money import NONE, UNIT, show, to_micros
 from market_sim.results.output import Output
-from market_sim.results.results import Results
+from market_sim.results.tables import Results
 from market_sim.scenario.scenario import Point, Scenario
 from market_sim.studies.misreports import DEVIATIONS, Examination, Lie, examine
 from market_sim.studies.study import blaming, each_policy, save_scenario, stem

@@ -9,7 +9,7 @@ from market_sim.core.errors import InputError, notices
 from market_sim.core.streams import Streams
 from market_sim.market.money import UNIT
 from market_sim.results.output import Output
-from market_sim.results.results import Results
+from market_sim.results.tables import Results
 from market_sim.scenario.scenario import Scenario
 from market_sim.studies.adversary import Adversary
 from market_sim.studies.study import blaming, each_policy, save_scenario, stem

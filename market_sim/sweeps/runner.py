@@ -8,8 +8,8 @@ import polars as pl
 
 from market_sim.core.errors import InputError, RunError, notices
 from market_sim.results.output import Output
-from market_sim.results.results import Results
 from market_sim.results.statistics import COMPARISONS, SUMMARY, tallies
+from market_sim.results.tables import Results
 from market_sim.scenario.keys import Engine, Precision
 from market_sim.scenario.scenario import Scenario
 from market_sim.sources.hard import Staircase

@@ -238,7 +238,7 @@ def test_force_redoes_a_finished_run_and_an_audit_leaves_it_alone(write, calls):
 
 def test_results_do_not_change_with_their_folder(write, monkeypatch):
     held = run()
-    monkeypatch.setattr("market_sim.results.results.HELD_BYTES", 0)
+    monkeypatch.setattr("market_sim.results.tables.HELD_BYTES", 0)
     watched = run()
     run(SCENARIO | {"replications": 9})
     assert held.runs.height == 12

@@ -7,7 +7,7 @@ from typing import Any
 
 from market_sim.core.errors import counted, notices
 from market_sim.report.page import try_report
-from market_sim.results.results import Results, load_results
+from market_sim.results.tables import Results, load_results
 from market_sim.scenario.keys import Engine
 from market_sim.scenario.scenario import Source, load
 from market_sim.studies.audit import audit_scenario
