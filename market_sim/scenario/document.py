@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import PurePath
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import cloudpickle
 import numpy as np
@@ -14,30 +14,45 @@ from market_sim.core.errors import InputError, suggest
 from market_sim.scenario.yaml_text import Keys
 
 
+class Origin(NamedTuple):
+    """A value that was put in afterwards, by `--set` or a sweep."""
+
+    keys: Keys
+    place: str
+
+
+def is_within(keys: Keys, outer: Keys) -> bool:
+    """Whether `keys` lead to the value at `outer`, or to something inside it."""
+    return keys[: len(outer)] == outer
+
+
 @dataclass(frozen=True)
 class Document:
     name: str
     data: dict[str, Any]
     lines: dict[Keys, int] = field(default_factory=dict)
-    # Values that were put in afterwards, each with the place that it came from.
-    origins: tuple[tuple[Keys, str], ...] = ()
+    origins: tuple[Origin, ...] = ()
 
     def place(self, keys: Keys) -> str:
-        for put, origin in reversed(self.origins):
-            if keys[: len(put)] == put:
-                return origin
-        ways = [keys[:length] for length in range(len(keys), 0, -1)]
-        for way in ways:
-            if way in self.lines:
-                return f"{self.name}, line {self.lines[way]}"
-            for put, origin in self.origins:  # a mapping that was made to hold a value
-                if put[: len(way)] == way and self.lines:
-                    return origin
+        """Where a value came from, or else the nearest value around it."""
+        for origin in reversed(self.origins):
+            if is_within(keys, origin.keys):
+                return origin.place
+        if not self.lines:
+            return self.name
+        for length in range(len(keys), 0, -1):
+            around = keys[:length]
+            if around in self.lines:
+                return f"{self.name}, line {self.lines[around]}"
+            for origin in self.origins:  # a mapping that was made to hold a value
+                if is_within(origin.keys, around):
+                    return origin.place
         return self.name
 
     def error(self, keys: Keys, message: str) -> InputError:
         dotted = "".join(f"[{key}]" if isinstance(key, int) else f".{key}" for key in keys)
-        return InputError(": ".join(filter(None, (self.place(keys), dotted.lstrip("."), message))))
+        parts = (self.place(keys), dotted.lstrip("."), message)
+        return InputError(": ".join(part for part in parts if part))
 
     def set(self, dotted: str, value: Any, origin: str) -> Self:
         """A copy with one value put in. An item of a list is named by its label, kind or index."""
@@ -47,38 +62,51 @@ class Document:
             data, keys = _put(self.data, dotted, value, ())
         except LookupError as error:
             raise InputError(f"{origin}: '{dotted}' matches nothing: {error.args[0]}") from None
-        return replace(self, data=data, origins=(*self.origins, (keys, origin)))
+        return replace(self, data=data, origins=(*self.origins, Origin(keys, origin)))
 
 
 def _put(data: Any, dotted: str, value: Any, keys: Keys) -> tuple[Any, Keys]:
+    """A copy of the data at `keys`, with the value at `dotted` in it; and the way to that value."""
     if not dotted:
         return value, keys
     if isinstance(data, list):
-        names = [label_of(item) for item in data]
-        # A label may hold dots, so the longest that fits is meant.
-        fits = [
-            n for n in {*names, *map(str, range(len(data)))} if f"{dotted}.".startswith(f"{n}.")
-        ]
-        if not fits:
-            first = dotted.partition(".")[0]
-            raise LookupError(f"no item is labelled '{first}'. {suggest(first, names)}")
-        name = max(fits, key=len)
-        if names.count(name) > 1:
-            raise LookupError(f"more than one item is called '{name}'; use its index, from 0")
-        index = names.index(name) if name in names else int(name)
-        rest = dotted[len(name) + 1 :]
-        if not rest and keys == ("policies",) and "label" in as_mapping(data[index]):
-            value = {"label": names[index], **as_mapping(value)}
-        item, keys = _put(data[index], rest, value, (*keys, index))
-        return [*data[:index], item, *data[index + 1 :]], keys
-    if data is not None and not isinstance(data, dict | str | type):
-        if keys != ("replications",):
-            raise LookupError(f"'{keys[-1]}' is a single value, with no keys of its own")
-        data = None
-    mapping = {} if data is None else as_mapping(data)
-    key, _, rest = (dotted, "", "") if keys == ("sweep",) else dotted.partition(".")
-    item, keys = _put(mapping.get(key), rest, value, (*keys, key))
-    return {**mapping, key: item}, keys
+        return _put_in_list(data, dotted, value, keys)
+    if isinstance(data, dict | str | type):
+        mapping = as_mapping(data)
+    elif data is None or keys == ("replications",):  # a count may give way to a precision
+        mapping = {}
+    else:
+        raise LookupError(f"'{keys[-1]}' is a single value, with no keys of its own")
+    if keys == ("sweep",):  # the name of an axis has dots of its own
+        key, rest = dotted, ""
+    else:
+        key, _, rest = dotted.partition(".")
+    item, way = _put(mapping.get(key), rest, value, (*keys, key))
+    return {**mapping, key: item}, way
+
+
+def _put_in_list(items: list[Any], dotted: str, value: Any, keys: Keys) -> tuple[Any, Keys]:
+    index, rest = _find_item(items, dotted)
+    replaces_policy = keys == ("policies",) and not rest
+    if replaces_policy and "label" in as_mapping(items[index]):
+        value = {"label": label_of(items[index]), **as_mapping(value)}
+    item, way = _put(items[index], rest, value, (*keys, index))
+    return [*items[:index], item, *items[index + 1 :]], way
+
+
+def _find_item(items: list[Any], dotted: str) -> tuple[int, str]:
+    """The index of the item with which a dotted key starts, and the rest of the key."""
+    labels = [label_of(item) for item in items]
+    indexes = [str(index) for index in range(len(items))]
+    fitting = [name for name in labels + indexes if f"{dotted}.".startswith(f"{name}.")]
+    if not fitting:
+        first = dotted.partition(".")[0]
+        raise LookupError(f"no item is labelled '{first}'. {suggest(first, labels)}")
+    name = max(fitting, key=len)  # a label may hold dots, so the longest that fits is meant
+    if labels.count(name) > 1:
+        raise LookupError(f"more than one item is called '{name}'; use its index, from 0")
+    index = labels.index(name) if name in labels else int(name)
+    return index, dotted[len(name) + 1 :]
 
 
 def as_mapping(component: Any) -> dict[str, Any]:

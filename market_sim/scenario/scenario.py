@@ -6,7 +6,6 @@ import os
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import starmap
 from pathlib import Path
 from typing import Any
 
@@ -70,10 +69,12 @@ class Scenario:
     def cells(self) -> pl.DataFrame:
         """The swept columns, with a row for each point."""
         columns = zip(*(point.cells for point in self.points), strict=True)
-        return pl.DataFrame([_column(*pair) for pair in zip(self.swept, columns, strict=True)])
+        named = zip(self.swept, columns, strict=True)
+        return pl.DataFrame([_column(key, cells) for key, cells in named])
 
     def where(self, point: Point) -> str:
-        return ", ".join(f"{k} = {v}" for k, v in zip(self.swept, point.cells, strict=True))
+        named = zip(self.swept, point.cells, strict=True)
+        return ", ".join(f"{key} = {cell}" for key, cell in named)
 
     def folder_from(self, other: Path) -> str:
         try:
@@ -88,7 +89,8 @@ class Scenario:
             data["folder"] = self.folder_from(folder)
         # One kind's defaults must not be forced on another that a sweep puts in its place.
         kinds_vary = any(key.endswith(".kind") for key in self.swept)
-        data |= _common([point.data for point in self.points[: None if kinds_vary else 1]])
+        models = self.points if kinds_vary else self.points[:1]
+        data |= _common([point.data for point in models])
         if self.axes:
             data["sweep"] = {
                 axis.name: [writable(step if len(step) > 1 else step[0]) for step in axis.steps]
@@ -102,38 +104,32 @@ def load(
 ) -> Scenario:
     """Read and validate a scenario, and the files that it names."""
     path = None if isinstance(source, Mapping) else Path(source)
-    data, lines = yaml_text.read(path) if path else (plain(source), {})
-    if not isinstance(data, dict):
-        raise InputError(f"{path}, line 1: a scenario is a mapping with 'market' and 'policies'")
-    doc = Document(str(path or "scenario"), data, lines)
+    doc = _read(path) if path else Document("scenario", plain(source))
     for key, value in overrides:
         doc = _override(doc, key, plain(value))
     doc = _labelled(doc)
     axes = read_axes(doc)
-    folder = (path.parent if path else Path()) / str(doc.data.get("folder") or ".")
+    home = path.parent if path else Path()
+    folder = home / str(doc.data.get("folder") or ".")
     builder = Builder(Files(folder), import_plugins)
-
-    def build(cells: tuple[Any, ...], at_point: Document) -> tuple[ScenarioKeys, Point]:
-        at_point = _labelled(replace(at_point, data=at_point.data | {"sweep": None}))
-        keys = builder.settings(ScenarioKeys, at_point.data, at_point, ())
-        return keys, _point(cells, keys, builder, at_point)
 
     # The last point is usually the largest, so one that is too large is refused without a wait.
     if axes:
-        build(*next(expand(doc, [axis._replace(steps=axis.steps[-1:]) for axis in axes])))
-    points, identity = [], hashlib.sha256(json.dumps([axis.keys for axis in axes]).encode())
-    for keys, point in starmap(build, expand(doc, axes)):
+        last_steps = [axis._replace(steps=axis.steps[-1:]) for axis in axes]
+        cells, at_last_point = next(expand(doc, last_steps))
+        _build(cells, at_last_point, builder)
+    points = []
+    identity = hashlib.sha256(json.dumps([axis.keys for axis in axes]).encode())
+    for cells, at_point in expand(doc, axes):
+        keys, point = _build(cells, at_point, builder)
         points.append(point)
         essence = builder.data((keys.seed, keys.market, keys.policies), defaults=False)
         identity.update(json.dumps(essence, sort_keys=False).encode())
-
-    inputs = {name: _hash_file(used) for name, used in builder.files.used.items()}
-    for cls, kind in builder.plugins.items():
-        if import_plugins and kind.rpartition(":")[0] not in inputs:
-            inputs[kind] = plugins.digest(cls)
+    inputs = _inputs(builder)
     identity.update(json.dumps(inputs, sort_keys=True).encode())
+    default_name = path.stem if path else "scenario"
     return Scenario(
-        name=keys.name or (path.stem if path else "scenario"),
+        name=keys.name or default_name,
         path=path,
         folder=folder,
         replications=keys.replications,
@@ -146,32 +142,63 @@ def load(
     )
 
 
+def _read(path: Path) -> Document:
+    data, lines = yaml_text.read(path)
+    if not isinstance(data, dict):
+        raise InputError(f"{path}, line 1: a scenario is a mapping with 'market' and 'policies'")
+    return Document(str(path), data, lines)
+
+
 def _override(doc: Document, key: str, value: Any) -> Document:
     """Set a key. An axis over it would undo that, and so is dropped."""
-    origin, sweep = f"{doc.name}, --set {key}", doc.data.get("sweep")
-    for name in sweep if isinstance(sweep, dict) else ():
-        if key in split_keys(name):
-            if len(split_keys(name)) > 1:
-                raise InputError(
-                    f"{origin}: it moves with others, so set the axis: 'sweep.{name}=[...]'"
-                )
-            notices.warning("%s is set, and so no longer swept.", key)
-            kept = {other: axis for other, axis in doc.data["sweep"].items() if other != name}
-            doc = replace(doc, data=doc.data | {"sweep": kept})
-    return doc.set(key, value, origin)
+    origin = f"{doc.name}, --set {key}"
+    sweep = doc.data.get("sweep")
+    if not isinstance(sweep, dict):
+        return doc.set(key, value, origin)
+    kept = dict(sweep)
+    for name in sweep:
+        if key not in split_keys(name):
+            continue
+        if len(split_keys(name)) > 1:
+            raise InputError(
+                f"{origin}: it moves with others, so set the axis: 'sweep.{name}=[...]'"
+            )
+        notices.warning("%s is set, and so no longer swept.", key)
+        del kept[name]
+    return replace(doc, data=doc.data | {"sweep": kept}).set(key, value, origin)
 
 
 def _labelled(doc: Document) -> Document:
     """Every policy with its label, which it then keeps whatever a sweep changes."""
-    if not isinstance(policies := doc.data.get("policies"), list):
+    policies = doc.data.get("policies")
+    if not isinstance(policies, list):
         return doc
-    labelled = [
-        as_mapping(policy) | {"label": label_of(policy)}
-        if isinstance(policy, dict | str | type) and as_mapping(policy).get("label") is None
-        else policy
-        for policy in policies
-    ]
-    return replace(doc, data=doc.data | {"policies": labelled})
+    return replace(doc, data=doc.data | {"policies": list(map(_with_label, policies))})
+
+
+def _with_label(policy: Any) -> Any:
+    is_component = isinstance(policy, dict | str | type)  # the builder refuses anything else
+    if is_component and as_mapping(policy).get("label") is None:
+        return as_mapping(policy) | {"label": label_of(policy)}
+    return policy
+
+
+def _build(cells: tuple[Any, ...], doc: Document, builder: Builder) -> tuple[ScenarioKeys, Point]:
+    """A point, from the document that has its swept values in place."""
+    doc = _labelled(replace(doc, data=doc.data | {"sweep": None}))
+    keys = builder.settings(ScenarioKeys, doc.data, doc, ())
+    return keys, _point(cells, keys, builder, doc)
+
+
+def _inputs(builder: Builder) -> dict[str, str]:
+    """A hash of each file that was read, and of each plug-in that came from no such file."""
+    inputs = {name: _hash_file(path) for name, path in builder.files.used.items()}
+    if builder.import_plugins:
+        for cls, kind in builder.plugins.items():
+            file, _, _ = kind.rpartition(":")
+            if file not in inputs:
+                inputs[kind] = plugins.digest(cls)
+    return inputs
 
 
 def _point(cells: tuple[Any, ...], keys: ScenarioKeys, builder: Builder, doc: Document) -> Point:
@@ -211,16 +238,14 @@ def _common(items: list[Any]) -> Any:
     """The first item, less the keys that some other lacks or holds another value for."""
     first = items[0]
     if all(isinstance(item, dict) for item in items):
-        shared = {
-            key: [item[key] for item in items] for key in first if all(key in i for i in items)
-        }
-        return {
-            key: _common(values)
-            for key, values in shared.items()
-            if isinstance(values[0], dict)
-            or key in _LISTS
-            or values.count(values[0]) == len(values)
-        }
+        common = {}
+        for key in first:
+            values = [item[key] for item in items if key in item]
+            holds_components = isinstance(first[key], dict) or key in _LISTS
+            all_agree = values.count(first[key]) == len(values)
+            if len(values) == len(items) and (holds_components or all_agree):
+                common[key] = _common(values)
+        return common
     if all(isinstance(item, list) and len(item) == len(first) for item in items):
         return [_common(list(column)) for column in zip(*items, strict=True)]
     return first
@@ -228,9 +253,11 @@ def _common(items: list[Any]) -> Any:
 
 def _column(name: str, cells: tuple[Any, ...]) -> pl.Series:
     types = set(map(type, cells))
-    if types == {bool} or (types == {int} and max(map(abs, cells)) < 2**63):
+    fit_int64 = types == {int} and max(map(abs, cells)) < 2**63
+    if types == {bool} or fit_int64:
         return pl.Series(name, cells)
-    if types <= {int, float} and len(set(map(float, cells))) == len(set(cells)):
+    distinct_as_floats = types <= {int, float} and len(set(map(float, cells))) == len(set(cells))
+    if distinct_as_floats:
         return pl.Series(name, list(map(float, cells)))
     return pl.Series(name, list(map(str, cells)))
 

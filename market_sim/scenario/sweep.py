@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from market_sim.core import limits
 from market_sim.core.errors import InputError, suggest
-from market_sim.scenario.document import Document
+from market_sim.scenario.document import Document, is_within
 from market_sim.scenario.yaml_text import dump
 
 _RANGE_KEYS = ("from", "to", "step", "times")
@@ -39,26 +39,29 @@ def read_axes(doc: Document) -> list[Axis]:
                 )
             if key in keys[:index] or any(key in axis.keys for axis in axes):
                 raise doc.error(at, f"'{key}' is swept twice")
-        values: Any = _range(spec, doc, at) if isinstance(spec, dict) else spec
-        if not isinstance(values, list):
-            raise doc.error(
-                at, "must be a list such as [1, 2], or a range such as {from: 1, to: 9}"
-            )
-        if not values:
-            raise doc.error(at, "has no values")
-        steps, seen = [], set()
-        for value in values:
-            together = len(keys) > 1 and isinstance(value, list)
-            if together and len(value) != len(keys):
-                raise doc.error(at, f"has {len(keys)} keys, but the step {value} has {len(value)}")
-            steps.append(tuple(value) if together else (value,) * len(keys))
-            if (shown := tuple(map(cell, steps[-1]))) in seen:
-                raise doc.error(at, f"has {value} twice")
-            seen.add(shown)
-        axes.append(Axis(name, keys, steps))
+        axes.append(Axis(name, keys, _steps(spec, len(keys), doc, at)))
     if (points := math.prod(len(axis.steps) for axis in axes)) > limits.SWEEP_POINTS:
         raise doc.error(("sweep",), f"has {points:,} points; the limit is {limits.SWEEP_POINTS:,}")
     return axes
+
+
+def _steps(spec: Any, key_count: int, doc: Document, at: tuple[str, str]) -> list[tuple[Any, ...]]:
+    values = _range(spec, doc, at) if isinstance(spec, dict) else spec
+    if not isinstance(values, list):
+        raise doc.error(at, "must be a list such as [1, 2], or a range such as {from: 1, to: 9}")
+    if not values:
+        raise doc.error(at, "has no values")
+    steps = {}  # by how each stands in a table
+    for value in values:
+        one_for_each_key = key_count > 1 and isinstance(value, list)
+        step = tuple(value) if one_for_each_key else (value,) * key_count
+        if len(step) != key_count:
+            raise doc.error(at, f"has {key_count} keys, but the step {value} has {len(step)}")
+        cells = _cells(step)
+        if cells in steps:
+            raise doc.error(at, f"has {value} twice")
+        steps[cells] = step
+    return list(steps.values())
 
 
 def _range(spec: dict[str, Any], doc: Document, at: tuple[str, str]) -> list[Any]:
@@ -86,26 +89,39 @@ def _range(spec: dict[str, Any], doc: Document, at: tuple[str, str]) -> list[Any
         )
     if count > limits.SWEEP_POINTS:
         raise doc.error(at, f"has {count:,} points; the limit is {limits.SWEEP_POINTS:,}")
-    values = (first * times**i if "times" in spec else first + step * i for i in range(count))
+    if "times" in spec:
+        values = [first * times**move for move in range(count)]
+    else:
+        values = [first + step * move for move in range(count)]
     return [int(value) if value == int(value) else float(value) for value in values]
 
 
 def expand(doc: Document, axes: list[Axis]) -> Iterator[tuple[tuple[Any, ...], Document]]:
     """Each point's cells in the swept columns, and its document. The last axis moves fastest."""
-    keys = [(key, doc.place(("sweep", axis.name))) for axis in axes for key in axis.keys]
+    place_of = {key: doc.place(("sweep", axis.name)) for axis in axes for key in axis.keys}
     # A whole component is put in before any key inside it.
-    order = sorted(range(len(keys)), key=lambda index: keys[index][0].count("."))
-    shown = [[(step, tuple(map(cell, step))) for step in axis.steps] for axis in axes]
-    for combination in itertools.product(*shown):
-        values, point = [value for step, _ in combination for value in step], doc
-        for index in order:
-            key, place = keys[index]
-            point = point.set(key, values[index], f"{place} (sweep)")
-            *earlier, (path, _) = point.origins
-            for other, origin in earlier:
-                if other[: len(path)] == path:
-                    raise InputError(f"{place}: sweeping '{key}' would undo {origin}")
-        yield tuple(item for _, cells in combination for item in cells), point
+    outermost_first = sorted(place_of, key=lambda key: key.count("."))
+    all_steps = itertools.product(*(axis.steps for axis in axes))
+    all_cells = itertools.product(*(map(_cells, axis.steps) for axis in axes))
+    for steps, cells in zip(all_steps, all_cells, strict=True):
+        values = dict(zip(place_of, itertools.chain(*steps), strict=True))
+        at_point = doc
+        for key in outermost_first:
+            at_point = _swept(at_point, key, values[key], place_of[key])
+        yield tuple(itertools.chain(*cells)), at_point
+
+
+def _swept(doc: Document, key: str, value: Any, place: str) -> Document:
+    changed = doc.set(key, value, f"{place} (sweep)")
+    *earlier, latest = changed.origins
+    for origin in earlier:
+        if is_within(origin.keys, latest.keys):
+            raise InputError(f"{place}: sweeping '{key}' would undo {origin.place}")
+    return changed
+
+
+def _cells(step: tuple[Any, ...]) -> tuple[Any, ...]:
+    return tuple(map(cell, step))
 
 
 def cell(value: Any) -> Any:
