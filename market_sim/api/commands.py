@@ -1,24 +1,42 @@
-"""The commands, as Python functions."""
+"""The commands, as Python functions. The command line calls these."""
 
+import contextlib
 import os
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextvars import ContextVar
 from pathlib import Path
 from typing import Any
 
+from market_sim.api.results import Results, as_results, load_results
 from market_sim.core.errors import counted, notices
 from market_sim.report.page import try_report
-from market_sim.results.tables import Results, load_results
+from market_sim.results.tables import ResultTables
 from market_sim.scenario.keys import Engine
-from market_sim.scenario.scenario import Source, load
+from market_sim.scenario.scenario import Scenario, Source, load
 from market_sim.studies.audit import audit_scenario
 from market_sim.studies.stress import stress_scenario
 from market_sim.sweeps.runner import run_scenario
+from market_sim.sweeps.scheduler import Progress
 
 Place = str | os.PathLike[str]
 
+FOR_PYTHON = "for_python"  # marks a notice that makes sense only to a caller in Python
+
+_progress: ContextVar[Progress | None] = ContextVar("progress", default=None)
+
+
+@contextlib.contextmanager
+def reporting_to(progress: Progress) -> Iterator[None]:
+    """Have the commands within report their progress. This is not part of the public interface."""
+    token = _progress.set(progress)
+    try:
+        yield
+    finally:
+        _progress.reset(token)
+
 
 def run(
-    scenario: Source,
+    scenario: Source | Scenario,
     *,
     out: Place | None = None,
     set: Mapping[str, Any] | None = None,
@@ -35,8 +53,8 @@ def run(
     `set` maps dotted keys to values, and the other arguments are the flags of `market-sim run`.
     Runs that raise are left out of the tables, and listed in `failures`.
     """
-    results = run_scenario(
-        load(scenario, (set or {}).items()),
+    tables = run_scenario(
+        _loaded(scenario, set),
         _path(out),
         jobs=jobs,
         engine=engine,
@@ -44,15 +62,20 @@ def run(
         events=events,
         force=force,
         fail_fast=fail_fast,
+        progress=_progress.get(),
     )
-    if failed := results.manifest["commands"]["run"]["failed"]:
-        first = results.failures["error"][0]
-        notices.warning("%s failed; see .failures. The first: %s", counted(failed, "run"), first)
-    return _drawn(results, report)
+    if failed := tables.manifest["commands"]["run"]["failed"]:
+        notices.warning(
+            "%s failed; see .failures. The first: %s",
+            counted(failed, "run"),
+            tables.failures["error"][0],
+            extra={FOR_PYTHON: True},
+        )
+    return _results(tables, report)
 
 
 def audit(
-    scenario: Source,
+    scenario: Source | Scenario,
     *,
     out: Place | None = None,
     set: Mapping[str, Any] | None = None,
@@ -61,12 +84,14 @@ def audit(
     report: bool = True,
 ) -> Results:
     """Search for misreports that pay, among `sample` workers. The table is `.audit`."""
-    loaded = load(scenario, (set or {}).items())
-    return _drawn(audit_scenario(loaded, _path(out), sample=sample, force=force), report)
+    tables = audit_scenario(
+        _loaded(scenario, set), _path(out), sample=sample, force=force, progress=_progress.get()
+    )
+    return _results(tables, report)
 
 
 def stress(
-    scenario: Source,
+    scenario: Source | Scenario,
     *,
     out: Place | None = None,
     set: Mapping[str, Any] | None = None,
@@ -75,16 +100,24 @@ def stress(
     report: bool = True,
 ) -> Results:
     """Search about `effort` markets for each policy's worst. The table is `.stress`."""
-    loaded = load(scenario, (set or {}).items())
-    return _drawn(stress_scenario(loaded, _path(out), effort=effort, force=force), report)
+    tables = stress_scenario(
+        _loaded(scenario, set), _path(out), effort=effort, force=force, progress=_progress.get()
+    )
+    return _results(tables, report)
+
+
+def _loaded(scenario: Source | Scenario, changes: Mapping[str, Any] | None) -> Scenario:
+    if isinstance(scenario, Scenario):  # the command line needed its name, for the folder
+        return scenario
+    return load(scenario, (changes or {}).items())
 
 
 def _path(out: Place | None) -> Path | None:
     return None if out is None else Path(out)
 
 
-def _drawn(results: Results, report: bool) -> Results:
-    if report and results.folder:
-        try_report(results.folder)
-        return load_results(results.folder)
-    return results
+def _results(tables: ResultTables, report: bool) -> Results:
+    if report and tables.folder:
+        try_report(tables.folder)
+        return load_results(tables.folder)  # its manifest now lists the report too
+    return as_results(tables)

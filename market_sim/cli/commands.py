@@ -12,6 +12,7 @@ from typing import Annotated, Any
 
 import typer
 
+from market_sim.api import commands as api
 from market_sim.cli import views
 from market_sim.cli.terminal import holding_notices, showing_notices, showing_progress, tell
 from market_sim.core.errors import InputError, RunError
@@ -21,10 +22,7 @@ from market_sim.results.folder import default_folder
 from market_sim.scenario import bundled, reference, yaml_text
 from market_sim.scenario.keys import Engine
 from market_sim.scenario.scenario import Scenario, load
-from market_sim.studies.audit import audit_scenario
-from market_sim.studies.stress import stress_scenario
 from market_sim.sweeps.job import plan
-from market_sim.sweeps.runner import run_scenario
 
 app = typer.Typer(
     help="Simulate budgeted crowdsourcing markets, and score policies against the exact optimum.",
@@ -83,20 +81,20 @@ def run(
     with _handling(f"Finished batches are kept: run the same command {again} to resume."):
         scenario = _load(file, overrides)
         out = out or default_folder(scenario.name)
-        with showing_progress("runs") as progress:
-            results = run_scenario(
+        with showing_progress("runs"):
+            results = api.run(
                 scenario,
-                out,
+                out=out,
                 jobs=jobs,
                 engine=engine,
                 dask=dask,
                 events=events,
                 force=force,
                 fail_fast=fail_fast,
-                progress=progress,
+                report=False,
             )
         views.run(results)
-        _close(out, no_report)
+        _report_last(out, no_report)
         if results.failures.height:
             first = results.failures.row(0, named=True)
             raise RunError(
@@ -132,12 +130,13 @@ def audit(
     with _handling():
         scenario = _load(file, overrides)
         out = out or default_folder(scenario.name)
-        with showing_progress("searches") as progress:
-            results = audit_scenario(scenario, out, sample=sample, force=force, progress=progress)
+        with showing_progress("searches"):
+            results = api.audit(scenario, out=out, sample=sample, force=force, report=False)
         views.audit(results, out)
-        _close(out, no_report)
-    tried, *faults = results.audit.select("tried", "profitable", "underpaid").sum().row(0)
-    if strict and (any(faults) or not tried):
+        _report_last(out, no_report)
+    totals = results.audit.select("tried", "profitable", "underpaid").sum().row(0, named=True)
+    cleared = totals["tried"] and not totals["profitable"] and not totals["underpaid"]
+    if strict and not cleared:
         raise typer.Exit(1)
 
 
@@ -156,10 +155,10 @@ def stress(
     with _handling():
         scenario = _load(file, overrides)
         out = out or default_folder(scenario.name)
-        with showing_progress("searches") as progress:
-            results = stress_scenario(scenario, out, effort=effort, force=force, progress=progress)
+        with showing_progress("searches"):
+            results = api.stress(scenario, out=out, effort=effort, force=force, report=False)
         views.stress(results)
-        _close(out, no_report)
+        _report_last(out, no_report)
 
 
 @app.command()
@@ -190,21 +189,31 @@ def new(example: Annotated[str, typer.Argument(help="A name from `list`.")] = "q
     """Write a bundled scenario into the current folder."""
     with _handling():
         written = bundled.copy_example(example, Path())
-        command = next((c for c in ("audit", "stress") if c in bundled.purpose(written[0])), "run")
-        views.say(f"Wrote {', '.join(map(str, written))}. Next: market-sim {command} {written[0]}")
+        file, names = written[0], ", ".join(map(str, written))
+        views.say(f"Wrote {names}. Next: market-sim {_command_for(file)} {file}")
+
+
+def _command_for(example: Path) -> str:
+    purpose = bundled.purpose(example)
+    for command in ("audit", "stress"):
+        if command in purpose:
+            return command
+    return "run"
 
 
 def _load(file: Path, overrides: list[str] | None, import_plugins: bool = True) -> Scenario:
     changes = []
     for override in overrides or ():
-        key, equals, value = override.partition("=")
+        key, equals, text = override.partition("=")
         if not (equals and key.strip()):
             raise InputError(f"--set {override}: must be KEY=VALUE, such as market.budget=100")
-        changes.append((key.strip(), yaml_text.parse(value, f"--set {key}")[0]))
+        value, _ = yaml_text.parse(text, f"--set {key}")
+        changes.append((key.strip(), value))
     return load(file, changes, import_plugins)
 
 
-def _close(out: Path, no_report: bool) -> None:
+def _report_last(out: Path, no_report: bool) -> None:
+    """Drawing takes seconds, so it waits until the summary is on the screen."""
     tell(f"Tables: {out}")
     if no_report:
         tell(f"There is no report of these tables; `market-sim report {out}` draws it.")

@@ -12,11 +12,14 @@ from datetime import timedelta
 from rich import progress as bars
 from rich.console import Console
 
+from market_sim.api.commands import FOR_PYTHON, reporting_to
 from market_sim.core.errors import notices
 from market_sim.sweeps.scheduler import Progress
 
 LINE_SECONDS = 10  # between lines of progress where there is no terminal
 WIDTH_IN_A_FILE = 120
+
+_CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
 
 
 class _Console(Console):
@@ -27,13 +30,14 @@ class _Console(Console):
 
 def console(stderr: bool = False) -> Console:
     """A console that prints users' words as they are, and never as markup."""
-    width = None if (sys.stderr if stderr else sys.stdout).isatty() else WIDTH_IN_A_FILE
+    stream = sys.stderr if stderr else sys.stdout
+    width = None if stream.isatty() else WIDTH_IN_A_FILE
     return _Console(stderr=stderr, markup=False, emoji=False, highlight=False, width=width)
 
 
 def printable(text: object) -> str:
     """The text with control characters, which a terminal would obey, written out."""
-    return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", lambda c: ascii(c[0])[1:-1], str(text))
+    return _CONTROL.sub(lambda found: ascii(found[0]).strip("'"), str(text))
 
 
 def tell(message: object) -> None:
@@ -42,7 +46,10 @@ def tell(message: object) -> None:
 
 class _Notices(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
-        tell(("note: " if record.levelno >= logging.WARNING else "") + record.getMessage())
+        if hasattr(record, FOR_PYTHON):
+            return
+        prefix = "note: " if record.levelno >= logging.WARNING else ""
+        tell(prefix + record.getMessage())
 
 
 @contextlib.contextmanager
@@ -75,30 +82,39 @@ def holding_notices() -> Iterator[list[str]]:
 
 
 @contextlib.contextmanager
-def showing_progress(unit: str) -> Iterator[Progress]:
+def showing_progress(unit: str) -> Iterator[None]:
     """A bar with the time left on a terminal, and a plain line now and then elsewhere."""
     if sys.stderr.isatty():
-        columns = (
-            bars.BarColumn(),
-            bars.TextColumn("{task.description}"),
-            bars.TimeRemainingColumn(),
-        )
-        with bars.Progress(*columns, "left", console=console(stderr=True), transient=True) as bar:
-            task = bar.add_task("starting", total=1)
-            yield lambda done, total, share: bar.update(
-                task, completed=share, description=f"{done:,} of {total:,} {unit}"
-            )
-        return
+        with _bar(unit) as progress, reporting_to(progress):
+            yield
+    else:
+        with reporting_to(_lines(unit)):
+            yield
+
+
+@contextlib.contextmanager
+def _bar(unit: str) -> Iterator[Progress]:
+    columns = (bars.BarColumn(), bars.TextColumn("{task.description}"), bars.TimeRemainingColumn())
+    with bars.Progress(*columns, "left", console=console(stderr=True), transient=True) as bar:
+        task = bar.add_task("starting", total=1)
+
+        def show(done: int, total: int, share: float) -> None:
+            bar.update(task, completed=share, description=f"{done:,} of {total:,} {unit}")
+
+        yield show
+
+
+def _lines(unit: str) -> Progress:
     began = time.monotonic()
     due = began + LINE_SECONDS / 5
 
-    def line(done: int, total: int, share: float) -> None:
+    def show(done: int, total: int, share: float) -> None:
         nonlocal due
-        if (now := time.monotonic()) >= due and share > 0 and done < total:
-            due, left = (
-                now + LINE_SECONDS,
-                timedelta(seconds=round((now - began) * (1 / share - 1))),
-            )
+        now = time.monotonic()
+        under_way = share > 0 and done < total
+        if under_way and now >= due:
+            due = now + LINE_SECONDS
+            left = timedelta(seconds=round((now - began) * (1 / share - 1)))
             tell(f"{done:,} of {total:,} {unit}, about {left} left")
 
-    yield line
+    return show

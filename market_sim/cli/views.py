@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Sequence
 from pathlib import Path
-from typing import Any
 
 from rich import box
 from rich.table import Column, Table
@@ -12,7 +11,7 @@ from market_sim.core.errors import counted
 from market_sim.market.money import UNIT, show
 from market_sim.report import tables
 from market_sim.report.findings import audit_findings, run_findings, stress_findings
-from market_sim.results.tables import Results
+from market_sim.results.tables import ResultTables
 from market_sim.scenario import bundled, reference
 from market_sim.scenario.keys import Precision
 from market_sim.scenario.scenario import Scenario
@@ -43,53 +42,34 @@ def draw(table: tables.Table) -> None:
         say(table.note)
 
 
-def run(results: Results) -> None:
+def run(results: ResultTables) -> None:
     say(f"{results.manifest['name']}: {tables.extent(results)}", style="bold")
     if results.manifest["swept"]:
         draw(tables.sweep(results, POINTS_SHOWN, console().width))
     else:
         draw(tables.summary(results))
-    say(*run_findings(results.manifest, results.summary, results.comparisons))
+    say(*run_findings(results))
 
 
-def audit(results: Results, out: Path) -> None:
+def audit(results: ResultTables, out: Path) -> None:
     say(f"{results.manifest['name']}: audit", style="bold")
     draw(tables.audit(results))
-    for title, verdict, file in tables.counterexamples(results):
-        say(title, style="bold")
-        say(f"  {verdict}", f"  Saved as {out / file}", "")
+    for example in tables.counterexamples(results):
+        say(example.title, style="bold")
+        say(f"  {example.verdict}", f"  Saved as {out / example.file}", "")
     say(*audit_findings(results.audit))
 
 
-def stress(results: Results) -> None:
+def stress(results: ResultTables) -> None:
     say(f"{results.manifest['name']}: worst markets found", style="bold")
     draw(tables.stress(results, 5 * POINTS_SHOWN))
     say(*stress_findings(results.stress))
 
 
 def check(scenario: Scenario, held: list[str], job: Job) -> None:
-    points, asked = scenario.points, scenario.replications
-    up_to = "up to " if isinstance(asked, Precision) else ""
-    runs = sum(len(point.policies) for point in points) * most_replications(scenario)
-    size = max((point.size for point in points), key=lambda size: (size.memory, size.arrivals))
-    budgets = sorted({point.market.budget_micros() / UNIT for point in points})
-    engines, megabytes = job.engines(), max(size.memory / 1e6, 1)
     say(f"{scenario.path} is valid.", style="bold")
-    lines = {
-        "policies": ", ".join(engines),
-        "budget": " to ".join(dict.fromkeys((show(budgets[0]), show(budgets[-1])))),
-        "points": " × ".join(f"{len(axis.steps):,} of {axis.name}" for axis in scenario.axes)
-        or "1",
-        "replications": f"{up_to}{most_replications(scenario):,}",
-        "job": f"{up_to}{counted(runs, 'run')}, {total_arrivals(scenario):,.0f} arrivals",
-        "largest market": f"about {size.arrivals:,.0f} arrivals, {megabytes:,.0f} MB",
-        "engine": " and ".join(sorted(set(engines.values()))),
-        "plug-ins": ", ".join(scenario.plugins)
-        + " (not imported, so not checked; run executes them)"
-        if scenario.plugins
-        else "none",
-    }
-    say(*(f"  {name:<15} {text}" for name, text in lines.items()))
+    say(*(f"  {name:<15} {text}" for name, text in _facts(scenario, job).items()))
+    points = scenario.points
     traces = {point.draw_key: point.market for point in points if isinstance(point.market, Trace)}
     for trace in traces.values():
         described = tuple(trace.describe())
@@ -99,30 +79,55 @@ def check(scenario: Scenario, held: list[str], job: Job) -> None:
     say(*(f"note: {note}" for note in held))
 
 
+def _facts(scenario: Scenario, job: Job) -> dict[str, str]:
+    """What the job is, and how large."""
+    points = scenario.points
+    engines = job.engines()
+    budgets = [point.market.budget_micros() / UNIT for point in points]
+    budget_ends = dict.fromkeys((show(min(budgets)), show(max(budgets))))
+    axes = [f"{len(axis.steps):,} of {axis.name}" for axis in scenario.axes]
+    up_to = "up to " if isinstance(scenario.replications, Precision) else ""
+    runs = sum(len(point.policies) for point in points) * most_replications(scenario)
+    largest = max((point.size for point in points), key=lambda size: (size.memory, size.arrivals))
+    megabytes = max(largest.memory / 1e6, 1)
+    plugins = "none"
+    if scenario.plugins:
+        plugins = ", ".join(scenario.plugins) + " (not imported, so not checked; run executes them)"
+    return {
+        "policies": ", ".join(engines),
+        "budget": " to ".join(budget_ends),
+        "points": " × ".join(axes) or "1",
+        "replications": f"{up_to}{most_replications(scenario):,}",
+        "job": f"{up_to}{counted(runs, 'run')}, {total_arrivals(scenario):,.0f} arrivals",
+        "largest market": f"about {largest.arrivals:,.0f} arrivals, {megabytes:,.0f} MB",
+        "engine": " and ".join(sorted(set(engines.values()))),
+        "plug-ins": plugins,
+    }
+
+
 def catalogue() -> None:
     for family, title in reference.FAMILIES.items():
         shared = _parameters(reference.keys(family))
-        rows = [
-            (kind, f"{reference.summary(cls)}\n{_parameters(reference.keys(cls, family))}".strip())
-            for kind, cls in reference.kinds(family).items()
-        ]
+        rows = []
+        for kind, cls in reference.kinds(family).items():
+            parameters = _parameters(reference.keys(cls, family))
+            rows.append((kind, f"{reference.summary(cls)}\n{parameters}".strip()))
         _section(f"{title} (all take {shared})" if shared else title, rows)
     examples = [(name, bundled.purpose(path)) for name, path in bundled.examples().items()]
     _section("Bundled scenarios (market-sim new NAME)", examples)
 
 
 def _parameters(keys: Iterable[reference.Key]) -> str:
-    return ", ".join(
-        key.name
-        if key.required
-        else f"{key.name}={key.default}"
-        if key.default
-        else f"[{key.name}]"
-        for key in keys
-    )
+    return ", ".join(map(_parameter, keys))
 
 
-def _section(title: str, rows: Sequence[tuple[Any, ...]]) -> None:
+def _parameter(key: reference.Key) -> str:
+    if key.required:
+        return key.name
+    return f"{key.name}={key.default}" if key.default else f"[{key.name}]"
+
+
+def _section(title: str, rows: Sequence[tuple[str, str]]) -> None:
     say(title, style="bold")
     grid = Table.grid(Column(style="cyan", width=22), Column(), padding=(0, 1))
     for name, text in rows:

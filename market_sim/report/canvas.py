@@ -39,14 +39,14 @@ STYLE: dict[Any, Any] = {
 
 
 class Picture(NamedTuple):
-    name: str
     title: str
     caption: str
     figure: matplotlib.figure.Figure
 
     def encoded(self, form: str) -> bytes:
         undated = {"Date": None, "Creator": None} if form == "svg" else {"Software": None}
-        self.figure.savefig(buffer := io.BytesIO(), format=form, dpi=150, metadata=undated)
+        buffer = io.BytesIO()
+        self.figure.savefig(buffer, format=form, dpi=150, metadata=undated)
         return buffer.getvalue()
 
 
@@ -83,9 +83,15 @@ def wrapped(text: object, width: int = 30) -> str:
     return textwrap.fill(brief(text, 5 * width), width)
 
 
+def columns_for(panel_count: int) -> int:
+    if panel_count == 1:
+        return 1
+    return 2 if panel_count <= 4 else 3
+
+
 def panels(count: int, height: float, **shared: Any) -> tuple[matplotlib.figure.Figure, list[Axes]]:
     """A figure of this many panels, each about `height` inches tall."""
-    columns = 1 if count == 1 else 2 if count <= 4 else 3
+    columns = columns_for(count)
     rows = math.ceil(count / columns)
     figure = matplotlib.figure.Figure((WIDTH, 0.7 + rows * height), layout="constrained")
     axes = list(figure.subplots(rows, columns, squeeze=False, **shared).flat)

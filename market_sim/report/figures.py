@@ -2,31 +2,49 @@
 
 import logging
 import warnings
+from collections.abc import Callable
 from typing import NamedTuple
 
 import matplotlib
 
 from market_sim.core.errors import InputError, notices
-from market_sim.report import point_figures, story_figures, study_figures, sweep_figures
-from market_sim.report.canvas import STYLE, Looks
-from market_sim.results.tables import Results
+from market_sim.report import point_figures as point
+from market_sim.report import story_figures as story
+from market_sim.report import study_figures as study
+from market_sim.report import sweep_figures as sweep
+from market_sim.report.canvas import STYLE, Looks, Picture
+from market_sim.results.tables import ResultTables
 
-# Each draws only if the results hold what it needs.
-_BY_COMMAND = {
-    "run": (
-        point_figures.shares,
-        point_figures.tasks,
-        point_figures.differences,
-        sweep_figures.paper_figure,
-        sweep_figures.ratios,
-        sweep_figures.winners,
-        story_figures.offers,
-        story_figures.budget,
-        story_figures.curve,
-    ),
-    "audit": (study_figures.gains,),
-    "stress": (study_figures.worst,),
-}
+
+class Kind(NamedTuple):
+    """One of the report's figures."""
+
+    name: str  # of its files
+    command: str  # whose tables it shows
+    has_data: Callable[[ResultTables], bool]
+    drawer: Callable[[ResultTables, Looks], Picture]
+
+    def suits(self, results: ResultTables) -> bool:
+        return self.command in results.manifest["commands"] and self.has_data(results)
+
+    def picture(self, results: ResultTables) -> Picture:
+        looks = Looks(results.manifest["policies"], results.manifest["offline"])
+        return self.drawer(results, looks)
+
+
+KINDS = (
+    Kind("shares", "run", point.has_shares, point.shares),
+    Kind("tasks", "run", point.has_tasks, point.tasks),
+    Kind("differences", "run", point.has_differences, point.differences),
+    Kind("figure1", "run", sweep.has_paper_figure, sweep.paper_figure),
+    Kind("ratios", "run", sweep.has_ratios, sweep.ratios),
+    Kind("winners", "run", sweep.has_winners, sweep.winners),
+    Kind("offers", "run", story.has_story, story.offers),
+    Kind("budget", "run", story.has_story, story.budget),
+    Kind("curve", "run", story.has_curve, story.curve),
+    Kind("gains", "audit", study.has_gains, study.gains),
+    Kind("worst", "stress", study.has_worst, study.worst),
+)
 
 
 class Drawing(NamedTuple):
@@ -37,23 +55,25 @@ class Drawing(NamedTuple):
     svg: bytes
 
 
-def draw(results: Results) -> list[Drawing]:
+def draw(results: ResultTables) -> list[Drawing]:
     """A figure that cannot be drawn is left out with a notice, and the rest go on."""
-    looks, drawings = Looks(results.manifest["policies"], results.manifest["offline"]), []
-    drawers = [
-        d for c, some in _BY_COMMAND.items() if c in results.manifest["commands"] for d in some
-    ]
+    drawings = []
     logging.getLogger("matplotlib.font_manager").setLevel(logging.ERROR)
     with matplotlib.rc_context(STYLE), warnings.catch_warnings():
         warnings.simplefilter("ignore")  # of glyphs that the font lacks, and of cramped layouts
-        for drawer in drawers:
+        for kind in KINDS:
             try:
-                for picture in drawer(results, looks):
-                    drawings.append(
-                        Drawing(*picture[:3], picture.encoded("png"), picture.encoded("svg"))
-                    )
+                if kind.suits(results):
+                    drawings.append(_drawing(kind, results))
             except InputError:
                 raise
             except Exception as error:
-                notices.warning("The figure '%s' could not be drawn: %r", drawer.__name__, error)
+                name = kind.drawer.__name__
+                notices.warning("The figure '%s' could not be drawn: %r", name, error)
     return drawings
+
+
+def _drawing(kind: Kind, results: ResultTables) -> Drawing:
+    picture = kind.picture(results)
+    png, svg = picture.encoded("png"), picture.encoded("svg")
+    return Drawing(kind.name, picture.title, picture.caption, png, svg)

@@ -2,78 +2,27 @@
 
 import math
 from collections import Counter
-from typing import Any, Literal, NamedTuple
 
 import polars as pl
 
 from market_sim.core.errors import counted
-
-Verdict = Literal["clear", "noise", "tie", "untested", "alone"]
-
-
-class Lead(NamedTuple):
-    """The online policy that assigns the most at one point, and how sure that is."""
-
-    cells: tuple[Any, ...]
-    leader: dict[str, Any]  # its row of the summary
-    runner_up: str | None
-    difference: float
-    interval: tuple[float, float] | None
-    verdict: Verdict
+from market_sim.report.leads import Lead, leads
+from market_sim.results.statistics import Comparison
+from market_sim.results.tables import ResultTables
 
 
-def leads(manifest: dict[str, Any], summary: pl.DataFrame, comparisons: pl.DataFrame) -> list[Lead]:
-    swept, pairs = manifest["swept"], {}
-    for *cells, one, other, difference, low, high in comparisons.iter_rows():
-        if difference is not None:
-            known = low is not None
-            pairs[(*cells, one, other)] = difference, (low, high) if known else None
-            pairs[(*cells, other, one)] = -difference, (-high, -low) if known else None
-    points: dict[tuple[Any, ...], list[dict[str, Any]]] = {}
-    for row in summary.filter(pl.col("replications") > 0).iter_rows(named=True):
-        points.setdefault(tuple(row[key] for key in swept), []).append(row)
-    found = []
-    for at, rows in points.items():
-        online = [row for row in rows if row["policy"] not in manifest["offline"]] or rows
-        first, *rest = sorted(online, key=lambda row: -row["assigned"])
-        rivals = [
-            (row["policy"], *pairs[key])
-            for row in rest
-            if (key := (*at, first["policy"], row["policy"])) in pairs
-        ]
-        if not rivals:
-            found.append(Lead(at, first, None, 0, None, "alone"))
-            continue
-        # The lead is only as sure as its weakest comparison.
-        rival, difference, interval = next((r for r in rivals if r[2] and r[2][0] <= 0), rivals[0])
-        verdict: Verdict
-        if difference == 0:
-            verdict = "tie"
-        elif interval is None:
-            verdict = "untested"
-        else:
-            verdict = "clear" if interval[0] > 0 else "noise"
-        found.append(Lead(at, first, rival, difference, interval, verdict))
-    return found
+def all_findings(results: ResultTables) -> list[str]:
+    return run_findings(results) + audit_findings(results.audit) + stress_findings(results.stress)
 
 
-def run_findings(
-    manifest: dict[str, Any], summary: pl.DataFrame, comparisons: pl.DataFrame
-) -> list[str]:
+def run_findings(results: ResultTables) -> list[str]:
+    found = leads(results) if results.summary.height else []
     sentences = []
-    if summary.height and (found := leads(manifest, summary, comparisons)):
-        sentences += (
-            _one_point(found[0]) if len(found) == 1 else _sweep(found) + _tuned(manifest, summary)
-        )
-    details = manifest["commands"].get("run", {})
-    online = summary.filter(~pl.col("policy").is_in(manifest["offline"])) if sentences else summary
-    if (limit := details.get("share_limit")) and sentences and online["mean_share"].count():
-        best = online.top_k(1, by="mean_share").row(0, named=True)
-        sentences.append(
-            f"No online policy can expect a share of OPT above about {limit:.3f} here; "
-            f"the best mean share is {best['mean_share']:.3f}, by {best['policy']}."
-        )
-    if failed := details.get("failed"):
+    if len(found) == 1:
+        sentences = _one_point(found[0]) + _share_limit(results)
+    elif found:
+        sentences = _sweep(found) + _tuned(results)
+    if failed := results.manifest["commands"].get("run", {}).get("failed"):
         sentences.append(
             f"{counted(failed, 'run')} failed, so policies' means may cover different markets; "
             "differences use only the markets that both finished."
@@ -93,46 +42,74 @@ def _one_point(lead: Lead) -> list[str]:
     row = lead.leader
     if not row["opt"]:
         return ["OPT is 0: the budget buys no bid in this market, so there is nothing to compare."]
-    whole = row["replications"] == 1
-    tasks = "task" if whole and row["assigned"] == 1 else "tasks"
-    assigned, opt = (number(row[key], 1 - whole) for key in ("assigned", "opt"))
-    score = f"{assigned} {tasks} against OPT's {opt} (ratio {number(row['ratio_of_means'], 2)})"
-    if lead.verdict == "alone":
+    is_count = row["replications"] == 1  # and not a mean
+    digits = 0 if is_count else 1
+    noun = "task" if is_count and row["assigned"] == 1 else "tasks"
+    score = (
+        f"{number(row['assigned'], digits)} {noun} against OPT's {number(row['opt'], digits)} "
+        f"(ratio {number(row['ratio_of_means'], 2)})"
+    )
+    if lead.over is None:
         return [f"{row['policy']} assigns {score}."]
     if lead.verdict == "tie":
-        return [f"{row['policy']} and {lead.runner_up} tie for the lead, with {score}."]
-    digits = 0 if whole else 1 if lead.difference >= 1 else 2
-    margin = f"It is {number(lead.difference, digits)} ahead of {lead.runner_up}"
-    if lead.interval is None:
-        margin += ", in one replication, which gives no error bars."
-    else:
-        low, high = (number(end, digits) for end in lead.interval)
-        noise = ", which is within noise" if lead.verdict == "noise" else ""
-        margin += f" (95% interval {low} to {high}){noise}."
+        return [f"{row['policy']} and {lead.over.versus} tie for the lead, with {score}."]
+    margin = _margin(lead.over, digits, within_noise=lead.verdict == "noise")
     return [f"{row['policy']} leads, with {score}.", margin]
 
 
-def _tuned(manifest: dict[str, Any], summary: pl.DataFrame) -> list[str]:
+def _margin(over: Comparison, digits: int, within_noise: bool) -> str:
+    assert over.difference is not None
+    if digits and over.difference < 1:
+        digits = 2
+    ahead = f"It is {number(over.difference, digits)} ahead of {over.versus}"
+    if over.low is None:
+        return f"{ahead}, in one replication, which gives no error bars."
+    interval = f"95% interval {number(over.low, digits)} to {number(over.high, digits)}"
+    caveat = ", which is within noise" if within_noise else ""
+    return f"{ahead} ({interval}){caveat}."
+
+
+def _share_limit(results: ResultTables) -> list[str]:
+    """On a staircase, how near the best online policy comes to what any could expect."""
+    limit = results.manifest["commands"].get("run", {}).get("share_limit")
+    online = results.summary.filter(~pl.col("policy").is_in(results.manifest["offline"]))
+    if not limit or not online["mean_share"].count():
+        return []
+    best = online.top_k(1, by="mean_share").row(0, named=True)
+    return [
+        f"No online policy can expect a share of OPT above about {limit:.3f} here; "
+        f"the best mean share is {best['mean_share']:.3f}, by {best['policy']}."
+    ]
+
+
+def _tuned(results: ResultTables) -> list[str]:
     """Where only policies' own parameters are swept, the best values of each."""
-    sentences, swept = [], manifest["swept"]
-    for label in manifest["policies"] if all(key.startswith("policies.") for key in swept) else ():
-        own = [key for key in swept if key.startswith(f"policies.{label}.")]
-        rows = summary.filter(pl.col("policy") == label, pl.col("assigned") > 0)
-        if own and rows.height:
+    swept = results.manifest["swept"]
+    if not all(key.startswith("policies.") for key in swept):
+        return []
+    sentences = []
+    for label in results.manifest["policies"]:
+        parameters = [key for key in swept if key.startswith(f"policies.{label}.")]
+        rows = results.summary.filter(pl.col("policy") == label, pl.col("assigned") > 0)
+        if parameters and rows.height:
             best = rows.row(rows["assigned"].arg_max() or 0, named=True)
             ratio = number(best["ratio_of_means"], 2)
-            at = ", ".join(f"{key.rpartition('.')[2]} = {best[key]}" for key in own)
+            at = ", ".join(f"{key.rpartition('.')[2]} = {best[key]}" for key in parameters)
             sentences.append(f"{label} did best at {at} (ratio {ratio}).")
     return sentences
 
 
 def _sweep(found: list[Lead]) -> list[str]:
-    if empty := sum(not lead.leader["opt"] for lead in found):
-        rest = [lead for lead in found if lead.leader["opt"]]
-        return [
-            f"At {counted(empty, 'point')} OPT is 0: the budget buys no bid.",
-            *(_sweep(rest) if rest else ()),
-        ]
+    contested = [lead for lead in found if lead.leader["opt"]]
+    sentences = []
+    if empty := len(found) - len(contested):
+        sentences.append(f"At {counted(empty, 'point')} OPT is 0: the budget buys no bid.")
+    if contested:
+        sentences += _who_leads(contested)
+    return sentences
+
+
+def _who_leads(found: list[Lead]) -> list[str]:
     verdicts = Counter(lead.verdict for lead in found)
     if verdicts["alone"] == len(found):
         ratios = [lead.leader["ratio_of_means"] for lead in found]
@@ -159,15 +136,15 @@ def audit_findings(audit: pl.DataFrame) -> list[str]:
     def labels(condition: pl.Expr) -> list[str]:
         return audit.filter(condition)["policy"].unique(maintain_order=True).to_list()
 
-    paying, total = (
-        labels(pl.col("profitable") > 0),
-        counted(int(audit["tried"].sum()), "misreport"),
-    )
-    rest = [label for label in labels(pl.col("tried") > 0) if label not in paying]
+    paying = labels(pl.col("profitable") > 0)
+    cleared = [label for label in labels(pl.col("tried") > 0) if label not in paying]
+    total = counted(int(audit["tried"].sum()), "misreport")
     gains = f"None of the {total} tried gave a worker any gain, which is evidence and not a proof."
     if paying:
-        clean = f"; nothing was found for {_listed(rest)}, which is not a proof" if rest else ""
-        gains = f"Among {total} tried, a worker can gain under {_listed(paying)}{clean}."
+        gains = f"Among {total} tried, a worker can gain under {_listed(paying)}"
+        if cleared:
+            gains += f"; nothing was found for {_listed(cleared)}, which is not a proof"
+        gains += "."
     if underpaying := labels(pl.col("underpaid") > 0):
         return [gains, f"A truthful worker was paid below cost under {_listed(underpaying)}."]
     return [gains, "No truthful worker was paid below cost."]
@@ -177,10 +154,8 @@ def stress_findings(stress: pl.DataFrame) -> list[str]:
     if not stress.height:
         return []
     worst = stress.group_by("policy", maintain_order=True).agg(pl.max("ratio"))
-    parts = [
-        f"{number(r, 2)} for {label}"
-        for label, r in worst.sort("ratio", maintain_order=True).rows()
-    ]
+    ascending = worst.sort("ratio", maintain_order=True)
+    parts = [f"{number(ratio, 2)} for {label}" for label, ratio in ascending.rows()]
     return [
         f"The worst ratio found is {_listed(parts)}.",
         "A search gives only a lower bound on the worst case.",
@@ -188,4 +163,5 @@ def stress_findings(stress: pl.DataFrame) -> list[str]:
 
 
 def _listed(parts: list[str]) -> str:
-    return " and ".join(filter(None, (", ".join(parts[:-1]), parts[-1])))
+    *others, last = parts
+    return f"{', '.join(others)} and {last}" if others else last

@@ -3,45 +3,36 @@
 import base64
 from importlib import resources
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from market_sim.core.errors import InputError, RunError, notices
 from market_sim.report import tables
+from market_sim.report.findings import all_findings
 from market_sim.results.folder import Folder
 from market_sim.results.manifest import finished_manifest
-from market_sim.results.tables import Results, load_results
+from market_sim.results.tables import ResultTables, load_tables
 from market_sim.scenario import yaml_text
+
+if TYPE_CHECKING:
+    from market_sim.report.figures import Drawing
 
 ROWS_SHOWN = 200
 
 
 def write_report(path: Path) -> None:
     """Draw from what is stored. Runs none of the scenario's code."""
-    import jinja2
-
     finished_manifest(path)  # so that nothing is written into a folder that is not ours
-    with Folder.reopen(path) as folder:
+    with Folder.locked(path) as folder:
         from market_sim.report.figures import draw  # seaborn takes seconds to import
 
-        results = load_results(path)
+        results = load_tables(path)
         drawings = draw(results)
-        template = resources.files(__package__).joinpath("page.html").read_text("utf-8")
-        page = jinja2.Environment(autoescape=True, trim_blocks=True).from_string(template)
-        text = page.render(
-            manifest=results.manifest,
-            extent=tables.extent(results) if results.summary.height else "",
-            findings=results.findings,
-            figures=[(drawing, base64.b64encode(drawing.svg).decode()) for drawing in drawings],
-            tables=_tables(results),
-            counterexamples=list(tables.counterexamples(results)) if results.audit.height else [],
-            scenario=yaml_text.dump(results.scenario),
-            commands=[_command(*pair) for pair in results.manifest["commands"].items()],
-        )
+        page = _page(results, drawings)
         folder.remove_under("figures")
         for drawing in drawings:
             folder.write(f"figures/{drawing.name}.png", drawing.png)
             folder.write(f"figures/{drawing.name}.svg", drawing.svg)
-        folder.write("report.html", text)
+        folder.write("report.html", page)
         folder.note()
 
 
@@ -56,7 +47,25 @@ def try_report(path: Path) -> bool:
     return True
 
 
-def _tables(results: Results) -> dict[str, tables.Table]:
+def _page(results: ResultTables, drawings: list["Drawing"]) -> str:
+    import jinja2
+
+    source = resources.files(__package__).joinpath("page.html").read_text("utf-8")
+    template = jinja2.Environment(autoescape=True, trim_blocks=True).from_string(source)
+    commands = results.manifest["commands"]
+    return template.render(
+        manifest=results.manifest,
+        extent=tables.extent(results) if results.summary.height else "",
+        findings=all_findings(results),
+        figures=[(drawing, base64.b64encode(drawing.svg).decode()) for drawing in drawings],
+        tables=_tables(results),
+        counterexamples=list(tables.counterexamples(results)) if results.audit.height else [],
+        scenario=yaml_text.dump(results.scenario),
+        commands=[_command(name, details) for name, details in commands.items()],
+    )
+
+
+def _tables(results: ResultTables) -> dict[str, tables.Table]:
     found = {}
     if results.summary.height:
         found["Summary"] = tables.summary(results, ROWS_SHOWN)

@@ -1,7 +1,5 @@
 """Figures of one replication."""
 
-from collections.abc import Iterator
-
 import numpy as np
 import polars as pl
 import seaborn as sns
@@ -9,32 +7,33 @@ import seaborn as sns
 from market_sim.report.canvas import FAINT, INK, Looks, Picture, legend, panels, plain_ticks
 from market_sim.report.point_figures import mark
 from market_sim.report.tables import where
-from market_sim.results.tables import Results
+from market_sim.results.tables import ResultTables
 
 
-def _which(results: Results, table: pl.DataFrame) -> str:
+def _which(results: ResultTables, table: pl.DataFrame) -> str:
     at = where(results, table.row(0, named=True))
-    return f"The first replication{f' at {at}' if at else ''}."
+    return f"The first replication at {at}." if at else "The first replication."
 
 
-def _arrivals(results: Results) -> list[pl.DataFrame]:
+def _arrivals(results: ResultTables) -> list[pl.DataFrame]:
     """Each policy's arrivals."""
     story = results.story
     return story.filter(pl.col("event") == "arrival").partition_by("policy") if story.height else []
 
 
-def offers(results: Results, looks: Looks) -> Iterator[Picture]:
-    if not (runs := _arrivals(results)):
-        return
+def has_story(results: ResultTables) -> bool:
+    return bool(_arrivals(results))
+
+
+def offers(results: ResultTables, looks: Looks) -> Picture:
+    runs = _arrivals(results)
     figure, axes = panels(len(runs), 3 if len(runs) == 1 else 2.1, sharex=True, sharey=True)
     amounts = pl.concat([results.story["bid"], results.story["payment"]]).drop_nulls().to_numpy()
     least, most = amounts.min(initial=np.inf), amounts.max(initial=0)
     size = float(np.clip(3000 / runs[0].height, 2, 14))
     for ax, run in zip(axes, runs, strict=True):
-        label, data = (
-            run["policy"][0],
-            {name: run[name].to_numpy() for name in ("time", "bid", "payment")},
-        )
+        label = run["policy"][0]
+        data = {name: run[name].to_numpy() for name in ("time", "bid", "payment")}
         for column, colour, scale in (("bid", FAINT, 0.5), ("payment", looks.colour[label], 1.2)):
             dots = {"color": colour, "s": scale * size, "linewidth": 0, "rasterized": True}
             sns.scatterplot(data, x="time", y=column, ax=ax, **dots)
@@ -56,12 +55,11 @@ def offers(results: Results, looks: Looks) -> Iterator[Picture]:
         f"{_which(results, runs[0])} Grey dots are each worker's cheapest open bid, the line is "
         "the offer, and coloured dots are payments. An offer far above every bid is off the scale."
     )
-    yield Picture("offers", "Bids, offers and hires over time", caption, figure)
+    return Picture("Bids, offers and hires over time", caption, figure)
 
 
-def budget(results: Results, looks: Looks) -> Iterator[Picture]:
-    if not (runs := _arrivals(results)):
-        return
+def budget(results: ResultTables, looks: Looks) -> Picture:
+    runs = _arrivals(results)
     figure, axes = panels(2, 2.6, sharex=True)
     for run in runs:
         hired = run["payment"].is_not_null().cum_sum()
@@ -76,13 +74,15 @@ def budget(results: Results, looks: Looks) -> Iterator[Picture]:
     for handle in handles:
         handle.set_marker("")
     legend(figure, handles)
-    yield Picture("budget", "Budget left and tasks assigned", _which(results, runs[0]), figure)
+    return Picture("Budget left and tasks assigned", _which(results, runs[0]), figure)
 
 
-def curve(results: Results, looks: Looks) -> Iterator[Picture]:
+def has_curve(results: ResultTables) -> bool:
+    return results.curve.height > 1
+
+
+def curve(results: ResultTables, looks: Looks) -> Picture:
     table = results.curve
-    if table.height < 2:
-        return
     figure, (ax,) = panels(1, 3)
     data = {name: table[name].to_numpy() for name in ("budget", "opt")}
     sns.lineplot(
@@ -99,7 +99,8 @@ def curve(results: Results, looks: Looks) -> Iterator[Picture]:
             clip_on=False,
         )
     if runs:
-        given = runs[0]["budget_left"][0] + (runs[0]["payment"][0] or 0)
+        first = runs[0].row(0, named=True)
+        given = first["budget_left"] + (first["payment"] or 0)
         if given <= 4 * data["budget"][-1]:
             mark(ax, given, "budget")
         handles = looks.handles(run["policy"][0] for run in runs)
@@ -112,4 +113,4 @@ def curve(results: Results, looks: Looks) -> Iterator[Picture]:
     caption = f"{_which(results, table)} The line is OPT: no policy can do more with that budget."
     if runs:
         caption += " Markers are what each policy spent and assigned."
-    yield Picture("curve", "What budget do I need?", caption, figure)
+    return Picture("What budget do I need?", caption, figure)

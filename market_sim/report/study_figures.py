@@ -1,7 +1,6 @@
 """Figures of an audit, and of a search for worst markets."""
 
 import math
-from collections.abc import Iterator
 
 import polars as pl
 import seaborn as sns
@@ -11,12 +10,14 @@ from market_sim.report.canvas import FAINT, INK, Looks, Picture, brief, legend, 
 from market_sim.report.findings import number
 from market_sim.report.point_figures import bars
 from market_sim.report.tables import where
-from market_sim.results.tables import Results
+from market_sim.results.tables import ResultTables
 
 
-def gains(results: Results, looks: Looks) -> Iterator[Picture]:
-    if not results.gains.height:
-        return
+def has_gains(results: ResultTables) -> bool:
+    return results.gains.height > 0
+
+
+def gains(results: ResultTables, looks: Looks) -> Picture:
     curves = results.gains.partition_by("policy")
     figure, axes = panels(len(curves), 3 if len(curves) == 1 else 2.1)
     for ax, curve in zip(axes, curves, strict=True):
@@ -39,26 +40,31 @@ def gains(results: Results, looks: Looks) -> Iterator[Picture]:
     cost = Line2D([], [], color=INK, linestyle="--", label="true cost")
     legend(figure, [cost, Line2D([], [], color=INK, linestyle=":", label="offer when truthful")])
     at = where(results, first)
+    who = f"One worker for each policy at {at}" if at else "One worker for each policy"
     caption = (
-        f"One worker for each policy{f' at {at}' if at else ''}, bidding on its cheapest task "
-        "alone. Wherever the line is above 0, lying pays."
+        f"{who}, bidding on its cheapest task alone. Wherever the line is above 0, lying pays."
     )
-    yield Picture("gains", "A worker's gain against its report", caption, figure)
+    return Picture("A worker's gain against its report", caption, figure)
 
 
-def worst(results: Results, looks: Looks) -> Iterator[Picture]:
-    if not results.stress.height:
-        return
+def has_worst(results: ResultTables) -> bool:
+    return results.stress.height > 0
+
+
+def worst(results: ResultTables, looks: Looks) -> Picture:
     highest = pl.col("ratio").arg_max()
     table = results.stress.group_by("policy", maintain_order=True).agg(
         pl.col("ratio", "bound").get(highest)
     )
     largest = max((ratio for ratio in table["ratio"] if ratio < math.inf), default=10)
-    edge = 1.1 * max([largest, *(b for b in table["bound"].drop_nulls() if b < 4 * largest)])
+    near_bounds = [bound for bound in table["bound"].drop_nulls() if bound < 4 * largest]
+    edge = 1.1 * max([largest, *near_bounds])
     figure, (ax,) = panels(1, 0.5 + 0.4 * table.height)
     bars(ax, table["policy"].to_list(), table["ratio"].clip(upper_bound=edge).to_list(), looks)
     for place, (_, ratio, bound) in enumerate(table.iter_rows()):
-        text = number(ratio, 2) + (f"  (bound {number(bound, 2)})" if bound else "")
+        text = number(ratio, 2)
+        if bound:
+            text += f"  (bound {number(bound, 2)})"
         ax.annotate(text, (1.01, place), xycoords=("axes fraction", "data"), va="center")
         if ratio == math.inf:
             ax.plot(0.97 * edge, place, ">", color="white")
@@ -69,4 +75,4 @@ def worst(results: Results, looks: Looks) -> Iterator[Picture]:
         "The true worst case lies between a bar and its proven bound, the black mark. "
         "An arrow is an infinite ratio: a market in which the policy hires nobody."
     )
-    yield Picture("worst", "Worst ratios found", caption, figure)
+    return Picture("Worst ratios found", caption, figure)

@@ -1,7 +1,6 @@
 """Figures of a sweep."""
 
 import math
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -18,52 +17,58 @@ from market_sim.report.canvas import (
     Looks,
     Picture,
     brief,
+    columns_for,
     legend,
     panels,
     plain_ticks,
     tick,
     wrapped,
 )
-from market_sim.report.findings import leads
+from market_sim.report.leads import leads
 from market_sim.report.tables import cell, short_names, spread
-from market_sim.results.tables import Results
+from market_sim.results.tables import ResultTables
 
 MOST_FACETS = 12
 MOST_TICKS = 12
+_ROOM = {1: 70, 2: 35, 3: 22}  # characters along a panel, by the panels in a row
 _INFINITY = TextPath((-0.42, -0.3), "∞", size=1)
 
 
 class Grid:
     """A sweep's points, laid out along its longest axis. The other axes make the facets."""
 
-    def __init__(self, results: Results) -> None:
+    def __init__(self, results: ResultTables) -> None:
         table, axes = results.summary, results.manifest["axes"]
         self.names = short_names(results.manifest["swept"])
 
-        def length(keys: list[str]) -> tuple[bool, int]:
-            steps = table.select(keys).n_unique()
-            return table[keys[0]].dtype.is_numeric() and steps > 1, steps
+        def is_scale(keys: list[str]) -> bool:
+            return table[keys[0]].dtype.is_numeric() and length(keys) > 1
 
-        self.along: list[str] = max(axes, key=length)
+        def length(keys: list[str]) -> int:
+            return table.select(keys).n_unique()
+
+        self.along: list[str] = max(axes, key=lambda keys: (is_scale(keys), length(keys)))
         self.across = [key for keys in axes if keys is not self.along for key in keys]
         steps = table.select(self.along).unique(maintain_order=True).rows()
         firsts = [step[0] for step in steps]
-        self.numeric = length(self.along)[0] and len(set(firsts)) == len(steps)
+        self.numeric = is_scale(self.along) and len(set(firsts)) == len(steps)
         self.steps = sorted(steps) if self.numeric else steps
-        self.place = {s: s[0] if self.numeric else i for i, s in enumerate(self.steps)}
+        places = sorted(firsts) if self.numeric else range(len(steps))
+        self.place = dict(zip(self.steps, places, strict=True))
         self.facets = table.partition_by(self.across, as_dict=True) if self.across else {(): table}
         self.title = brief(", ".join(self.names[key] for key in self.along), 70)
         self.geometric = self.numeric and _geometric(sorted(firsts))
         # The paper sets its ratios against ln R, the spread of the bids.
         bids = results.scenario["market"].get("bids", {})
         by_high = self.along == ["market.bids.high"] and bids.get("low") == 1
-        self.is_spread = self.numeric and (self.along == ["market.R"] or by_high)
-        self.is_spread &= "market.bids.low" not in self.across and table["policy"].n_unique() <= 4
+        along_spread = self.along == ["market.R"] or by_high
+        low_is_fixed = "market.bids.low" not in self.across
+        few_policies = table["policy"].n_unique() <= 4
+        self.is_spread = self.numeric and along_spread and low_is_fixed and few_policies
 
     def facet_title(self, values: tuple[Any, ...]) -> str:
-        return ", ".join(
-            f"{self.names[k]} = {cell(v)}" for k, v in zip(self.across, values, strict=True)
-        )
+        pairs = zip(self.across, values, strict=True)
+        return ", ".join(f"{self.names[key]} = {cell(value)}" for key, value in pairs)
 
     def dress(self, ax: Axes, room: int) -> list[Line2D]:
         """Set the x axis up, and draw any reference line."""
@@ -72,10 +77,10 @@ class Grid:
             names = [
                 wrapped(", ".join(map(cell, step)), max(room // len(shown), 16)) for step in shown
             ]
-            upright = sum(max(map(len, name.split("\n")), default=0) for name in names) > room
-            ax.set_xticks(
-                [self.place[step] for step in shown], names, rotation=90 * upright, size="small"
-            )
+            needed = sum(max(map(len, name.split("\n"))) for name in names)
+            rotation = 90 if needed > room else 0
+            ticks = [self.place[step] for step in shown]
+            ax.set_xticks(ticks, names, rotation=rotation, size="small")
             ax.set_xlim(-0.5, len(self.steps) - 0.5)
             return []
         if self.geometric:
@@ -83,8 +88,8 @@ class Grid:
         places = list(self.place.values())
         plain_ticks(ax.xaxis)
         if self.geometric:
-            some = places[:: math.ceil(len(places) / (room / 7))]
-            ax.set_xticks(some, [tick(float(f"{place:.4g}"), digits=3) for place in some])
+            ticks = places[:: math.ceil(len(places) / (room / 7))]
+            ax.set_xticks(ticks, [tick(float(f"{place:.4g}"), digits=3) for place in ticks])
         if not self.is_spread or places[-1] <= math.e:
             return []
         x = np.geomspace(max(places[0], math.e), places[-1], 100)
@@ -101,12 +106,15 @@ def _geometric(values: list[float]) -> bool:
 
 def _line(ax: Axes, grid: Grid, rows: pl.DataFrame, looks: Looks, dashes: str = "-") -> None:
     """One policy's ratios with their band. Infinite ones are marked at the top."""
-    label, rows = rows["policy"][0], rows.filter(pl.col("opt") > 0)
+    label = rows["policy"][0]
+    rows = rows.filter(pl.col("opt") > 0)
     x = np.array([grid.place[step] for step in rows.select(grid.along).rows()], float)
     y, low, high = (
         rows.select("ratio_of_means", "ratio_low", "ratio_high").to_numpy()[x.argsort()].T
     )
-    x, colour, finite = np.sort(x), looks.colour[label], np.isfinite(y)
+    x = np.sort(x)
+    colour = looks.colour[label]
+    finite = np.isfinite(y)
     if grid.numeric:
         # Each stretch of finite ratios is a line of its own, so that none spans a gap.
         data = {"x": x[finite], "y": y[finite], "stretch": np.cumsum(~finite)[finite]}
@@ -123,9 +131,8 @@ def _line(ax: Axes, grid: Grid, rows: pl.DataFrame, looks: Looks, dashes: str = 
         ax.vlines(x, low, high, color=colour)
     if len(endless := x[np.isinf(y)]):
         top = ax.get_xaxis_transform()
-        height = 1 - 0.04 * grid.numeric * sum(
-            line.get_gid() == "endless" for line in ax.lines
-        )  # not overprinted
+        earlier = sum(line.get_gid() == "endless" for line in ax.lines)
+        height = 1 - 0.04 * earlier if grid.numeric else 1  # lower each time, not to overprint
         ax.plot(
             endless,
             [height] * len(endless),
@@ -151,17 +158,17 @@ def _finish(axes: list[Axes], grid: Grid, table: pl.DataFrame, handles: list[Lin
     for ax in axes:
         if logarithmic:
             ax.set_yscale("log")
-        extra = grid.dress(ax, 70 if len(axes) == 1 else 35 if len(axes) <= 4 else 22)
+        references = grid.dress(ax, _ROOM[columns_for(len(axes))])
     # A band at a point with few hires can be vast, and must not flatten the rest.
-    axes[0].set_ylim(
-        0.9 if logarithmic else 1 - 0.03 * max(largest - 1, 1),
-        min(max(axes[0].get_ylim()[1], 1.05), 3 * largest + 20 * bool(extra)),
-    )
+    ceiling = 3 * largest + 20 if references else 3 * largest
+    _, top = axes[0].get_ylim()
+    bottom = 0.9 if logarithmic else 1 - 0.03 * max(largest - 1, 1)
+    axes[0].set_ylim(bottom, min(max(top, 1.05), ceiling))
     for ax in axes:
         plain_ticks(ax.yaxis)
     figure.supxlabel(grid.title, size="medium")
     figure.supylabel("OPT / tasks (ratio of means)", size="medium")
-    legend(figure, [*handles, *extra])
+    legend(figure, [*handles, *references])
     caption = "Lower is better, and 1 is the optimum."
     if table["ratio_low"].count():
         caption += f" {'Bands' if grid.numeric else 'Bars'} are 95% intervals."
@@ -172,9 +179,11 @@ def _finish(axes: list[Axes], grid: Grid, table: pl.DataFrame, handles: list[Lin
     return caption
 
 
-def ratios(results: Results, looks: Looks) -> Iterator[Picture]:
-    if not results.manifest["swept"]:
-        return
+def has_ratios(results: ResultTables) -> bool:
+    return bool(results.manifest["swept"])
+
+
+def ratios(results: ResultTables, looks: Looks) -> Picture:
     grid = Grid(results)
     facets = spread(list(grid.facets.items()), MOST_FACETS)
     figure, axes = panels(len(facets), 3.4 if len(facets) <= 2 else 2.4, sharex=True, sharey=True)
@@ -188,22 +197,28 @@ def ratios(results: Results, looks: Looks) -> Iterator[Picture]:
     caption = _finish(axes, grid, shown, looks.handles(shown["policy"].unique(maintain_order=True)))
     if len(facets) < len(grid.facets):
         caption += f" Shown are {len(facets)} of {len(grid.facets):,} panels."
-    yield Picture("ratios", f"Ratio against {grid.title}", caption, figure)
+    return Picture(f"Ratio against {grid.title}", caption, figure)
 
 
-def paper_figure(results: Results, looks: Looks) -> Iterator[Picture]:
-    """The halving market in one panel, as the paper has it."""
+def has_paper_figure(results: ResultTables) -> bool:
     halving = results.scenario["market"]["kind"] == "halving"
     if not halving or sorted(results.manifest["swept"]) != ["market.R", "market.order"]:
-        return
-    grid = Grid(results)
-    watchers = [
-        policy["label"] for policy in results.scenario["policies"] if policy["kind"] == "rpa"
-    ]
+        return False
+    return Grid(results).is_spread and _paper_rows(results).height > 0
+
+
+def _paper_rows(results: ResultTables) -> pl.DataFrame:
+    """The summary without RPA in the given order."""
+    policies = results.scenario["policies"]
+    rpa_labels = [policy["label"] for policy in policies if policy["kind"] == "rpa"]
     in_order = pl.col("market.order") == "given"
-    table = results.summary.filter(~(in_order & pl.col("policy").is_in(watchers)))
-    if not grid.is_spread or not table.height:
-        return
+    return results.summary.filter(~(in_order & pl.col("policy").is_in(rpa_labels)))
+
+
+def paper_figure(results: ResultTables, looks: Looks) -> Picture:
+    """The halving market in one panel, as the paper has it."""
+    grid = Grid(results)
+    table = _paper_rows(results)
     figure, (ax,) = panels(1, 3.6)
     handles = []
     for (label, order), rows in table.partition_by("policy", "market.order", as_dict=True).items():
@@ -212,27 +227,27 @@ def paper_figure(results: Results, looks: Looks) -> Iterator[Picture]:
         handles += looks.handles([label])
         handles[-1].set(linestyle=dashes, label=f"{looks.name(label)}, {order}")
     caption = _finish([ax], grid, table, handles) + " As in the paper, RPA is drawn only shuffled."
-    yield Picture("figure1", "The halving market, as in the paper's Figure 1", caption, figure)
+    return Picture("The halving market, as in the paper's Figure 1", caption, figure)
 
 
-def winners(results: Results, looks: Looks) -> Iterator[Picture]:
-    if len(results.manifest["axes"]) < 2 or len(looks.colour) < 2:
-        return
-    grid, swept, labels = Grid(results), results.manifest["swept"], list(looks.colour)
+def has_winners(results: ResultTables) -> bool:
+    return len(results.manifest["axes"]) > 1 and len(results.manifest["policies"]) > 1
+
+
+def winners(results: ResultTables, looks: Looks) -> Picture:
+    grid = Grid(results)
+    labels = list(looks.colour)
+    tie = len(labels)  # its colour and its name come after the policies'
     colours = [*looks.colour.values(), "#d0d0d0"]
     row_of = {values: row for row, values in enumerate(grid.facets)}
     column_of = {step: column for column, step in enumerate(grid.steps)}
     leader, unsure = np.full((2, len(row_of), len(column_of)), np.nan)
-    for lead in leads(results.manifest, results.summary, results.comparisons):
-        at = dict(zip(swept, lead.cells, strict=True))
-        place = (
-            row_of[tuple(at[k] for k in grid.across)],
-            column_of[tuple(at[k] for k in grid.along)],
-        )
-        leader[place] = (
-            len(labels) if lead.verdict == "tie" else labels.index(lead.leader["policy"])
-        )
-        unsure[place] = lead.verdict == "noise"
+    for lead in leads(results):
+        at = dict(zip(results.manifest["swept"], lead.cells, strict=True))
+        row = row_of[tuple(at[key] for key in grid.across)]
+        column = column_of[tuple(at[key] for key in grid.along)]
+        leader[row, column] = tie if lead.verdict == "tie" else labels.index(lead.leader["policy"])
+        unsure[row, column] = lead.verdict == "noise"
     figure, (ax,) = panels(1, min(0.8 + 0.4 * len(row_of), 5))
     sns.heatmap(
         leader, cmap=ListedColormap(colours), vmin=-0.5, vmax=len(labels) + 0.5,
@@ -246,12 +261,11 @@ def winners(results: Results, looks: Looks) -> Iterator[Picture]:
         shown = list(places)[:: math.ceil(len(places) / MOST_TICKS)]
         names = [wrapped(", ".join(map(cell, step)), 22) for step in shown]
         upright = axis is ax.xaxis and sum(map(len, names)) > 45
-        axis.set_ticks(
-            [places[step] + 0.5 for step in shown], names, rotation=90 * upright, size="small"
-        )
+        ticks = [places[step] + 0.5 for step in shown]
+        axis.set_ticks(ticks, names, rotation=90 if upright else 0, size="small")
     ax.set(xlabel=grid.title, ylabel=wrapped(", ".join(grid.names[key] for key in grid.across), 24))
     won = np.unique(leader[~np.isnan(leader)]).astype(int)
     names = [*map(looks.name, labels), "a tie"]
     legend(figure, [Patch(color=colours[index], label=names[index]) for index in won])
     caption = "The online policy with the most tasks. A cross marks a lead within noise."
-    yield Picture("winners", "Which policy leads", caption, figure)
+    return Picture("Which policy leads", caption, figure)

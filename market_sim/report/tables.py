@@ -1,15 +1,16 @@
 """Results as short tables of text, for the terminal and the page alike."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, NamedTuple, TypeVar
 
 import polars as pl
 
 from market_sim.core.errors import counted
 from market_sim.market.money import show
-from market_sim.report.findings import Lead, leads, number
-from market_sim.results.tables import Results
+from market_sim.report.findings import number
+from market_sim.report.leads import Lead, leads
+from market_sim.results.tables import ResultTables
 
 T = TypeVar("T")
 
@@ -19,6 +20,32 @@ class Table(NamedTuple):
     numeric: list[bool]
     rows: list[list[str]]
     note: str = ""
+
+
+class Counterexample(NamedTuple):
+    title: str
+    verdict: str
+    file: str
+
+
+def _table(texts: list[str], numbers: list[str], rows: list[list[str]], note: str = "") -> Table:
+    """A table with the headings of its text columns, and then those of its numbers."""
+    numeric = [False for _ in texts] + [True for _ in numbers]
+    return Table(texts + numbers, numeric, rows, note)
+
+
+def _with_text(table: Table, heading: str, texts: Iterable[str]) -> Table:
+    """The table with one more column, of text."""
+    rows = [[*row, text] for row, text in zip(table.rows, texts, strict=True)]
+    return Table([*table.header, heading], [*table.numeric, False], rows, table.note)
+
+
+def _swept_headings(results: ResultTables) -> list[str]:
+    return list(short_names(results.manifest["swept"]).values())
+
+
+def _swept_cells(results: ResultTables, row: dict[str, Any]) -> list[str]:
+    return [cell(row[key]) for key in results.manifest["swept"]]
 
 
 def short_names(swept: Sequence[str]) -> dict[str, str]:
@@ -35,89 +62,98 @@ def cell(value: Any) -> str:
     return f"{value:,.12g}" if isinstance(value, int | float) else str(value)
 
 
-def where(results: Results, row: dict[str, Any]) -> str:
+def where(results: ResultTables, row: dict[str, Any]) -> str:
     names = short_names(results.manifest["swept"])
     return ", ".join(f"{name} = {cell(row[key])}" for key, name in names.items())
 
 
-def extent(results: Results) -> str:
+def extent(results: ResultTables) -> str:
     """How much was run."""
     summary, swept = results.summary, results.manifest["swept"]
     counts = summary["replications"].sort()
     replications = counted(counts[-1], "replication")
     if counts[0] != counts[-1]:
         replications = f"{counts[0]:,} to {replications}"
-    return (
-        f"{counted(summary.select(swept).n_unique(), 'point')}, {replications} each"
-        if swept
-        else replications
+    if not swept:
+        return replications
+    return f"{counted(summary.select(swept).n_unique(), 'point')}, {replications} each"
+
+
+def summary(results: ResultTables, most: int | None = None) -> Table:
+    """A row for each policy at each point, and one for OPT where there is one point."""
+    table, swept = results.summary, results.manifest["swept"]
+    digits = 1 if (table["replications"] > 1).any() else 0
+    counts = {"tasks": "assigned", "OPT": "opt"} if swept else {"tasks": "assigned"}
+    rows = []
+    fullest = table.sort("replications", descending=True).row(0, named=True)
+    if not swept and fullest["replications"]:
+        rows.append(["OPT", number(fullest["opt"], digits), "", "1.000", ""])
+    for row in table.head(most or table.height).iter_rows(named=True):
+        label = _label(results, row["policy"])
+        if results.manifest["commands"]["run"]["failed"]:
+            label += f" ({row['replications']:,} runs)"
+        rows.append(
+            [
+                *_swept_cells(results, row),
+                label,
+                *(number(row[column], digits) for column in counts.values()),
+                _money(row["spent"]),
+                number(row["ratio_of_means"], 3),
+                _interval(row["ratio_low"], row["ratio_high"], 3),
+            ]
+        )
+    return _table(
+        texts=[*_swept_headings(results), "policy"],
+        numbers=[*counts, "spent", "OPT / tasks", "95% interval"],
+        rows=rows,
+        note=_cut(len(rows), table.height, "summary") if most else "",
     )
 
 
-def summary(results: Results, most: int | None = None) -> Table:
-    """A row for each policy at each point, and one for OPT where there is one point."""
-    swept, digits = results.manifest["swept"], int((results.summary["replications"] > 1).any())
-    failed = results.manifest["commands"]["run"]["failed"]
-    rows = [
-        [
-            *(cell(row[key]) for key in swept),
-            _label(results, row["policy"]) + (f" ({row['replications']:,} runs)" if failed else ""),
-            number(row["assigned"], digits),
-            *([number(row["opt"], digits)] if swept else []),
-            _money(row["spent"]),
-            number(row["ratio_of_means"], 3),
-            _interval(row["ratio_low"], row["ratio_high"], 3),
-        ]
-        for row in results.summary.head(most or results.summary.height).iter_rows(named=True)
-    ]
-    header = ["policy", "tasks", *["OPT"] * bool(swept), "spent", "OPT / tasks", "95% interval"]
-    fullest = results.summary.sort("replications", descending=True).row(0, named=True)
-    if not swept and fullest["replications"]:
-        rows.insert(0, ["OPT", number(fullest["opt"], digits), "", "1.000", ""])
-    numeric = [False] * (len(swept) + 1) + [True] * (len(header) - 1)
-    note = _cut(len(rows), results.summary.height, "summary") if most else ""
-    return Table([*short_names(swept).values(), *header], numeric, rows, note)
-
-
-def sweep(results: Results, most: int, width: int) -> Table:
+def sweep(results: ResultTables, most: int, width: int) -> Table:
     """A row for each of some evenly spread points, with as many policies across as fit."""
-    swept, table = results.manifest["swept"], results.summary
-    found = leads(results.manifest, table, results.comparisons)
-    labels = table["policy"].unique(maintain_order=True).to_list()
-    wins = Counter(lead.leader["policy"] for lead in found if lead.verdict != "tie")
-    tasks = dict(table.group_by("policy").agg(pl.sum("assigned")).rows())
-    room = width - 14 - max(map(len, labels))
-    room -= sum(max(len(name), 9) + 2 for name in short_names(swept).values())
-    fitting: list[str] = []
-    for label in sorted(labels, key=lambda label: (-wins[label], -tasks[label])):
-        if (room := room - max(len(_label(results, label)), 6) - 2) >= 0 or len(fitting) < 2:
-            fitting.append(label)
-    shown = [label for label in labels if label in fitting]
-    ratios = {row[:-1]: row[-1] for row in table.select(*swept, "policy", "ratio_of_means").rows()}
+    every_lead = leads(results)
+    shown_leads = spread(every_lead, most)
+    labels = results.summary["policy"].unique(maintain_order=True).to_list()
+    shown_labels = _fitting(results, labels, every_lead, width)
+    columns = results.summary.select(*results.manifest["swept"], "policy", "ratio_of_means")
+    ratios = {(*cells, label): ratio for *cells, label, ratio in columns.rows()}
     rows = [
         [
             *map(cell, lead.cells),
             number(lead.leader["opt"]),
-            *(number(ratios.get((*lead.cells, label)), 3) for label in shown),
-            *[_leader(lead)] * (len(labels) > 1),
+            *(number(ratios.get((*lead.cells, label)), 3) for label in shown_labels),
         ]
-        for lead in spread(found, most)
+        for lead in shown_leads
     ]
-    note = "Ratios of means, OPT / tasks." + " A ~ marks a lead within noise." * any(
-        r[-1].endswith(" ~") for r in rows
-    )
-    if len(found) > most or len(labels) > len(shown):
+    note = "Ratios of means, OPT / tasks."
+    if any(lead.verdict == "noise" for lead in shown_leads):
+        note += " A ~ marks a lead within noise."
+    if len(shown_leads) < len(every_lead) or len(shown_labels) < len(labels):
         note += (
-            f"\nShown: {len(rows)} of {len(found):,} points and {len(shown)} of {len(labels)} "
-            "policies. The rest, with intervals, are in summary.csv."
+            f"\nShown: {len(rows)} of {len(every_lead):,} points and {len(shown_labels)} of "
+            f"{len(labels)} policies. The rest, with intervals, are in summary.csv."
         )
-    header = [*short_names(swept).values(), "OPT", *(_label(results, x) for x in shown)]
-    return Table(
-        header + ["leader"] * (len(labels) > 1),
-        [True] * len(header) + [False] * (len(labels) > 1),
-        rows,
-        note,
-    )
+    policies = [_label(results, label) for label in shown_labels]
+    table = _table([], [*_swept_headings(results), "OPT", *policies], rows, note)
+    if len(labels) == 1:
+        return table
+    return _with_text(table, "leader", map(_leader, shown_leads))
+
+
+def _fitting(results: ResultTables, labels: list[str], found: list[Lead], width: int) -> list[str]:
+    """The best policies, as many as have room for a column, and at least two."""
+    wins = Counter(lead.leader["policy"] for lead in found if lead.verdict != "tie")
+    tasks = dict(results.summary.group_by("policy").agg(pl.sum("assigned")).rows())
+    opt_and_leader = 14 + max(map(len, labels))
+    swept = sum(max(len(heading), 9) + 2 for heading in _swept_headings(results))
+    room = width - opt_and_leader - swept
+    fitting: set[str] = set()
+    for label in sorted(labels, key=lambda label: (-wins[label], -tasks[label])):
+        room -= max(len(_label(results, label)), 6) + 2
+        if room >= 0 or len(fitting) < 2:
+            fitting.add(label)
+    return [label for label in labels if label in fitting]
 
 
 def _leader(lead: Lead) -> str:
@@ -126,34 +162,48 @@ def _leader(lead: Lead) -> str:
     return f"{lead.leader['policy']} ~" if lead.verdict == "noise" else str(lead.leader["policy"])
 
 
-def comparisons(results: Results, most: int) -> Table:
-    swept, table = results.manifest["swept"], results.comparisons
+def comparisons(results: ResultTables, most: int) -> Table:
     rows = [
-        [*map(cell, cells), one, other, number(difference, 2), _interval(low, high, 2)]
-        for *cells, one, other, difference, low, high in table.head(most).iter_rows()
+        [
+            *_swept_cells(results, row),
+            row["policy"],
+            row["versus"],
+            number(row["difference"], 2),
+            _interval(row["low"], row["high"], 2),
+        ]
+        for row in results.comparisons.head(most).iter_rows(named=True)
     ]
-    header = [*short_names(swept).values(), "policy", "versus", "more tasks", "95% interval"]
-    numeric = [False] * (len(swept) + 2) + [True] * 2
-    return Table(header, numeric, rows, _cut(len(rows), table.height, "comparisons"))
+    return _table(
+        texts=[*_swept_headings(results), "policy", "versus"],
+        numbers=["more tasks", "95% interval"],
+        rows=rows,
+        note=_cut(len(rows), results.comparisons.height, "comparisons"),
+    )
 
 
-def audit(results: Results) -> Table:
+def audit(results: ResultTables) -> Table:
     """A verdict for each policy and kind of misreport, over all points."""
     totals = results.audit.group_by("policy", "deviation", maintain_order=True).agg(
         pl.sum("tried", "profitable"), pl.max("max_gain")
     )
-    rows = []
+    rows, verdicts = [], []
     for label, deviation, tried, profitable, gain in totals.iter_rows():
-        verdict = "manipulable" if profitable else "no gain found" if tried else "nothing to try"
-        if label in results.manifest["offline"]:
-            verdict = "offline: not audited"
-        rows.append([label, deviation, f"{tried:,}", f"{profitable:,}", show(gain), verdict])
-    header = ["policy", "misreport", "tried", "profitable", "best gain", "verdict"]
-    return Table(header, [False, False, True, True, True, False], rows)
+        rows.append([label, deviation, f"{tried:,}", f"{profitable:,}", show(gain)])
+        verdicts.append(_verdict(label in results.manifest["offline"], tried, profitable))
+    table = _table(["policy", "misreport"], ["tried", "profitable", "best gain"], rows)
+    return _with_text(table, "verdict", verdicts)
 
 
-def counterexamples(results: Results) -> Iterator[tuple[str, str, str]]:
-    """The title, the words and the file of the best misreport of each policy and kind."""
+def _verdict(offline: bool, tried: int, profitable: int) -> str:
+    if offline:
+        return "offline: not audited"
+    if profitable:
+        return "manipulable"
+    return "no gain found" if tried else "nothing to try"
+
+
+def counterexamples(results: ResultTables) -> Iterator[Counterexample]:
+    """The best misreport of each policy and kind."""
     paying = results.audit.filter(pl.col("profitable") > 0)
     best = paying.filter(
         pl.int_range(pl.len()).over("policy", "deviation")
@@ -161,32 +211,31 @@ def counterexamples(results: Results) -> Iterator[tuple[str, str, str]]:
     )
     for row in best.iter_rows(named=True):
         title = ", ".join(filter(None, (row["policy"], row["deviation"], where(results, row))))
-        yield title, row["verdict"], row["scenario"]
+        yield Counterexample(title, row["verdict"], row["scenario"])
 
 
-def stress(results: Results, most: int) -> Table:
-    swept = results.manifest["swept"]
+def stress(results: ResultTables, most: int) -> Table:
+    shown = results.stress.head(most)
     rows = [
         [
-            *(cell(row[key]) for key in swept),
+            *_swept_cells(results, row),
             row["policy"],
             number(row["ratio"], 3),
             "none" if row["bound"] is None else number(row["bound"], 3),
             *(f"{row[key]:,}" for key in ("opt", "assigned", "workers")),
-            row["scenario"],
         ]
-        for row in results.stress.head(most).iter_rows(named=True)
+        for row in shown.iter_rows(named=True)
     ]
-    header = ["policy", "ratio found", "proven bound", "OPT", "tasks", "workers", "replay with"]
-    numeric = [False] * (len(swept) + 1) + [True] * 5 + [False]
     note = _cut(len(rows), results.stress.height, "stress")
     if results.stress.select("low", "high").n_unique() == 1:
         low, high = map(show, results.stress.select("low", "high").row(0))
         note = f"The search and the bounds are for bids from {low} to {high}. {note}".strip()
-    return Table([*short_names(swept).values(), *header], numeric, rows, note)
+    numbers = ["ratio found", "proven bound", "OPT", "tasks", "workers"]
+    table = _table([*_swept_headings(results), "policy"], numbers, rows, note)
+    return _with_text(table, "replay with", shown["scenario"])
 
 
-def _label(results: Results, label: str) -> str:
+def _label(results: ResultTables, label: str) -> str:
     return f"{label} (offline)" if label in results.manifest["offline"] else label
 
 

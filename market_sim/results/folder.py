@@ -1,4 +1,7 @@
-"""The output folder: whose it is, who is writing to it, and which files are ours."""
+"""A folder that one process writes at a time, and in which only our own files are touched.
+
+It knows nothing of scenarios or tables: `Output` tells the life of a folder in a command.
+"""
 
 import contextlib
 import errno
@@ -12,10 +15,10 @@ from typing import IO, Any
 
 import filelock
 
-from market_sim.core.errors import InputError, RunError, notices
-from market_sim.core.version import build
-from market_sim.results.manifest import MANIFEST, new_manifest, read_manifest
-from market_sim.scenario.scenario import Scenario
+from market_sim.core.errors import InputError, RunError
+from market_sim.results.manifest import MANIFEST, read_manifest
+
+_WINDOWS_DEVICE = r"(?i)(con|prn|aux|nul|com\d|lpt\d)(\..*)?"
 
 
 def default_folder(name: str) -> Path:
@@ -24,22 +27,25 @@ def default_folder(name: str) -> Path:
 
 def file_name(text: str) -> str:
     """Any text as one harmless part of a path."""
-    name = re.sub(r"[^\w.-]+", "_", text).strip(".-").encode()[:100].decode(errors="ignore")
-    return f"_{name}" if re.fullmatch(r"(?i)|(con|prn|aux|nul|com\d|lpt\d)(\..*)?", name) else name
+    harmless = re.sub(r"[^\w.-]+", "_", text).strip(".-")
+    name = harmless.encode()[:100].decode(errors="ignore")
+    if not name or re.fullmatch(_WINDOWS_DEVICE, name):
+        return f"_{name}"
+    return name
 
 
 class Folder:
-    """An output folder that this process alone may write. Its manifest lists what we wrote."""
+    """An output folder. Its manifest lists the files that we wrote, and only `note` saves it."""
 
     def __init__(self, path: Path, manifest: dict[str, Any]) -> None:
-        self.path, self.manifest = path, manifest
-        self.work = path / ".market-sim"
-        self.batches = self.work / "batches"
+        self.path = path
+        self.manifest = manifest
+        self.work = path / ".market-sim"  # the lock, drafts, and subfolders of work in progress
 
     @classmethod
     @contextlib.contextmanager
-    def reopen(cls, path: Path) -> Iterator["Folder"]:
-        """Lock the folder, and read its manifest if it has one."""
+    def locked(cls, path: Path) -> Iterator["Folder"]:
+        """The folder, for this process alone, with its manifest if it has one."""
         folder = cls(path, {})
         lock = filelock.FileLock(folder.work / "lock", timeout=0)
         try:
@@ -48,7 +54,8 @@ class Folder:
         except filelock.Timeout:
             raise InputError(f"{path}: another market-sim process is writing here") from None
         except OSError as error:
-            failure = RunError if error.errno in (errno.ENOSPC, errno.EDQUOT) else InputError
+            disk_is_full = error.errno in (errno.ENOSPC, errno.EDQUOT)
+            failure = RunError if disk_is_full else InputError
             raise failure(f"{path}: cannot be written: {error.strerror}") from None
         try:
             folder.manifest = read_manifest(path) or {}
@@ -61,80 +68,37 @@ class Folder:
         finally:
             lock.release()
 
-    @classmethod
-    @contextlib.contextmanager
-    def open(
-        cls, path: Path, scenario: Scenario, force: bool, names: Iterable[str]
-    ) -> Iterator["Folder"]:
-        """Take the folder for a scenario, which will write the files with these names."""
-        names = [*names, "scenario.yaml"]
-        cls(path, read_manifest(path) or {})._check(scenario, force, names)  # before any write
-        with cls.reopen(path) as folder:
-            folder._check(scenario, force, names)
-            if folder.manifest.get("fingerprint") != scenario.fingerprint:
-                folder._clear(scenario)
-            folder.note(name=scenario.name)
-            yield folder
-
-    def earlier_batches(self, force: bool) -> list[Path]:
-        """The batches that a run may build on: none if it is forced, or of another build."""
-        before = self.manifest.get("batches_by")
-        if before not in (None, build()) and not force:
-            notices.warning("%s was made by %s; computing anew.", self.path, before)
-        if (force or before != build()) and self.batches.exists():
-            shutil.rmtree(self.batches)
-        self.batches.mkdir(exist_ok=True)
-        self.note(batches_by=build())
-        return sorted(self.batches.glob("*.runs"))
-
-    def _check(self, scenario: Scenario, force: bool, names: list[str]) -> None:
-        if not force and self.manifest.get("fingerprint") not in (None, scenario.fingerprint):
-            before = self.manifest.get("inputs", {})
-            changed = [
-                name for name, now in scenario.inputs.items() if before.get(name, now) != now
-            ]
-            why = f" ({', '.join(changed)} changed)" if changed else ""
-            raise InputError(
-                f"{self.path}: holds results of a different scenario{why}. "
-                "Use --force to replace them, or --out for another folder."
-            )
-        self._check_ours(names)
-
-    def _check_ours(self, names: Iterable[str]) -> None:
-        for name in names:
-            if os.path.lexists(self.path / name) and name not in self.manifest.get("files", ()):
-                raise InputError(
-                    f"{self.path / name}: was not written by market-sim, and is not replaced. "
-                    "Move it, or use --out for another folder."
-                )
-
-    def _clear(self, scenario: Scenario) -> None:
-        if self.batches.exists():
-            shutil.rmtree(self.batches)
-        read = scenario.path and scenario.path.resolve()
-        kept = [
-            name for name in self.manifest.get("files", []) if (self.path / name).resolve() == read
-        ]
-        self.remove([name for name in self.manifest.get("files", []) if name not in kept])
-        self.manifest = new_manifest(scenario) | {"files": kept}
-
-    def remove(self, names: Iterable[str]) -> None:
-        """Delete those of these files that we wrote."""
-        for name in set(names) & set(self.manifest.get("files", ())):
-            path = self.path / name
-            if path.parent.resolve().is_relative_to(self.path.resolve()) and not path.is_dir():
-                path.unlink(missing_ok=True)
-            self.manifest["files"].remove(name)
-
-    def remove_under(self, *subfolders: str) -> None:
-        files = self.manifest["files"]
-        self.remove([name for name in files if PurePosixPath(name).parts[0] in subfolders])
+    @property
+    def files(self) -> list[str]:
+        """The names of the files that we wrote."""
+        return list(self.manifest.get("files", ()))
 
     def note(self, **entries: Any) -> None:
         """Save the manifest, with these entries."""
         self.manifest |= entries
         with self.replacing(self.path / MANIFEST) as file:
             file.write(json.dumps(self.manifest, indent=2).encode() + b"\n")
+
+    def check_ours(self, names: Iterable[str]) -> None:
+        """Refuse if someone else's file has one of these names."""
+        for name in names:
+            if os.path.lexists(self.path / name) and name not in self.files:
+                raise InputError(
+                    f"{self.path / name}: was not written by market-sim, and is not replaced. "
+                    "Move it, or use --out for another folder."
+                )
+
+    def write(self, name: str, content: str | bytes) -> None:
+        with self.writing(name) as file:
+            file.write(content.encode() if isinstance(content, str) else content)
+
+    def writing(self, name: str) -> contextlib.AbstractContextManager[IO[bytes]]:
+        """`replacing`, for a file that users see. It is listed as ours before it exists."""
+        self.check_ours([name])
+        if name not in self.files:
+            self.note(files=sorted([*self.files, name]))
+        (self.path / name).parent.mkdir(exist_ok=True)
+        return self.replacing(self.path / name)
 
     @contextlib.contextmanager
     def replacing(self, path: Path) -> Iterator[IO[bytes]]:
@@ -149,14 +113,20 @@ class Folder:
         finally:
             draft.unlink(missing_ok=True)
 
-    def writing(self, name: str) -> contextlib.AbstractContextManager[IO[bytes]]:
-        """`replacing`, for a file that users see."""
-        self._check_ours([name])
-        if name not in self.manifest["files"]:
-            self.note(files=sorted([*self.manifest["files"], name]))
-        (self.path / name).parent.mkdir(exist_ok=True)
-        return self.replacing(self.path / name)
+    def remove(self, names: Iterable[str]) -> None:
+        """Delete those of these files that we wrote."""
+        for name in set(names) & set(self.files):
+            path = self.path / name
+            is_inside = path.parent.resolve().is_relative_to(self.path.resolve())
+            if is_inside and not path.is_dir():
+                path.unlink(missing_ok=True)
+            self.manifest["files"].remove(name)
 
-    def write(self, name: str, content: str | bytes) -> None:
-        with self.writing(name) as file:
-            file.write(content.encode() if isinstance(content, str) else content)
+    def remove_under(self, *subfolders: str) -> None:
+        self.remove(name for name in self.files if PurePosixPath(name).parts[0] in subfolders)
+
+    def remove_work(self) -> None:
+        """Delete all work in progress."""
+        for path in self.work.iterdir():
+            if path.is_dir():
+                shutil.rmtree(path)

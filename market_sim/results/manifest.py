@@ -42,8 +42,7 @@ def read_manifest(path: Path) -> dict[str, Any] | None:
         manifest = json.loads((path / MANIFEST).read_bytes())
         if manifest["format"] > FORMAT:
             raise InputError(f"{path}: was written by a later market-sim; upgrade to open it")
-        if not (isinstance(manifest["files"], list) and manifest["fingerprint"]):
-            raise TypeError
+        is_ours = isinstance(manifest["files"], list) and manifest["fingerprint"]
     except (FileNotFoundError, NotADirectoryError):
         return None
     except InputError:
@@ -51,7 +50,9 @@ def read_manifest(path: Path) -> dict[str, Any] | None:
     except OSError as error:
         raise InputError(f"{path / MANIFEST}: cannot be read: {error.strerror}") from None
     except (ValueError, KeyError, TypeError):
-        raise InputError(f"{path / MANIFEST}: is damaged or not ours; use another folder") from None
+        is_ours = False
+    if not is_ours:
+        raise InputError(f"{path / MANIFEST}: is damaged or not ours; use another folder")
     return dict(manifest)
 
 

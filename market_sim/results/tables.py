@@ -1,35 +1,53 @@
-"""Results, in memory or in a folder."""
+"""The tables and the manifest of a scenario's results, in memory or in a folder."""
 
 import contextlib
-import html
-import os
-from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple, Self
 
 import polars as pl
 
 from market_sim.core.errors import InputError
-from market_sim.report.findings import audit_findings, run_findings, stress_findings
 from market_sim.results.manifest import finished_manifest
 from market_sim.scenario import yaml_text
 
 HELD_BYTES = 8_000_000
 
 
-def _stamp(path: Path) -> tuple[int, int]:
-    return path.stat().st_mtime_ns, path.stat().st_size
+class _Stamp(NamedTuple):
+    modified: int
+    size: int
+
+    @classmethod
+    def of(cls, path: Path) -> Self:
+        status = path.stat()
+        return cls(status.st_mtime_ns, status.st_size)
 
 
-@contextlib.contextmanager
-def _reading(path: Path) -> Iterator[None]:
-    try:
-        yield
-    except (OSError, pl.exceptions.PolarsError) as error:
-        raise InputError(f"{path}: cannot be read: {getattr(error, 'strerror', error)}") from None
+class _TableFile:
+    """A Parquet file that a later run may replace. A small one is held, and a large one watched."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.stamp: _Stamp | None = None
+        self.content: bytes | None = None
+        with contextlib.suppress(OSError):  # a missing table is an error only if it is used
+            self.stamp = _Stamp.of(path)
+            if self.stamp.size <= HELD_BYTES:
+                self.content = path.read_bytes()
+
+    def read(self) -> pl.DataFrame:
+        try:
+            if self.content is not None:
+                return pl.read_parquet(self.content)
+            if _Stamp.of(self.path) != self.stamp:
+                raise InputError(f"{self.path}: has been replaced; open it with load_results")
+            return pl.read_parquet(self.path.read_bytes())
+        except (OSError, pl.exceptions.PolarsError) as error:
+            cause = getattr(error, "strerror", error)
+            raise InputError(f"{self.path}: cannot be read: {cause}") from None
 
 
-class Results:
+class ResultTables:
     """The tables of a scenario, as Polars frames. One that was not produced is empty."""
 
     def __init__(
@@ -43,23 +61,16 @@ class Results:
         self.scenario = scenario
         self.folder = folder
         self._tables = tables
-        # A later run may replace the files. Small ones are held, and large ones are watched.
-        self._stored: dict[str, bytes | tuple[int, int]] = {}
-        for path in (folder / name for name in manifest["files"]) if folder else ():
-            if path.suffix == ".parquet" and path.parent == folder:
-                self._stored[path.stem] = (0, 0)  # a missing table is an error only if it is used
-                with contextlib.suppress(OSError):
-                    small = path.stat().st_size <= HELD_BYTES
-                    self._stored[path.stem] = path.read_bytes() if small else _stamp(path)
+        self._files: dict[str, _TableFile] = {}
+        if folder is not None:
+            for name in manifest["files"]:
+                path = folder / name
+                if path.suffix == ".parquet" and path.parent == folder:
+                    self._files[path.stem] = _TableFile(path)
 
     def _table(self, name: str) -> pl.DataFrame:
-        if self.folder and name in self._stored and name not in self._tables:
-            path, stored = self.folder / f"{name}.parquet", self._stored[name]
-            with _reading(path):
-                if not isinstance(stored, bytes) and stored != _stamp(path):
-                    raise InputError(f"{path}: has been replaced; open it with load_results")
-                content = stored if isinstance(stored, bytes) else path.read_bytes()
-                self._tables[name] = pl.read_parquet(content)
+        if name in self._files and name not in self._tables:
+            self._tables[name] = self._files[name].read()
         return self._tables.get(name, pl.DataFrame())
 
     @property
@@ -112,24 +123,8 @@ class Results:
         """A row for each point and policy, after a search for the worst market."""
         return self._table("stress")
 
-    @property
-    def findings(self) -> list[str]:
-        """What the tables say, in a few sentences for people to read."""
-        of_runs = run_findings(self.manifest, self.summary, self.comparisons)
-        return of_runs + audit_findings(self.audit) + stress_findings(self.stress)
 
-    def __repr__(self) -> str:
-        tables = [str(table) for table in (self.summary, self.audit, self.stress) if table.height]
-        return "\n".join([f"Results of {self.manifest['name']}", *self.findings, *tables])
-
-    def _repr_html_(self) -> str:
-        name, text = html.escape(self.manifest["name"]), html.escape(" ".join(self.findings))
-        tables = [t._repr_html_() for t in (self.summary, self.audit, self.stress) if t.height]
-        return f"<p><strong>{name}.</strong> {text}</p>{''.join(tables)}"
-
-
-def load_results(folder: str | os.PathLike[str]) -> Results:
-    """Open a results folder. Each table is read when it is first used, and no code is run."""
-    path = Path(folder)
-    manifest = finished_manifest(path)
-    return Results(manifest, yaml_text.read(path / "scenario.yaml")[0], {}, path.absolute())
+def load_tables(folder: Path) -> ResultTables:
+    manifest = finished_manifest(folder)
+    scenario, _ = yaml_text.read(folder / "scenario.yaml")
+    return ResultTables(manifest, scenario, {}, folder.absolute())

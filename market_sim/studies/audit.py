@@ -15,7 +15,7 @@ from market_sim.market.bid_table import ANY_TASK
 from market_sim.market.market import Market
 from market_sim.market.money import NONE, UNIT, show, to_micros
 from market_sim.results.output import Output
-from market_sim.results.tables import Results
+from market_sim.results.tables import ResultTables
 from market_sim.scenario.scenario import Point, Scenario
 from market_sim.studies.misreports import DEVIATIONS, Examination, Lie, examine
 from market_sim.studies.study import blaming, each_policy, save_scenario, stem
@@ -39,7 +39,7 @@ def audit_scenario(
     sample: int | None = None,
     force: bool = False,
     progress: Progress | None = None,
-) -> Results:
+) -> ResultTables:
     """Audit each policy in the first replication of each point."""
     if sample is None:
         sample = min(max(1000 // len(scenario.points), 20), 200)

@@ -9,7 +9,7 @@ from market_sim.core.errors import InputError, notices
 from market_sim.core.streams import Streams
 from market_sim.market.money import UNIT
 from market_sim.results.output import Output
-from market_sim.results.tables import Results
+from market_sim.results.tables import ResultTables
 from market_sim.scenario.scenario import Scenario
 from market_sim.studies.adversary import Adversary
 from market_sim.studies.study import blaming, each_policy, save_scenario, stem
@@ -33,7 +33,7 @@ def stress_scenario(
     effort: int | None = None,
     force: bool = False,
     progress: Progress | None = None,
-) -> Results:
+) -> ResultTables:
     """Search within the size, budget and bid range of each point's first replication."""
     if effort is not None and (not isinstance(effort, int) or effort < 1):
         raise InputError(f"the effort must be at least 1 market, not {effort!r}")

@@ -1,6 +1,5 @@
 """Computing a batch of replications. This is all that runs in a worker process."""
 
-import math
 import time
 import traceback
 from dataclasses import dataclass, field
@@ -18,6 +17,7 @@ from market_sim.engine.simulation import simulate
 from market_sim.market.money import MOST, UNIT
 from market_sim.offline.opt import Frontier, frontier
 from market_sim.policies.policy import Policy
+from market_sim.results.statistics import ratio
 from market_sim.sweeps.job import Job, Span, has_story
 
 KEYS = {"point": pl.Int64, "replication": pl.Int64, "slot": pl.Int64, "policy": pl.String}
@@ -159,10 +159,6 @@ def _play(
     log = EventLog()
     outcome = simulate(stage, policy, budget, log)
     return replay(stage, policy, budget) if compiled else outcome, log.frame(stage.market)
-
-
-def ratio(opt: float, assigned: float) -> float:
-    return opt / assigned if assigned else math.inf if opt else 1.0
 
 
 def measures(outcome: Outcome, budget: int, opt: int, opt_cost: int) -> tuple[float, ...]:

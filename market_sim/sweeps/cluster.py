@@ -26,7 +26,8 @@ class Cluster:
             raise InputError("--dask needs the extra 'cluster': pip install '.[cluster]'") from None
         for name in ("distributed", "distributed.client"):  # they log tracebacks of what we report
             logging.getLogger(name).setLevel(logging.CRITICAL)
-        self.address, packed = address, pack(job)
+        packed = pack(job)
+        self.address = address
         self.gone = f"the Dask scheduler at {address} is gone; finished batches are kept"
         try:
             with ThreadPoolExecutor(1) as thread:  # a notebook's own thread has a running loop
@@ -40,22 +41,31 @@ class Cluster:
         # As a task's result, the job is sent again if the workers that hold it are lost.
         self.job = self.client.submit(bytes, packed, key=f"market-sim-job-{uuid.uuid4().hex}")
         self.executor = self.client.get_executor(pure=False)
-        self.threads, self.asked, self.last_seen = 0, 0.0, time.monotonic()
+        self.threads = 0
+        self.asked_at = 0.0
+        self.worker_seen_at = time.monotonic()
 
     def width(self) -> int:
-        if time.monotonic() - self.asked > 1:
-            self.asked = time.monotonic()
-            try:
-                had, self.threads = self.threads, sum(self.client.nthreads().values())
-            except Exception:
-                raise RunError(self.gone) from None
-            if self.threads:
-                self.last_seen = self.asked
-            elif self.asked - self.last_seen > WORKERLESS_SECONDS:
-                raise RunError(f"the Dask cluster at {self.address} has no workers")
-            elif had or self.asked - self.last_seen < 1:
-                notices.warning("Waiting up to %d s for a Dask worker.", WORKERLESS_SECONDS)
+        if time.monotonic() - self.asked_at > 1:
+            self._count_threads()
         return 2 * self.threads
+
+    def _count_threads(self) -> None:
+        self.asked_at = time.monotonic()
+        had_workers = self.threads > 0
+        try:
+            self.threads = sum(self.client.nthreads().values())
+        except Exception:
+            raise RunError(self.gone) from None
+        if self.threads:
+            self.worker_seen_at = self.asked_at
+            return
+        waited = self.asked_at - self.worker_seen_at
+        if waited > WORKERLESS_SECONDS:
+            raise RunError(f"the Dask cluster at {self.address} has no workers")
+        wait_has_just_begun = had_workers or waited < 1
+        if wait_has_just_begun:
+            notices.warning("Waiting up to %d s for a Dask worker.", WORKERLESS_SECONDS)
 
     def submit(self, spans: list[Span]) -> Future[Batch]:
         future: Future[Batch] = self.executor.submit(_compute_there, self.job, build(), spans)

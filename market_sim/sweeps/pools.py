@@ -54,7 +54,8 @@ class Processes:
 
     def __init__(self, job: Job, jobs: int) -> None:
         warm_up(job)
-        self.packed, self.jobs = pack(job), jobs
+        self.packed = pack(job)
+        self.jobs = jobs
         self.executor: Executor | None = None
 
     def width(self) -> int:

@@ -1,6 +1,7 @@
 """Running a scenario to its tables."""
 
 import math
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -9,9 +10,9 @@ import polars as pl
 from market_sim.core.errors import InputError, RunError, notices
 from market_sim.results.output import Output
 from market_sim.results.statistics import COMPARISONS, SUMMARY, tallies
-from market_sim.results.tables import Results
+from market_sim.results.tables import ResultTables
 from market_sim.scenario.keys import Engine, Precision
-from market_sim.scenario.scenario import Scenario
+from market_sim.scenario.scenario import Point, Scenario
 from market_sim.sources.hard import Staircase
 from market_sim.sources.traces import Trace
 from market_sim.sweeps.batch import FAILED, Batch
@@ -35,8 +36,9 @@ def run_scenario(
     force: bool = False,
     fail_fast: bool = False,
     progress: Progress | None = None,
-) -> Results:
-    if jobs is not None and (not isinstance(jobs, int) or not 1 <= jobs <= MOST_JOBS or dask):
+) -> ResultTables:
+    usable_jobs = isinstance(jobs, int) and 1 <= jobs <= MOST_JOBS and not dask
+    if jobs is not None and not usable_jobs:
         raise InputError(f"jobs must be from 1 to {MOST_JOBS}, and not given with a Dask address")
     job = plan(scenario, engine, events, fail_fast)
     _warn_of_sameness(scenario)
@@ -52,16 +54,17 @@ def run_scenario(
 
 
 def _warn_of_sameness(scenario: Scenario) -> None:
-    if scenario.replications != 1 and any(
-        isinstance(point.market, Trace)
-        and not point.market.is_random()
-        and all(policy.is_builtin() and policy.choice != "random" for policy in point.policies)
-        for point in scenario.points
-    ):
+    if scenario.replications != 1 and any(map(_never_varies, scenario.points)):
         notices.warning(
             "A trace in a fixed order gives the same rows in every replication, and intervals of "
             "no width. Use 'order: shuffled' to see how much the order matters."
         )
+
+
+def _never_varies(point: Point) -> bool:
+    if not isinstance(point.market, Trace) or point.market.is_random():
+        return False
+    return all(policy.is_builtin() and policy.choice != "random" for policy in point.policies)
 
 
 def _replicate(scenario: Scenario, store: Store, scheduler: Scheduler, output: Output) -> list[int]:
@@ -69,77 +72,109 @@ def _replicate(scenario: Scenario, store: Store, scheduler: Scheduler, output: O
 
     def save(batch: Batch) -> None:
         store.add(batch)
-        failures = batch.tables["runs"].filter(FAILED)
-        if store.job.fail_fast and failures.height:
-            output.write("failures", [_failures(failures)])
-            first = failures.row(0, named=True)
-            where = scenario.where(scenario.points[first["point"]])
-            raise RunError(
-                f"{first['policy']} failed in replication {first['replication']}"
-                f"{' at ' + where if where else ''}:\n{first['traceback'].rstrip()}"
-            )
+        if store.job.fail_fast:
+            _stop_at_failure(batch, output)
 
-    asked, points = scenario.replications, scenario.points
-    first = min(FIRST_LOOK, asked.max) if isinstance(asked, Precision) else asked
-    targets = [first] * len(points)
-    if done := sum(
-        len(points[i].policies) * (p.stop - p.start) for i in store.pieces for p in store.pieces[i]
-    ):
-        notices.info("Resuming, with %s runs already done.", f"{done:,}")
-    scheduler.run(store.missing(targets), save)
-    unsettled, loose = set(range(len(points))), 0
-    # Each look depends only on the rows before it, so the path is the same for any pool.
-    while isinstance(asked, Precision) and unsettled:
-        looked_at = [target * (index in unsettled) for index, target in enumerate(targets)]
-        for index, tally in tallies(store.blocks("runs", looked_at), points):
-            excess = tally.margin() / asked.precision
-            if excess <= 1 or targets[index] == asked.max:
-                unsettled.remove(index)
-                loose += excess > 1
-            else:
-                growth = min(max(1.1 * min(excess, 2) ** 2, 1.2), 4)
-                targets[index] = min(math.ceil(targets[index] * growth), asked.max)
+    def reach(targets: list[int]) -> None:
         scheduler.run(store.missing(targets), save)
-    if loose:
-        notices.warning("%d of %d points reached 'max' before the precision.", loose, len(points))
+
+    if done := store.runs_held():
+        notices.info("Resuming, with %s runs already done.", f"{done:,}")
+    asked = scenario.replications
+    if isinstance(asked, Precision):
+        return _replicate_until_precise(asked, store, reach)
+    targets = [asked] * len(scenario.points)
+    reach(targets)
     return targets
 
 
-def _write(job: Job, store: Store, targets: list[int], output: Output) -> Results:
-    output.begin()
-    output.write(
-        "runs", (b.filter(~FAILED).drop("traceback") for b in store.blocks("runs", targets))
-    )
-    summary, comparisons, failed = [], [], 0
-    for index, tally in tallies(store.blocks("runs", targets), job.points):
-        rows = list(tally.summary())
-        summary += [(index, *row) for row in rows]
-        comparisons += [(index, *row) for row in tally.comparisons()]
-        failed += sum(targets[index] - row[1] for row in rows)
-    for name, rows, schema in (
-        ("summary", summary, SUMMARY),
-        ("comparisons", comparisons, COMPARISONS),
-    ):
-        output.write(name, [pl.DataFrame(rows, {"point": pl.Int64} | schema, orient="row")])
-    if failed:
-        output.write(
-            "failures", (_failures(b.filter(FAILED)) for b in store.blocks("runs", targets))
+def _replicate_until_precise(
+    asked: Precision, store: Store, reach: Callable[[list[int]], None]
+) -> list[int]:
+    """Each look depends only on the rows before it, so the path is the same for any pool."""
+    points = store.job.points
+    targets = [min(FIRST_LOOK, asked.max)] * len(points)
+    unsettled = set(range(len(points)))
+    imprecise = 0
+    while unsettled:
+        reach(targets)
+        looked_at = [target if index in unsettled else 0 for index, target in enumerate(targets)]
+        for index, tally in tallies(store.blocks("runs", looked_at), points):
+            excess = tally.margin() / asked.precision
+            if excess <= 1:
+                unsettled.remove(index)
+            elif targets[index] == asked.max:
+                unsettled.remove(index)
+                imprecise += 1
+            else:
+                targets[index] = min(math.ceil(targets[index] * _growth(excess)), asked.max)
+    if imprecise:
+        notices.warning(
+            "%d of %d points reached 'max' before the precision.", imprecise, len(points)
         )
+    return targets
+
+
+def _growth(excess: float) -> float:
+    """By what to multiply the replications of an interval that is `excess` times too wide."""
+    needed = min(excess, 2) ** 2  # an interval narrows as the square root
+    return min(max(1.1 * needed, 1.2), 4)
+
+
+def _stop_at_failure(batch: Batch, output: Output) -> None:
+    failures = batch.tables["runs"].filter(FAILED)
+    if failures.is_empty():
+        return
+    output.write("failures", [_failures(failures)])
+    first = failures.row(0, named=True)
+    where = output.scenario.where(output.scenario.points[first["point"]])
+    at = f" at {where}" if where else ""
+    raise RunError(
+        f"{first['policy']} failed in replication {first['replication']}{at}:\n"
+        f"{first['traceback'].rstrip()}"
+    )
+
+
+def _write(job: Job, store: Store, targets: list[int], output: Output) -> ResultTables:
+    def runs() -> Iterator[pl.DataFrame]:
+        return store.blocks("runs", targets)
+
+    output.begin()
+    output.write("runs", (block.filter(~FAILED).drop("traceback") for block in runs()))
+    summary, comparisons = _statistics(runs(), job.points)
+    output.write("summary", [summary])
+    output.write("comparisons", [comparisons])
+    finished = int(summary["replications"].sum())
+    failed = sum(targets[index] for index in summary["point"]) - finished
+    if failed:
+        output.write("failures", (_failures(block.filter(FAILED)) for block in runs()))
     if job.events or store.holds("events"):
         output.write("events", store.blocks("events", targets))
+    showcase_only = [1 if index == job.showcase else 0 for index in range(len(targets))]
     for name in ("story", "curve"):
-        output.write(
-            name, store.blocks(name, [index == job.showcase for index in range(len(targets))])
-        )
+        output.write(name, store.blocks(name, showcase_only))
+
     engines = job.engines()
-    details: dict[str, Any] = {
-        "runs": sum(row[2] for row in summary),
-        "failed": failed,
-        "engines": engines,
-    }
-    if len(job.points) == 1 and isinstance(market := job.points[0].market, Staircase):
+    details: dict[str, Any] = {"runs": finished, "failed": failed, "engines": engines}
+    market = job.points[0].market
+    if len(job.points) == 1 and isinstance(market, Staircase):
         details["share_limit"] = market.share_limit()
     return output.finish(details, engine=engine_name(set(engines.values())))
+
+
+def _statistics(
+    runs: Iterator[pl.DataFrame], points: Sequence[Point]
+) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """The tables `summary` and `comparisons`."""
+    summary, comparisons = [], []
+    for index, tally in tallies(runs, points):
+        summary += [(index, *row) for row in tally.summary()]
+        comparisons += [(index, *row) for row in tally.comparisons()]
+    point = {"point": pl.Int64}
+    return (
+        pl.DataFrame(summary, point | SUMMARY, orient="row"),
+        pl.DataFrame(comparisons, point | COMPARISONS, orient="row"),
+    )
 
 
 def _failures(runs: pl.DataFrame) -> pl.DataFrame:

@@ -1,23 +1,30 @@
 """Finished batches, on disk or in memory, and reading them back in order."""
 
-import io
+import shutil
 import uuid
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
 
 import polars as pl
 
+from market_sim.core.errors import notices
+from market_sim.core.version import build
 from market_sim.results.folder import Folder
+from market_sim.results.table_files import parquet_bytes
 from market_sim.sweeps.batch import FAILED, Batch
 from market_sim.sweeps.job import Job, Span
 
 BLOCK_ROWS = 50_000
 BLOCK_REPLICATIONS = 10_000  # fixed, so that sums of floats never depend on anything else
 
+_SUBFOLDER = "batches"
 _TABLES = ("events", "story", "curve", "runs")  # runs are written last, and mark a batch as whole
+_REPLICATION = ["point", "replication"]
+
+Kept = Mapping[str, Path | pl.DataFrame]  # a batch's tables, each in a file or in memory
 
 
 class Piece(NamedTuple):
@@ -25,122 +32,168 @@ class Piece(NamedTuple):
 
     start: int
     stop: int
-    tables: dict[str, Path | pl.DataFrame]
+    tables: Kept
+
+
+class Range(NamedTuple):
+    """Replications `start` to `stop - 1` of one point."""
+
+    point: int
+    start: int
+    stop: int
 
 
 class Store:
-    def __init__(self, job: Job, folder: Folder | None, force: bool) -> None:
-        self.job, self.folder = job, folder
-        self.pieces: dict[int, list[Piece]] = defaultdict(list)
-        for runs in folder.earlier_batches(force) if folder else ():
-            self._recover(runs)
+    """The batches of one job. With a folder, it takes up those that an earlier run left there."""
 
-    def _recover(self, path: Path) -> None:
+    def __init__(self, job: Job, folder: Folder | None, force: bool) -> None:
+        self.job = job
+        self.folder = folder
+        self.pieces: dict[int, list[Piece]] = defaultdict(list)  # by point
+        if folder is not None:
+            for runs_file in _earlier_batches(folder, force):
+                self._recover(runs_file)
+
+    def _recover(self, runs_file: Path) -> None:
         """Take up an earlier batch, unless it has failures, lacks wanted events or is damaged."""
-        tables = {name: path.with_suffix(f".{name}") for name in _TABLES}
-        found = {name: table for name, table in tables.items() if table.exists()}
+        paths = {name: runs_file.with_suffix(f".{name}") for name in _TABLES}
+        found = {name: path for name, path in paths.items() if path.exists()}
+        lacks_events = self.job.events and "events" not in found
         try:
-            runs = pl.read_parquet(path.read_bytes(), columns=["point", "replication", "traceback"])
-            if runs.filter(FAILED).is_empty() and ("events" in found or not self.job.events):
-                self._index(runs, dict(found))
+            runs = pl.read_parquet(runs_file.read_bytes(), columns=[*_REPLICATION, "traceback"])
+            if runs.filter(FAILED).is_empty() and not lacks_events:
+                self._index(runs, found)
                 return
         except pl.exceptions.PolarsError:
             pass
-        for table in reversed(found.values()):
-            table.unlink()
+        for path in reversed(found.values()):
+            path.unlink()
 
     def add(self, batch: Batch) -> None:
-        # A run that failed is tried again on resuming, so it must not share a file with the rest.
-        runs = batch.tables["runs"]
-        failed = runs.filter(FAILED).select("point", "replication")
-        for how in ("anti", "semi") if failed.height else (None,):
-            tables = {
-                name: table.join(failed, ["point", "replication"], how) if how else table
-                for name, table in batch.tables.items()
-            }
+        for tables in _failures_apart(batch.tables):
             if tables["runs"].height:
                 self._index(tables["runs"], self._save(tables))
 
-    def _save(self, tables: dict[str, pl.DataFrame]) -> dict[str, Path | pl.DataFrame]:
+    def _save(self, tables: dict[str, pl.DataFrame]) -> Kept:
         if self.folder is None:
-            return dict(tables)
-        stem, paths = uuid.uuid4().hex, dict[str, Path | pl.DataFrame]()
-        for name in (name for name in _TABLES if name in tables):
-            paths[name] = path = self.folder.batches / f"{stem}.{name}"
-            tables[name].write_parquet(buffer := io.BytesIO())
+            return tables
+        stem = self.folder.work / _SUBFOLDER / uuid.uuid4().hex
+        paths = {name: stem.with_suffix(f".{name}") for name in _TABLES if name in tables}
+        for name, path in paths.items():
             with self.folder.replacing(path) as file:
-                file.write(buffer.getbuffer())
+                file.write(parquet_bytes(tables[name]))
         return paths
 
-    def _index(self, runs: pl.DataFrame, tables: dict[str, Path | pl.DataFrame]) -> None:
-        done = runs.select("point", "replication").unique().sort("point", "replication")
+    def _index(self, runs: pl.DataFrame, tables: Kept) -> None:
+        done = runs.select(_REPLICATION).unique().sort(_REPLICATION)
+        # This is constant while the replications follow one another.
         unbroken = (pl.col("replication") - pl.int_range(pl.len())).alias("unbroken")
         ranges = done.group_by("point", unbroken).agg(pl.min("replication"), pl.len())
         for point, _, start, count in ranges.iter_rows():
             self.pieces[point].append(Piece(start, start + count, tables))
 
-    def missing(self, targets: Sequence[int]) -> list[Span]:
-        """What is still to compute for each point to have this many replications."""
-        groups: dict[str, list[tuple[int, int, int]]] = defaultdict(list)
-        for index, target in enumerate(targets):
-            done = 0
-            for start, stop in [
-                *sorted(piece[:2] for piece in self.pieces[index]),
-                (target, target),
-            ]:
-                if done < min(start, target):
-                    groups[self.job.points[index].draw_key].append(
-                        (index, done, min(start, target))
-                    )
-                done = max(done, stop)
-        spans = []
-        for gaps in groups.values():
-            edges = sorted({edge for _, *ends in gaps for edge in ends})
-            for start, stop in pairwise(edges):
-                if points := tuple(index for index, low, high in gaps if low <= start < high):
-                    spans.append(Span(points, start, stop))
-        return spans
+    def runs_held(self) -> int:
+        return sum(
+            len(self.job.points[point].policies) * (piece.stop - piece.start)
+            for point, pieces in self.pieces.items()
+            for piece in pieces
+        )
 
     def holds(self, name: str) -> bool:
         """Whether every batch has this table."""
         return all(name in piece.tables for pieces in self.pieces.values() for piece in pieces)
 
+    def missing(self, targets: Sequence[int]) -> list[Span]:
+        """What is still to compute for each point to have this many replications."""
+        gaps_by_draw: dict[str, list[Range]] = defaultdict(list)
+        for point, target in enumerate(targets):
+            for gap in self._gaps(point, target):
+                gaps_by_draw[self.job.points[point].draw_key].append(gap)
+        return [span for gaps in gaps_by_draw.values() for span in _shared_spans(gaps)]
+
+    def _gaps(self, point: int, target: int) -> Iterator[Range]:
+        done = 0
+        for piece in sorted(self.pieces[point], key=lambda piece: piece.start):
+            gap_ends = min(piece.start, target)
+            if done < gap_ends:
+                yield Range(point, done, gap_ends)
+            done = max(done, piece.stop)
+        if done < target:
+            yield Range(point, done, target)
+
     def blocks(self, name: str, targets: Sequence[int]) -> Iterator[pl.DataFrame]:
         """A table in order of point, replication and policy, a bounded part at a time."""
-        wanted: list[tuple[int, int, int]] = []
+        wanted: list[Range] = []
         rows = 0.0
         for index, target in enumerate(targets):
             point = self.job.points[index]
-            each, stride = float(len(point.policies)), BLOCK_REPLICATIONS
+            rows_a_replication = float(len(point.policies))
+            stride = BLOCK_REPLICATIONS
             if name == "events":
-                each *= max(point.size.arrivals / 10, 1)
-                stride = max(1, int(BLOCK_ROWS / each))
+                rows_a_replication *= max(point.size.arrivals / 10, 1)
+                stride = max(1, int(BLOCK_ROWS / rows_a_replication))
             for start in range(0, target, stride):
-                wanted.append((index, start, min(start + stride, target)))
-                rows += each * (wanted[-1][2] - start)
+                stop = min(start + stride, target)
+                wanted.append(Range(index, start, stop))
+                rows += rows_a_replication * (stop - start)
                 # A block has one range of each point, so that each range is summed by itself.
-                if rows >= BLOCK_ROWS or start + stride < target:
+                if rows >= BLOCK_ROWS or stop < target:
                     yield from self._read(name, wanted)
                     wanted, rows = [], 0
         yield from self._read(name, wanted)
 
-    def _read(self, name: str, wanted: list[tuple[int, int, int]]) -> Iterator[pl.DataFrame]:
+    def _read(self, name: str, wanted: list[Range]) -> Iterator[pl.DataFrame]:
+        # Pieces of one batch share its tables, which are read once.
         sources = {
             id(piece.tables): piece.tables[name]
-            for index, start, stop in wanted
-            for piece in self.pieces[index]
+            for point, start, stop in wanted
+            for piece in self.pieces[point]
             if piece.start < stop and start < piece.stop and name in piece.tables
         }
         if not sources:
             return
-        ranges = pl.DataFrame(wanted, schema=["point", "start", "stop"], orient="row")
+        ranges = pl.DataFrame(wanted, schema=Range._fields, orient="row")
         within = pl.col("replication").is_between("start", "stop", closed="left")
-        parts = (
-            pl.read_parquet(s.read_bytes()) if isinstance(s, Path) else s for s in sources.values()
-        )
         table = pl.concat(
             part.join(ranges, "point", maintain_order="left").filter(within).drop("start", "stop")
-            for part in parts
+            for part in map(_in_memory, sources.values())
         )
         keys = [key for key in ("point", "replication", "slot") if key in table.columns]
         yield table.sort(keys, maintain_order=True)
+
+
+def _earlier_batches(folder: Folder, force: bool) -> list[Path]:
+    """The batches that a run may build on: none if it is forced, or of another build."""
+    batches = folder.work / _SUBFOLDER
+    made_by = folder.manifest.get("batches_by")
+    if made_by not in (None, build()) and not force:
+        notices.warning("%s was made by %s; computing anew.", folder.path, made_by)
+    reusable = made_by == build() and not force
+    if batches.exists() and not reusable:
+        shutil.rmtree(batches)
+    batches.mkdir(exist_ok=True)
+    folder.note(batches_by=build())
+    return sorted(batches.glob("*.runs"))
+
+
+def _failures_apart(tables: dict[str, pl.DataFrame]) -> list[dict[str, pl.DataFrame]]:
+    """A run that failed is tried again on resuming, so it must not share a file with the rest."""
+    failed = tables["runs"].filter(FAILED).select(_REPLICATION)
+    if failed.is_empty():
+        return [tables]
+    return [
+        {name: table.join(failed, _REPLICATION, "anti") for name, table in tables.items()},
+        {name: table.join(failed, _REPLICATION, "semi") for name, table in tables.items()},
+    ]
+
+
+def _shared_spans(gaps: list[Range]) -> Iterator[Span]:
+    """The gaps of points that share their draws, cut so that each market is drawn once."""
+    edges = sorted({gap.start for gap in gaps} | {gap.stop for gap in gaps})
+    for start, stop in pairwise(edges):
+        if points := tuple(gap.point for gap in gaps if gap.start <= start < gap.stop):
+            yield Span(points, start, stop)
+
+
+def _in_memory(table: Path | pl.DataFrame) -> pl.DataFrame:
+    return pl.read_parquet(table.read_bytes()) if isinstance(table, Path) else table

@@ -60,7 +60,7 @@ def test_the_papers_figures_have_the_line_ln_r(name, figure):
 
     changes = {"replications": 3} | ({"sweep.market.R": [2, 4, 8, 16]} if name == "figure1" else {})
     results = ms.run(ROOT / f"scenarios/paper/{name}.yaml", set=changes)
-    (picture,) = getattr(sweep_figures, figure)(results, canvas.Looks(["oha", "rpa"]))
+    picture = getattr(sweep_figures, figure)(results, canvas.Looks(["oha", "rpa"]))
     (ax,) = picture.figure.axes
     line = next(line for line in ax.lines if line.get_label() == "ln R")
     assert line.get_ydata()[-1] == pytest.approx(2.7726 if name == "figure1" else 3.912, abs=1e-3)

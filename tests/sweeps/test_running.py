@@ -9,7 +9,6 @@ import polars as pl
 import pytest
 
 import market_sim as ms
-from market_sim.results import folder
 from market_sim.results.folder import Folder
 from market_sim.sweeps import batch, scheduler
 from tests.samples import ROOT, SMALL, spec
@@ -200,7 +199,7 @@ def test_a_class_defined_in_a_notebook_resumes_until_it_changes(write):
 
 def test_rows_of_another_build_are_computed_anew(write, calls, monkeypatch, caplog):
     run()
-    monkeypatch.setattr(folder, "build", lambda: "a later build")
+    monkeypatch.setattr("market_sim.sweeps.store.build", lambda: "a later build")
     run()
     assert calls["drawn"] == 2 * list(range(6)) and "computing anew" in caplog.text
 
@@ -248,7 +247,7 @@ def test_results_do_not_change_with_their_folder(write, monkeypatch):
 
 def test_a_second_writer_is_refused(write):
     with (
-        Folder.reopen(Path("out")),
+        Folder.locked(Path("out")),
         pytest.raises(ms.InputError, match="another market-sim process"),
     ):
         run()

@@ -1,0 +1,44 @@
+"""Results as users get them: the tables, with what the report says of them."""
+
+import html
+import os
+from pathlib import Path
+
+import polars as pl
+
+from market_sim.report.findings import all_findings
+from market_sim.results.tables import ResultTables, load_tables
+
+
+class Results(ResultTables):
+    """The tables of a scenario, as Polars frames. One that was not produced is empty."""
+
+    @property
+    def findings(self) -> list[str]:
+        """What the tables say, in a few sentences for people to read."""
+        return all_findings(self)
+
+    def __repr__(self) -> str:
+        tables = map(str, self._overview())
+        return "\n".join([f"Results of {self.manifest['name']}", *self.findings, *tables])
+
+    def _repr_html_(self) -> str:
+        name = html.escape(self.manifest["name"])
+        findings = html.escape(" ".join(self.findings))
+        tables = "".join(table._repr_html_() for table in self._overview())
+        return f"<p><strong>{name}.</strong> {findings}</p>{tables}"
+
+    def _overview(self) -> list[pl.DataFrame]:
+        return [table for table in (self.summary, self.audit, self.stress) if table.height]
+
+
+def as_results(tables: ResultTables) -> Results:
+    """The same tables, with nothing read again: their folder may have changed since."""
+    results = Results.__new__(Results)
+    vars(results).update(vars(tables))
+    return results
+
+
+def load_results(folder: str | os.PathLike[str]) -> Results:
+    """Open a results folder. Each table is read when it is first used, and no code is run."""
+    return as_results(load_tables(Path(folder)))
