@@ -3,11 +3,15 @@
 import html
 import os
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import polars as pl
 
 from market_sim.report.findings import all_findings
 from market_sim.results.tables import ResultTables, load_tables
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 class Results(ResultTables):
@@ -17,6 +21,15 @@ class Results(ResultTables):
     def findings(self) -> list[str]:
         """What the tables say, in a few sentences for people to read."""
         return all_findings(self)
+
+    def plot(self, name: str | None = None) -> "Figure":
+        """One of the report's figures, by the name of its file in `figures/`. Default: the first.
+
+        It is a new Matplotlib figure, which pyplot does not know of. No folder is needed.
+        """
+        from market_sim.report.figures import plot  # seaborn takes seconds to import
+
+        return plot(self, name)
 
     def __repr__(self) -> str:
         tables = map(str, self._overview())

@@ -1,15 +1,20 @@
 """The look that all figures share."""
 
+import contextlib
 import io
+import logging
 import math
 import re
 import textwrap
-from collections.abc import Iterable, Sequence
+import warnings
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
-import matplotlib.figure
+import matplotlib
 import seaborn as sns
 from matplotlib.axes import Axes
+from matplotlib.backend_bases import RendererBase
+from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
@@ -38,16 +43,46 @@ STYLE: dict[Any, Any] = {
 }
 
 
+@contextlib.contextmanager
+def styled() -> Iterator[None]:
+    """Draw in our style, and leave Matplotlib's settings as they were."""
+    fonts = logging.getLogger("matplotlib.font_manager")
+    level = fonts.level
+    fonts.setLevel(logging.ERROR)
+    try:
+        with matplotlib.rc_context(STYLE), warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # of glyphs that the font lacks, and cramped layouts
+            yield
+    finally:
+        fonts.setLevel(level)
+
+
+class StyledFigure(Figure):
+    """Matplotlib makes ticks and picks fonts only as it renders, so the style must hold then."""
+
+    def draw(self, renderer: RendererBase) -> None:
+        with styled():
+            super().draw(renderer)
+
+    def savefig(self, *args: Any, **options: Any) -> None:
+        with styled():
+            super().savefig(*args, **options)
+
+    def encoded(self, form: str, dpi: int = 150) -> bytes:
+        undated = {"Date": None, "Creator": None} if form == "svg" else {"Software": None}
+        buffer = io.BytesIO()
+        self.savefig(buffer, format=form, dpi=dpi, metadata=undated)
+        return buffer.getvalue()
+
+    def _repr_png_(self) -> bytes:
+        """A notebook shows other figures only once pyplot has chosen a backend."""
+        return self.encoded("png", dpi=100)
+
+
 class Picture(NamedTuple):
     title: str
     caption: str
-    figure: matplotlib.figure.Figure
-
-    def encoded(self, form: str) -> bytes:
-        undated = {"Date": None, "Creator": None} if form == "svg" else {"Software": None}
-        buffer = io.BytesIO()
-        self.figure.savefig(buffer, format=form, dpi=150, metadata=undated)
-        return buffer.getvalue()
+    figure: StyledFigure
 
 
 class Looks:
@@ -89,11 +124,11 @@ def columns_for(panel_count: int) -> int:
     return 2 if panel_count <= 4 else 3
 
 
-def panels(count: int, height: float, **shared: Any) -> tuple[matplotlib.figure.Figure, list[Axes]]:
+def panels(count: int, height: float, **shared: Any) -> tuple[StyledFigure, list[Axes]]:
     """A figure of this many panels, each about `height` inches tall."""
     columns = columns_for(count)
     rows = math.ceil(count / columns)
-    figure = matplotlib.figure.Figure((WIDTH, 0.7 + rows * height), layout="constrained")
+    figure = StyledFigure((WIDTH, 0.7 + rows * height), layout="constrained")
     axes = list(figure.subplots(rows, columns, squeeze=False, **shared).flat)
     for index in range(count, len(axes)):
         axes[index].remove()
@@ -101,7 +136,7 @@ def panels(count: int, height: float, **shared: Any) -> tuple[matplotlib.figure.
     return figure, axes[:count]
 
 
-def legend(figure: matplotlib.figure.Figure, handles: Sequence[Any]) -> None:
+def legend(figure: Figure, handles: Sequence[Any]) -> None:
     """A legend above the panels, for which the figure grows."""
     names = [handle.get_label() for handle in handles]
     columns = max(1, min(len(names), 70 // (max(map(len, names), default=0) + 6)))

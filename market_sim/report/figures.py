@@ -1,18 +1,16 @@
 """Choosing and drawing the figures that suit some results."""
 
-import logging
-import warnings
 from collections.abc import Callable
 from typing import NamedTuple
 
-import matplotlib
+from matplotlib.figure import Figure
 
 from market_sim.core.errors import InputError, notices
 from market_sim.report import point_figures as point
 from market_sim.report import story_figures as story
 from market_sim.report import study_figures as study
 from market_sim.report import sweep_figures as sweep
-from market_sim.report.canvas import STYLE, Looks, Picture
+from market_sim.report.canvas import Looks, Picture, styled
 from market_sim.results.tables import ResultTables
 
 
@@ -29,7 +27,8 @@ class Kind(NamedTuple):
 
     def picture(self, results: ResultTables) -> Picture:
         looks = Looks(results.manifest["policies"], results.manifest["offline"])
-        return self.drawer(results, looks)
+        with styled():
+            return self.drawer(results, looks)
 
 
 KINDS = (
@@ -58,22 +57,31 @@ class Drawing(NamedTuple):
 def draw(results: ResultTables) -> list[Drawing]:
     """A figure that cannot be drawn is left out with a notice, and the rest go on."""
     drawings = []
-    logging.getLogger("matplotlib.font_manager").setLevel(logging.ERROR)
-    with matplotlib.rc_context(STYLE), warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # of glyphs that the font lacks, and of cramped layouts
-        for kind in KINDS:
-            try:
-                if kind.suits(results):
-                    drawings.append(_drawing(kind, results))
-            except InputError:
-                raise
-            except Exception as error:
-                name = kind.drawer.__name__
-                notices.warning("The figure '%s' could not be drawn: %r", name, error)
+    for kind in KINDS:
+        try:
+            if kind.suits(results):
+                drawings.append(_drawing(kind, results))
+        except InputError:
+            raise
+        except Exception as error:
+            notices.warning("The figure '%s' could not be drawn: %r", kind.drawer.__name__, error)
     return drawings
+
+
+def plot(results: ResultTables, name: str | None) -> Figure:
+    """The figure with this name, or else the first that suits the results."""
+    for kind in KINDS:
+        if name in (None, kind.name) and kind.suits(results):
+            return kind.picture(results).figure
+    possible = [kind.name for kind in KINDS if kind.suits(results)]
+    if not possible:
+        raise InputError("plot: these results hold nothing to draw")
+    raise InputError(
+        f"plot: these results have no figure {name!r}. Choose from: {', '.join(possible)}."
+    )
 
 
 def _drawing(kind: Kind, results: ResultTables) -> Drawing:
     picture = kind.picture(results)
-    png, svg = picture.encoded("png"), picture.encoded("svg")
+    png, svg = picture.figure.encoded("png"), picture.figure.encoded("svg")
     return Drawing(kind.name, picture.title, picture.caption, png, svg)
