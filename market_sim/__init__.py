@@ -4,13 +4,13 @@ The names here are the public interface. Every submodule is internal.
 """
 
 from market_sim.api.commands import audit, run, stress
+from market_sim.api.market import Market
 from market_sim.api.results import Results, load_results
 from market_sim.core.errors import InputError, RunError
 from market_sim.core.version import __version__
 from market_sim.engine.strategies import Strategy
 from market_sim.offline.opt import Optimum, opt
 from market_sim.policies.plugin import NO_OFFER, PricePolicy, State
-from market_sim.public_market import Market
 from market_sim.sources.processes.arrivals import Arrivals
 from market_sim.sources.processes.bids import Bids
 from market_sim.sources.processes.feasibility import Feasibility, Pairs
