@@ -3,7 +3,9 @@ import shutil
 from pathlib import Path
 from xml.etree import ElementTree
 
+import matplotlib
 import pytest
+from matplotlib import pyplot
 
 import market_sim as ms
 from market_sim.report import figures, point_figures
@@ -66,6 +68,31 @@ def test_the_papers_figures_have_the_line_ln_r(name, figure):
     assert line.get_ydata()[-1] == pytest.approx(2.7726 if name == "figure1" else 3.912, abs=1e-3)
     assert ax.get_xscale() == ("log" if name == "figure1" else "linear")
     assert {line.get_color() for line in ax.lines} == {*COLOURS[:2], canvas.INK}
+
+
+def test_plot_gives_the_reports_own_figure_and_changes_no_setting(tmp_path):
+    ms.run({"replications": 2, "market": SMALL, "policies": ["oha"]}, out=tmp_path)
+    results = ms.run(tmp_path / "scenario.yaml")
+    settings = dict(matplotlib.rcParams.copy())
+    for name, figure in (("tasks", results.plot()), ("offers", results.plot("offers"))):
+        figure.savefig(tmp_path / "mine.png", dpi=150, metadata={"Software": None})
+        assert (tmp_path / "mine.png").read_bytes() == (
+            tmp_path / f"figures/{name}.png"
+        ).read_bytes()
+    assert figure._repr_png_().startswith(b"\x89PNG")
+    assert dict(matplotlib.rcParams.copy()) == settings and not pyplot.get_fignums()
+
+
+@pytest.mark.parametrize("name", ["taks", "ratios", "gains", 3, ["tasks"]])
+def test_plot_lists_what_can_be_drawn_without_drawing_it(monkeypatch, name):
+    monkeypatch.setattr(figures.Kind, "picture", None)
+    with pytest.raises(ms.InputError, match=r"Choose from: tasks, offers, budget, curve\.$"):
+        ms.run({"market": SMALL, "policies": ["oha"]}).plot(name)
+
+
+def test_every_figure_is_documented():
+    section = (ROOT / "docs/results.md").read_text("utf-8").partition("## Figures")[2]
+    assert all(f"| `{kind.name}` |" in section for kind in figures.KINDS)
 
 
 def test_twelve_policies_have_twelve_colours():
