@@ -4,7 +4,7 @@ The names here are the public interface. Every submodule is internal.
 """
 
 from market_sim.api.commands import audit, run, stress
-from market_sim.api.market import Market
+from market_sim.api.market import Market, draw
 from market_sim.api.results import Results, load_results
 from market_sim.core.errors import InputError, RunError
 from market_sim.core.version import __version__
@@ -33,6 +33,7 @@ __all__ = [
     "Windows",
     "__version__",
     "audit",
+    "draw",
     "load_results",
     "opt",
     "run",

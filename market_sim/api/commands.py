@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from market_sim.api.results import Results, as_results, load_results
-from market_sim.core.errors import counted, notices
+from market_sim.core.errors import InputError, counted, notices
 from market_sim.report.page import try_report
 from market_sim.results.tables import ResultTables
 from market_sim.scenario.keys import Engine
@@ -54,7 +54,7 @@ def run(
     Runs that raise are left out of the tables, and listed in `failures`.
     """
     tables = run_scenario(
-        _loaded(scenario, set),
+        load_with(scenario, set),
         _path(out),
         jobs=jobs,
         engine=engine,
@@ -85,7 +85,7 @@ def audit(
 ) -> Results:
     """Search for misreports that pay, among `sample` workers. The table is `.audit`."""
     tables = audit_scenario(
-        _loaded(scenario, set), _path(out), sample=sample, force=force, progress=_progress.get()
+        load_with(scenario, set), _path(out), sample=sample, force=force, progress=_progress.get()
     )
     return _results(tables, report)
 
@@ -101,15 +101,21 @@ def stress(
 ) -> Results:
     """Search about `effort` markets for each policy's worst. The table is `.stress`."""
     tables = stress_scenario(
-        _loaded(scenario, set), _path(out), effort=effort, force=force, progress=_progress.get()
+        load_with(scenario, set), _path(out), effort=effort, force=force, progress=_progress.get()
     )
     return _results(tables, report)
 
 
-def _loaded(scenario: Source | Scenario, changes: Mapping[str, Any] | None) -> Scenario:
+def load_with(scenario: Source | Scenario, changes: Mapping[str, Any] | None) -> Scenario:
+    """The scenario that a caller gave, with the changes that it gave as `set`."""
     if isinstance(scenario, Scenario):  # the command line needed its name, for the folder
         return scenario
-    return load(scenario, (changes or {}).items())
+    if not isinstance(scenario, str | os.PathLike | Mapping):
+        raise InputError(f"a scenario is a file or a dict, not a {type(scenario).__name__}")
+    changes = changes or {}
+    if not hasattr(changes, "items") or not all(isinstance(key, str) for key in changes):
+        raise InputError(f"`set` must map dotted keys to values, not be {changes!r:.60}")
+    return load(scenario, changes.items())
 
 
 def _path(out: Place | None) -> Path | None:

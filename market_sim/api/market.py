@@ -1,13 +1,22 @@
 """The market as users meet it."""
 
+from collections.abc import Mapping
+from numbers import Integral
 from typing import Any
 
+from market_sim.api.commands import load_with
+from market_sim.core.errors import InputError
+from market_sim.core.limits import REPLICATIONS
+from market_sim.core.streams import Streams
 from market_sim.market import market
+from market_sim.scenario.scenario import Scenario, Source
+from market_sim.scenario.sweep import writable
+from market_sim.sources.order import reorder
 from market_sim.sources.traces import read_frame
 
 
 class Market(market.Market):
-    """Workers in order of arrival, with their bids. Make one with `Market.from_frame`."""
+    """Workers in order of arrival, with their bids. `from_frame` and `draw` make one."""
 
     @classmethod
     def from_frame(cls, frame: Any) -> "Market":
@@ -16,5 +25,43 @@ class Market(market.Market):
         The columns are `worker`, `task`, `bid` and, if wanted, `time`, `opens`, `closes` and
         `capacity`. The table is a Polars or pandas frame, or a dict of columns.
         """
-        read = read_frame(frame)
-        return cls(read.workers, read.tasks, read.bids, read.outlook)
+        return _public(read_frame(frame))
+
+
+def draw(scenario: Source, replication: int = 0, *, set: Mapping[str, Any] | None = None) -> Market:
+    """The market that `run` plays in this replication: true costs, in the order of arrival.
+
+    `set` maps dotted keys to values, and must leave a sweep with only one point.
+    """
+    is_whole = isinstance(replication, Integral) and not isinstance(replication, bool)
+    if not is_whole or not 0 <= replication < REPLICATIONS:
+        raise InputError(
+            f"the replication must be a whole number from 0 to {REPLICATIONS - 1:,}, "
+            f"not {replication!r}"
+        )
+    loaded = load_with(scenario, set)
+    if len(loaded.points) > 1:
+        raise InputError(
+            f"{loaded.path or 'scenario'}: draw gives one market, and the sweep has "
+            f"{len(loaded.points):,} points. Fix the swept keys with `set`, as in "
+            f"set={_first_point(loaded)}"
+        )
+    (point,) = loaded.points
+    streams = Streams(point.seed, int(replication))
+    return _public(reorder(point.market.draw(streams), point.market.order, streams))
+
+
+def _first_point(scenario: Scenario) -> dict[str, Any]:
+    """The changes that leave each axis only its first step."""
+    changes = {}
+    for axis in scenario.axes:
+        step = writable(axis.steps[0])
+        if len(axis.keys) == 1:
+            changes[axis.keys[0]] = step[0]
+        else:
+            changes[f"sweep.{axis.name}"] = [step]
+    return changes
+
+
+def _public(internal: market.Market) -> Market:
+    return Market(internal.workers, internal.tasks, internal.bids, internal.outlook)

@@ -3,7 +3,7 @@
 The life of a folder in one command:
 
 1. `open` locks it until the command ends. A folder of another scenario is refused or, with
-   `force`, cleared.
+   `force`, cleared. The scenario's frames, which exist nowhere else, are saved at once.
 2. The command computes. A run keeps its finished batches among the folder's work in progress,
    where they belong to `sweeps.store` alone.
 3. `begin` strikes the command from the manifest, and drops its earlier tables.
@@ -56,6 +56,8 @@ class Output:
             if folder.manifest.get("fingerprint") != scenario.fingerprint:
                 _start_afresh(folder, scenario)
             folder.note(name=scenario.name)
+            for name, frame in scenario.frames.items():
+                folder.write(name, frame.content)
             yield cls(scenario, command, folder, files)
 
     def begin(self, *subfolders: str) -> None:
@@ -109,13 +111,17 @@ def _check_usable(folder: Folder, scenario: Scenario, force: bool, files: list[s
             f"{folder.path}: holds results of a different scenario{why}. "
             "Use --force to replace them, or --out for another folder."
         )
-    folder.check_ours([*files, "scenario.yaml"])
+    folder.check_ours([*files, *scenario.frames, "scenario.yaml"])
 
 
 def _start_afresh(folder: Folder, scenario: Scenario) -> None:
     """Delete all that we wrote, except what the scenario itself was read from."""
     folder.remove_work()
     read = scenario.path and scenario.path.resolve()
-    kept = [name for name in folder.files if (folder.path / name).resolve() == read]
+    kept = [
+        name
+        for name in folder.files
+        if name in scenario.frames or (folder.path / name).resolve() == read
+    ]
     folder.remove(name for name in folder.files if name not in kept)
     folder.manifest = new_manifest(scenario) | {"files": kept}

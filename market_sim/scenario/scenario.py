@@ -11,16 +11,16 @@ from typing import Any
 
 import polars as pl
 
-from market_sim.core.component import Files
 from market_sim.core.errors import InputError, RunError, notices
 from market_sim.core.limits import check_memory
 from market_sim.policies.policy import Policy
-from market_sim.scenario import plugins, yaml_text
+from market_sim.scenario import frames, plugins, yaml_text
 from market_sim.scenario.builder import Builder
 from market_sim.scenario.document import Document, as_mapping, label_of, plain
 from market_sim.scenario.keys import Engine, Precision, ScenarioKeys
 from market_sim.scenario.sweep import Axis, expand, read_axes, split_keys, writable
 from market_sim.sources.source import MarketSource, Size
+from market_sim.sources.traces.frames import FilesAndFrames, Frame
 
 _LISTS = ("policies", "of")  # the keys that hold lists of components
 
@@ -56,7 +56,8 @@ class Scenario:
     axes: list[Axis]
     points: tuple[Point, ...]
     plugins: list[str]
-    inputs: dict[str, str]  # a hash of each file and plug-in
+    frames: dict[str, Frame]  # by the name of their file in a results folder
+    inputs: dict[str, str]  # a hash of each file and plug-in, and one of the frames
     # A hash of all that decides a run's row. It leaves out keys at their defaults, so that it
     # holds when a later release adds one.
     fingerprint: str
@@ -104,14 +105,15 @@ def load(
 ) -> Scenario:
     """Read and validate a scenario, and the files that it names."""
     path = None if isinstance(source, Mapping) else Path(source)
-    doc = _read(path) if path else Document("scenario", plain(source))
+    doc = _read(path) if path else Document("scenario", plain(frames.shielded(source)))
     for key, value in overrides:
-        doc = _override(doc, key, plain(value))
-    doc = _labelled(doc)
-    axes = read_axes(doc)
+        doc = _override(doc, key, plain(frames.shielded(value, key)))
     home = path.parent if path else Path()
+    doc, given_frames = frames.named(_labelled(doc), home)
+    axes = read_axes(doc)
     folder = home / str(doc.data.get("folder") or ".")
-    builder = Builder(Files(folder), import_plugins)
+    files = FilesAndFrames(folder, frames=given_frames)
+    builder = Builder(files, import_plugins)
 
     # The last point is usually the largest, so one that is too large is refused without a wait.
     if axes:
@@ -126,6 +128,8 @@ def load(
         essence = builder.data((keys.seed, keys.market, keys.policies), defaults=False)
         identity.update(json.dumps(essence, sort_keys=False).encode())
     inputs = _inputs(builder)
+    if files.frames_used:
+        inputs["the frame"] = " ".join(frame.digest for frame in files.frames_used.values())
     identity.update(json.dumps(inputs, sort_keys=True).encode())
     default_name = path.stem if path else "scenario"
     return Scenario(
@@ -137,6 +141,7 @@ def load(
         axes=axes,
         points=tuple(points),
         plugins=list(dict.fromkeys(builder.plugins.values())),
+        frames=files.frames_used,
         inputs=inputs,
         fingerprint=identity.hexdigest(),
     )

@@ -8,7 +8,7 @@ from typing import Any
 from market_sim.core.errors import InputError, RunError
 from market_sim.results.folder import file_name
 from market_sim.results.output import Output
-from market_sim.scenario import yaml_text
+from market_sim.scenario import frames, yaml_text
 from market_sim.scenario.scenario import Point, Scenario
 from market_sim.sweeps.scheduler import Progress
 
@@ -44,4 +44,4 @@ def stem(scenario: Scenario, index: int, slot: int) -> str:
 
 def save_scenario(output: Output, name: str, comment: str, data: dict[str, Any]) -> None:
     assert output.folder is not None
-    output.folder.write(name, f"# {comment}\n{yaml_text.dump(data)}")
+    output.folder.write(name, f"# {comment}\n{yaml_text.dump(frames.from_subfolder(data))}")

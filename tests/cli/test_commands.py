@@ -155,5 +155,5 @@ def test_a_terminal_gets_a_progress_bar(write):
 def test_the_public_names():
     # Each is a promise: add to this list with care, and never take from it.
     names = """NO_OFFER Arrivals Bids Feasibility InputError Market Optimum Pairs PricePolicy
-    Results RunError State Strategy Windows __version__ audit load_results opt run stress"""
+    Results RunError State Strategy Windows __version__ audit draw load_results opt run stress"""
     assert ms.__all__ == names.split() and all(hasattr(ms, name) for name in ms.__all__)

@@ -1,5 +1,6 @@
 """Bids from a file or a frame, as a market or as a column of amounts."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, Self
@@ -9,25 +10,30 @@ import polars as pl
 from pydantic import model_validator
 
 from market_sim.core.component import Files
-from market_sim.core.errors import InputError, check_range, counted, notices
+from market_sim.core.errors import InputError, KeyedError, check_range, counted, notices
 from market_sim.core.streams import Streams
-from market_sim.market.market import Market, Outlook
+from market_sim.market.market import Market
 from market_sim.market.money import NONE, UNIT, Amount, Ints, show, to_micros
 from market_sim.sources.source import MarketSource, Size
 from market_sim.sources.traces.build import TOTAL, Reading, build, refuse_totals, wanted
+from market_sim.sources.traces.frames import FilesAndFrames, Frame, SavedFrame
 from market_sim.sources.traces.keys import FileFormat, TraceFormat
 from market_sim.sources.traces.numbers import read_micros
-from market_sim.sources.traces.sources import file_table, frame_table
-from market_sim.sources.traces.table import Cells, Wanted
+from market_sim.sources.traces.sources import FRAME, file_table, frame_columns, frame_table
+from market_sim.sources.traces.table import Cells, Table, Wanted
+
+_ONLY_FOR_FILES = [key for key in FileFormat.model_fields if key != "decimal"]
 
 
 class Trace(MarketSource, TraceFormat):
-    """Bids from a file: CSV, TSV, Parquet or xlsx."""
+    """Bids from a file (CSV, TSV, Parquet or xlsx), or from a frame in Python."""
 
     kind = "trace"
 
-    path: str
-    """The file, relative to the scenario."""
+    path: str | None = None
+    """The file, relative to the scenario. A trace has either this or `frame`."""
+    frame: SavedFrame | None = None
+    """In Python: a Polars or pandas frame, a dict of columns or a `Market`."""
     low: Amount | None = None
     """The least bid that policies are told to expect. Default: the smallest positive bid."""
     high: Amount | None = None
@@ -40,31 +46,78 @@ class Trace(MarketSource, TraceFormat):
         check_range(self.low, self.high)
         return self
 
+    @model_validator(mode="after")
+    def _check_source(self) -> Self:
+        if self.frame is None:
+            if self.path is None:
+                raise KeyedError("path", "is missing; a trace needs it or, in Python, a `frame`")
+            return self
+        if self.path is not None:
+            raise KeyedError("frame", "takes the place of `path`; give only one of them")
+        if self.frame.is_market:
+            self._refuse(TraceFormat.model_fields, "is for a table, and this frame is a Market")
+        self._refuse(_ONLY_FOR_FILES, "is for a file, and does not apply to a frame")
+        return self
+
+    def _refuse(self, keys: Iterable[str], why: str) -> None:
+        # A saved scenario writes its defaults out, so those must pass.
+        for key in keys:
+            if getattr(self, key) != TraceFormat.model_fields[key].default:
+                raise KeyedError(key, why)
+
     def load(self, files: Files) -> None:
         how = self.model_dump_json(include=set(TraceFormat.model_fields))
-        reading = files.load(self.path, how, self._read)
+        if self.path is not None:
+            reading = files.load(self.path, how, self._read_file)
+        else:
+            assert self.frame is not None and isinstance(files, FilesAndFrames)
+            reading = files.load_frame(self.frame.saved, how, self._read_frame)
         if self.low is not None or self.high is not None:
-            (least, least_cell), (most, most_cell) = reading.extremes
-            low = 0 if self.low is None else to_micros(self.low)
-            high = most if self.high is None else to_micros(self.high)
-            if least < low:
-                raise InputError(f"{least_cell} is below `low`, which is {show(low / UNIT)}")
-            if most > high:
-                raise InputError(f"{most_cell} is above `high`, which is {show(high / UNIT)}")
-            market = replace(reading.market, outlook=Outlook(bid_range=(low, high)))
-            reading = reading._replace(market=market)
+            outlook = reading.market.outlook._replace(bid_range=self._stated_range(reading))
+            reading = reading._replace(market=replace(reading.market, outlook=outlook))
         self._reading = reading
 
-    def _read(self, path: Path) -> Reading:
-        reading = build(file_table(path, self, wanted(self)), self)
+    def _stated_range(self, reading: Reading) -> tuple[int, int]:
+        """`low` and `high`, which every bid must respect. One left out is the market's own."""
+        market = reading.market
+        low, high = market.outlook.bid_range or (0, int(market.bids.amounts.max(initial=0)))
+        if self.low is not None:
+            low = to_micros(self.low)
+            high = max(high, low)
+        if self.high is not None:
+            high = to_micros(self.high)
+            low = min(low, high)
+        for bid, cell in reading.extremes:
+            if self.low is not None and bid < low:
+                raise InputError(f"{cell} is below `low`, which is {show(low / UNIT)}")
+        for bid, cell in reversed(reading.extremes):
+            if self.high is not None and bid > high:
+                raise InputError(f"{cell} is above `high`, which is {show(high / UNIT)}")
+        return low, high
+
+    def _read_file(self, path: Path) -> Reading:
+        return self._read_table(file_table(path, self, wanted(self)))
+
+    def _read_frame(self, frame: Frame) -> Reading:
+        if frame.headings is not None:
+            return self._read_table(frame_table(frame.columns(), self.decimal, wanted(self)))
+        market = frame.market()
+        extremes = [(bid, f"the Market's bid of {show(bid / UNIT)}") for bid in _ends(market)]
+        return Reading(market, ["a Market from Python"], extremes)
+
+    def _read_table(self, table: Table) -> Reading:
+        name = table.name
+        reading = build(table, self)
         if not reading.market.rows:
-            raise InputError(f"{path} has no row with a worker, a task and a bid")
+            raise InputError(f"{name} has no row with a worker, a task and a bid")
         if closed := reading.market.n_bids - reading.market.playable.n_bids:
             notices.warning(
                 "%s: %s of %s can never be taken, since the task is not open when the worker "
                 "arrives. A worker arrives once, at its earliest time, unless the time is part of "
                 "`columns.worker`; and a date without an hour means 00:00.",
-                *(path, f"{closed:,}", counted(reading.market.n_bids, "bid")),
+                name,
+                f"{closed:,}",
+                counted(reading.market.n_bids, "bid"),
             )
         return reading
 
@@ -77,7 +130,10 @@ class Trace(MarketSource, TraceFormat):
 
     def size(self) -> Size:
         market = self._loaded().market
-        return Size(market.arrivals, market.rows, market.n_bids)
+        stored = len(market.bids.amounts)
+        if market.flat and market.tasks.windows is not None:
+            stored = _open_pairs(market)  # which the solvers list
+        return Size(market.arrivals, market.rows, stored)
 
     def is_random(self) -> bool:
         """Whether replications can differ."""
@@ -85,31 +141,43 @@ class Trace(MarketSource, TraceFormat):
         return self.order == "shuffled" or self.strategy.kind not in fixed
 
     def describe(self) -> list[str]:
-        """How the file was understood, in plain lines."""
+        """How the file or frame was understood, in plain lines."""
         market, notes, _ = self._loaded()
-        times = market.workers.times
-        assert times is not None
-        least, most = (
-            show(int(end) / UNIT) for end in (market.bids.amounts.min(), market.bids.amounts.max())
+        times, copies = market.workers.times, market.workers.copies
+        counts = (
+            f"{counted(market.n_workers, 'worker')}, {counted(market.n_tasks, 'task')}, "
+            f"{counted(market.n_bids, 'bid')}"
         )
-        lines = [
-            f"{self.path}: {notes[0]}",
-            *notes[1:],
-            f"{counted(market.rows, 'worker')}, {counted(market.n_tasks, 'task')}, "
-            f"{counted(market.n_bids, 'bid')} from {least} to {most}",
-            f"arrivals from time {times[0]:,.12g} to {times[-1]:,.12g}",
-        ]
-        if market.workers.copies is not None:
-            lines.append(
-                f"capacities up to {market.workers.copies.max():,}, {market.arrivals:,} in all"
-            )
+        if ends := _ends(market):
+            least, most = ends
+            counts += f" from {show(least / UNIT)} to {show(most / UNIT)}"
+        lines = [f"{self.path or FRAME}: {notes[0]}", *notes[1:], counts]
+        if times is not None and len(times):
+            lines.append(f"arrivals from time {times[0]:,.12g} to {times[-1]:,.12g}")
+            if copies is not None:
+                lines.append(f"capacities up to {copies.max():,}, {market.arrivals:,} in all")
         return lines
+
+
+def _ends(market: Market) -> list[int]:
+    """The least bid and the greatest, if there is any."""
+    amounts = market.bids.amounts
+    return [int(amounts.min()), int(amounts.max())] if len(amounts) else []
+
+
+def _open_pairs(market: Market) -> int:
+    """How many workers arrive while each task is open, summed over the tasks."""
+    times, windows = market.workers.times, market.tasks.windows
+    assert times is not None and windows is not None
+    arrived_before = np.searchsorted(times, windows.opens, side="left")
+    arrived_by_close = np.searchsorted(times, windows.closes, side="right")
+    return int((arrived_by_close - arrived_before).sum())
 
 
 def read_frame(frame: Any) -> Market:
     """The market in a Polars or pandas frame or a dict of columns, by the rules for a file."""
     form = TraceFormat()
-    table = frame_table(frame, wanted(form))
+    table = frame_table(frame_columns(frame), form.decimal, wanted(form))
     return build(table, form).market
 
 

@@ -1,0 +1,117 @@
+"""A whole market as a table of one row, in which each cell holds one of its arrays exactly.
+
+A table of bids would lose the workers and tasks without one, and swell a flat market. Results
+folders keep this form, so a column may be added but never changed.
+"""
+
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from market_sim.market.bid_table import BidTable
+from market_sim.market.market import Market, OpenTimes, Outlook, Tasks, Workers
+from market_sim.market.money import MOST
+
+_SCHEMA = {
+    "worker_times": pl.List(pl.Float64),
+    "worker_copies": pl.List(pl.Int64),
+    "worker_numbers": pl.List(pl.Int64),
+    "worker_names": pl.List(pl.String),
+    "tasks": pl.Int64,
+    "task_opens": pl.List(pl.Float64),
+    "task_closes": pl.List(pl.Float64),
+    "task_names": pl.List(pl.String),
+    "task_types": pl.List(pl.String),
+    "bid_millionths": pl.List(pl.Int64),
+    "bid_starts": pl.List(pl.Int64),
+    "bid_tasks": pl.List(pl.Int32),
+    "bid_range": pl.List(pl.Int64),
+    "horizon": pl.Float64,
+    "expected_arrivals": pl.Float64,
+}
+
+
+def market_row(market: Market) -> pl.DataFrame:
+    workers, tasks, bids, outlook = market.workers, market.tasks, market.bids, market.outlook
+    opens, closes = tasks.windows or (None, None)
+    cells = {
+        "worker_times": workers.times,
+        "worker_copies": workers.copies,
+        "worker_numbers": workers.numbers,
+        "worker_names": workers.names,
+        "tasks": tasks.total,
+        "task_opens": opens,
+        "task_closes": closes,
+        "task_names": tasks.names,
+        "task_types": tasks.types,
+        "bid_millionths": bids.amounts,
+        "bid_starts": bids.starts,
+        "bid_tasks": bids.tasks,
+        "bid_range": outlook.bid_range,
+        "horizon": outlook.horizon,
+        "expected_arrivals": outlook.arrivals,
+    }
+    return pl.DataFrame({name: _cell(cells[name], dtype) for name, dtype in _SCHEMA.items()})
+
+
+def _cell(value: Any, dtype: Any) -> pl.Series:
+    if value is not None and dtype == pl.List:
+        return pl.Series(values=value).cast(dtype.inner).implode()
+    return pl.Series([value], dtype=dtype)
+
+
+def market_in(row: pl.DataFrame) -> Market:
+    """The market that `market_row` stored. Anything else is a ValueError."""
+    if dict(row.schema) != _SCHEMA or row.height != 1:
+        raise ValueError("it is damaged, or was saved by a later market-sim")
+    cells = {column.name: column[0] for column in row}
+
+    def array(name: str) -> Any:
+        # Kernels are compiled for arrays that can be written, which Polars' own cannot.
+        return None if cells[name] is None else cells[name].to_numpy(writable=True)
+
+    def items(name: str) -> Any:
+        return None if cells[name] is None else tuple(cells[name])
+
+    workers = Workers(
+        times=array("worker_times"),
+        copies=array("worker_copies"),
+        numbers=array("worker_numbers"),
+        names=cells["worker_names"],
+    )
+    windows = None
+    if cells["task_opens"] is not None:
+        windows = OpenTimes(array("task_opens"), array("task_closes"))
+    tasks = Tasks(cells["tasks"], windows, names=cells["task_names"], types=items("task_types"))
+    bids = BidTable(array("bid_millionths"), array("bid_starts"), array("bid_tasks"))
+    outlook = Outlook(items("bid_range"), cells["horizon"], cells["expected_arrivals"])
+    market = Market(workers, tasks, bids, outlook)
+    if not _holds_together(market):
+        raise ValueError("it is damaged: its workers, tasks and bids do not fit one another")
+    return market
+
+
+def _holds_together(market: Market) -> bool:
+    """Whether the arrays fit one another. Kernels index them without checking."""
+    workers, tasks, bids = market.workers, market.tasks, market.bids
+    if any(part is None for part in (tasks.total, *bids)):
+        return False
+    by_row = (workers.times, workers.copies, workers.numbers)
+    by_task = (*(tasks.windows or ()), tasks.names, tasks.types)
+    lengths_fit = _all_have(market.rows, by_row) and _all_have(tasks.total, by_task)
+    amounts_fit = _within(bids.amounts, 0, MOST)
+    if bids.flat:
+        return lengths_fit and amounts_fit
+    count = len(bids.amounts)
+    ends_fit = bids.starts[0] == 0 and bids.starts[-1] == count == len(bids.tasks)
+    rows_fit = ends_fit and _within(np.diff(bids.starts), 0, count)
+    return lengths_fit and amounts_fit and rows_fit and _within(bids.tasks, 0, tasks.total - 1)
+
+
+def _all_have(length: int, arrays: tuple[Any, ...]) -> bool:
+    return all(len(array) == length for array in arrays if array is not None)
+
+
+def _within(values: Any, least: int, most: int) -> bool:
+    return bool(((least <= values) & (values <= most)).all())
