@@ -11,8 +11,8 @@ from typer.testing import CliRunner
 from market_sim.cli.commands import app
 from market_sim.core.streams import Streams
 from market_sim.engine.events import EventLog
+from market_sim.engine.play import simulate
 from market_sim.engine.replication import Replication
-from market_sim.engine.simulation import simulate
 from market_sim.market.bid_table import BidTable
 from market_sim.market.market import Market, OpenTimes, Outlook, Tasks, Workers
 from market_sim.market.money import UNIT, to_micros
@@ -96,9 +96,10 @@ def drawn(market, replication=0):
 
 
 def events(market, policy, budget):
-    log = EventLog()
-    simulate(Replication(market, STREAMS), policy, round(budget * UNIT), log)
-    return log.frame(market)
+    replication = Replication(market, STREAMS)
+    log = EventLog(replication)
+    simulate(replication, policy, round(budget * UNIT), log)
+    return log.frame()
 
 
 def cheapest_by_size(workers):

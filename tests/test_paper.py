@@ -7,7 +7,7 @@ import polars as pl
 import pytest
 
 import market_sim as ms
-from market_sim.engine.replay import replay
+from market_sim.engine.play import play_compiled
 from market_sim.engine.replication import Replication
 from market_sim.market.money import UNIT
 from tests.samples import ONLINE, ROOT, STREAMS, figure2, market_of, policy, random_workers, spec
@@ -16,7 +16,7 @@ FULL = spec("rpa", spend="full")
 
 
 def assigned(market, rule, budget):
-    return replay(Replication(market, STREAMS), rule, round(budget * UNIT)).assigned
+    return play_compiled(Replication(market, STREAMS), rule, round(budget * UNIT)).assigned
 
 
 @pytest.mark.parametrize("choice", ["cheapest", "first", "random"])

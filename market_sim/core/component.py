@@ -3,11 +3,12 @@
 import copy
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cache, cached_property
 from pathlib import Path
-from typing import Any, ClassVar, Self, TypeVar, cast
+from typing import Any, ClassVar, NamedTuple, Self, TypeVar, cast
 
 from pydantic import BaseModel, ConfigDict
+from pydantic.fields import FieldInfo
 
 T = TypeVar("T")
 
@@ -25,6 +26,21 @@ class Settings(BaseModel):
         coerce_numbers_to_str=True,
         defer_build=True,
     )
+
+
+class Key(NamedTuple):
+    attribute: str
+    field: FieldInfo
+
+
+@cache
+def keys_of(cls: type[Settings]) -> dict[str, Key]:
+    """A class's keys by their names in a scenario. An alias frees a key's name for a method."""
+    by_name = cls.model_config.get("validate_by_name")
+    return {
+        name if by_name else field.alias or name: Key(name, field)
+        for name, field in cls.model_fields.items()
+    }
 
 
 @dataclass

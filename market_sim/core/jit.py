@@ -30,9 +30,10 @@ class Kernel(Generic[P, R]):
     def __call__(self, *args: P.args, **kwargs: P.kwargs) -> R:
         return self.compiled(*args, **kwargs)
 
-    def __reduce__(self) -> str | tuple[Any, ...]:
-        # By name, which also keeps Numba's cache key for a closure over kernels stable.
-        return self.function.__qualname__
+    def __reduce__(self) -> tuple[Any, ...]:
+        # Numba's cache key for a closure is the pickle of what it closes over. Nothing else
+        # pickles a kernel, so its name will do, and is the same in every process.
+        return str, (self.function.__qualname__,)
 
     @property
     def _numba_type_(self) -> Any:
@@ -44,7 +45,7 @@ class Kernel(Generic[P, R]):
         import numba
 
         folder = _cache_folder()
-        if not Kernel.announced and not (folder and any(folder.rglob("*.nbc"))):
+        if not Kernel.announced and not _has_kernels(folder):
             Kernel.announced = True
             keep = "; later runs reuse the result" if folder else ""
             notices.info("Compiling for this machine, which takes some seconds%s.", keep)
@@ -67,6 +68,11 @@ def step(function: Callable[P, R]) -> Kernel[P, R]:
     return Kernel(function, _nrt=False, forceinline=True)
 
 
+@cache
+def _has_kernels(folder: Path | None) -> bool:
+    return folder is not None and any(folder.rglob("*.nbc"))
+
+
 def _cache_roots() -> Iterator[Path]:
     if chosen := os.environ.get("NUMBA_CACHE_DIR"):
         yield Path(chosen) / "market-sim"
@@ -85,11 +91,16 @@ def _cache_folder() -> Path | None:
     """A folder outside the install that can be written, if there is one.
 
     Numba watches only a kernel's own file, and would run stale code after a change to one that
-    it calls. So the folder is named after every file with a kernel, and the constants of money.
+    it calls. So the folder is named after every file with a kernel or a rule, and the constants
+    of money.
     """
     package = Path(__file__).parents[1]
-    sources = (path.read_bytes() for path in sorted(package.rglob("*.py")))
-    compiled = [source for source in sources if b"core.jit import" in source]
+    sources = {path: path.read_bytes() for path in sorted(package.rglob("*.py"))}
+    compiled = [
+        source
+        for path, source in sources.items()
+        if b"core.jit import" in source or path.parent.name in ("policies", "compiler")
+    ]
     compiled += [(package / "market" / "money.py").read_bytes(), sys.version.encode()]
     name = hashlib.sha256(b"".join(compiled)).hexdigest()[:16]
     for root in _cache_roots():

@@ -1,64 +1,74 @@
 """The event log of one run."""
 
-import math
+from typing import Literal, NamedTuple
 
-import numpy as np
 import polars as pl
 
 from market_sim.engine.ledger import Ledger
+from market_sim.engine.offers import TaskBids
+from market_sim.engine.replication import Replication
 from market_sim.engine.requester import Decision
-from market_sim.engine.timeline import ARRIVAL, OPEN, TaskEvent, Worker
-from market_sim.market.market import Market
-from market_sim.market.money import NONE, Ints, array_to_units
+from market_sim.engine.worker import Worker
+from market_sim.market.money import NONE, UNIT
 
-_KINDS = pl.Series("event", ["open", "arrival", "close"])
+
+class Event(NamedTuple):
+    """A row of the `events` table. Money is in the market's unit."""
+
+    time: float
+    worker: str | None = None
+    offer: float | None = None
+    task: str | None = None
+    bid: float | None = None
+    payment: float | None = None
+    budget_left: float = 0
+    cost: float | None = None
+    event: str = "arrival"
+
+
+_TEXT = ("worker", "task", "event")
+SCHEMA = pl.Schema({name: pl.String if name in _TEXT else pl.Float64 for name in Event._fields})
 
 
 class EventLog:
     """Collects arrivals, tasks that open, and tasks that close unassigned."""
 
-    def __init__(self) -> None:
-        self.times: list[float] = []
-        self.rows: list[tuple[int, ...]] = []
+    def __init__(self, replication: Replication) -> None:
+        self.replication = replication
+        self.events: list[Event] = []
 
-    def arrival(self, worker: Worker, decision: Decision, ledger: Ledger) -> None:
-        self.times.append(worker.time)
-        self.rows.append((ARRIVAL, worker.row, *decision, ledger.budget - ledger.spent))
-
-    def task(self, event: TaskEvent, ledger: Ledger) -> None:
-        if math.isfinite(event.time) and (event.kind == OPEN or ledger.is_open[event.task]):
-            self.times.append(event.time)
-            left = ledger.budget - ledger.spent
-            self.rows.append((event.kind, NONE, NONE, event.task, NONE, NONE, NONE, left))
-
-    def frame(self, market: Market) -> pl.DataFrame:
-        kind, row, offer, task, cost, bid, payment, left = (
-            np.array(self.rows, np.int64).reshape(-1, 8).T
-        )
-        market = market.by_worker()
-
-        def spread(values: pl.Series, index: Ints) -> pl.Series:
-            """The values at the places where `index` is not NONE, and nulls between."""
-            places = pl.Series((index != NONE).cumsum() - 1).scatter(
-                np.flatnonzero(index == NONE), None
+    def arrival(self, ledger: Ledger, worker: Worker, decision: Decision) -> None:
+        if hire := decision.hire:
+            task = self.replication.task_names[hire.task]
+            offer, bid, cost = decision.offers.on(hire.task), hire.bid, hire.cost
+        else:
+            task, offer = None, decision.offers.shown(decision.costs)
+            bid, cost = _cheapest(decision.bids), _cheapest(decision.costs)
+        self.events.append(
+            Event(
+                time=worker.arrives,
+                worker=self.replication.worker_name(worker.row),
+                offer=_units(offer),
+                task=task,
+                bid=_units(bid),
+                payment=hire.payment / UNIT if hire else None,
+                budget_left=ledger.left / UNIT,
+                cost=_units(cost),
             )
-            return values.gather(places)
-
-        def money(micros: Ints) -> pl.Series:
-            return pl.Series(
-                np.where(micros == NONE, np.nan, array_to_units(micros)), nan_to_null=True
-            )
-
-        return pl.DataFrame(
-            {
-                "time": pl.Series(self.times, dtype=pl.Float64),
-                "worker": spread(market.name_workers(row[row != NONE]), row),
-                "offer": money(offer),
-                "task": spread(market.name_tasks(task[task != NONE]), task),
-                "bid": money(bid),
-                "payment": money(payment),
-                "budget_left": money(left),
-                "cost": money(cost),
-                "event": _KINDS.gather(kind),
-            }
         )
+
+    def task(self, event: Literal["open", "close"], time: float, task: int, ledger: Ledger) -> None:
+        name = self.replication.task_names[task]
+        self.events.append(Event(time, task=name, budget_left=ledger.left / UNIT, event=event))
+
+    def frame(self) -> pl.DataFrame:
+        columns = zip(*self.events, strict=True)
+        return pl.DataFrame(dict(zip(SCHEMA, columns, strict=False)), SCHEMA)
+
+
+def _cheapest(bids: TaskBids) -> int:
+    return next(iter(bids.values()), NONE)
+
+
+def _units(micros: int) -> float | None:
+    return None if micros == NONE else micros / UNIT

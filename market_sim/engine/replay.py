@@ -1,79 +1,88 @@
-"""The compiled engine: a fast driver for the built-in rules, with the same results as SimPy."""
+"""The compiled engine: one fast loop over a market's arrays, with the same results as SimPy."""
 
-from collections.abc import Callable
 from functools import cache
 from typing import Any
 
 import numpy as np
 
-from market_sim.core.jit import Kernel, step
-from market_sim.engine.replication import Outcome, Replication
-from market_sim.engine.strategies import BestResponse
+from market_sim.core.jit import Kernel
+from market_sim.engine.compiled_rule import start_rule
+from market_sim.engine.ledger import Outcome
+from market_sim.engine.replication import Replication
+from market_sim.engine.rule_kernels import FAULT, RuleKernels, inlined, units
 from market_sim.market.bid_table import NO_FLOATS, NO_INTS, TaskNumbers
-from market_sim.market.choice import CHOICES, Flags, cheapest_open, choose
 from market_sim.market.market import Market
 from market_sim.market.money import NONE, Floats, Ints
-from market_sim.policies.policy import Policy, Rule, Watch
+from market_sim.market.picking import FEWEST_BIDDERS, Flags, cheapest_open, count_bidder, pick
+from market_sim.policies.policy import Policy, Watch, WatchingPolicy
 
-_NO_FLAGS = np.empty(0, np.bool_)
 
-
-def replay(stage: Replication, policy: Policy, budget: int) -> Outcome:
-    """Play a built-in policy against built-in strategies."""
-    rule, market = stage.start(policy, budget), stage.standing
-    assert isinstance(rule, Rule)
-    watched = 0
-    if rule.watch:
-        watched = _watched(market, rule.watch)
-        rule = rule.watch.learn(market.head(watched))
-    responds = _NO_FLAGS
-    if stage.strategy_of is not None:
-        responders = [isinstance(strategy, BestResponse) for strategy in stage.strategies]
-        responds = np.array(responders)[stage.strategy_of]
-    assigned, spent, cost = _driver(rule.price, rule.observe or _ignore)(
-        rule.memory,
+def replay(replication: Replication, policy: Policy, budget: int) -> Outcome:
+    """Play a compiled rule with a built-in choice, against built-in strategies."""
+    market, opening = replication.standing_bids, replication.opening_state(budget)
+    watched, sample = 0, None
+    if isinstance(policy, WatchingPolicy):
+        watched = _arrivals_within(policy.watch(opening), market)
+        sample = market.head(watched)
+    kernels, memory = start_rule(policy, opening, sample)
+    copies, times = market.workers.copies, market.workers.times
+    picker = replication.picker(policy)
+    assigned, spent, cost = loop_around(kernels)(
+        memory.address,
+        replication.streams("policy") if kernels.reads("rng") else None,
         market.bids.starts,
         market.bids.tasks,
         market.bids.amounts,
-        stage.market.playable.bids.amounts,
-        responds,
-        NO_INTS if market.workers.copies is None else market.workers.copies,
-        NO_FLOATS if market.workers.times is None else market.workers.times,
-        stage.draws_for(policy),
+        replication.market.playable.bids.amounts,
+        replication.best_responders,
+        NO_INTS if copies is None else copies,
+        NO_FLOATS if times is None else times,
         market.n_tasks,
-        budget,
         watched,
         policy.payment == "posted",
-        CHOICES.index(policy.choice),
+        picker.way,
+        picker.values,
     )
-    return Outcome(assigned, spent, spent - cost, spent - cost)
+    # No built-in strategy bids below cost, so all of the surplus is overpayment.
+    return Outcome(assigned, spent, surplus=spent - cost, overpayment=spent - cost)
 
 
-def _watched(market: Market, watch: Watch) -> int:
-    """How many arrivals fall in the opening phase."""
-    arrivals = market.arrivals
-    if market.workers.times is not None:
-        rows = int(market.workers.times.searchsorted(watch.time, side="right"))
-        arrivals = (
-            rows if market.workers.copies is None else int(market.workers.copies[:rows].sum())
-        )
+def _arrivals_within(watch: Watch, market: Market) -> int:
+    arrivals, times, copies = market.arrivals, market.workers.times, market.workers.copies
+    if times is not None:
+        rows = int(times.searchsorted(watch.time, side="right"))
+        arrivals = rows if copies is None else int(copies[:rows].sum())
     return int(min(arrivals, watch.arrivals))
 
 
-@step
-def _ignore(memory: Any, bid: int, offer: int, payment: int, seen: int) -> None:
-    pass
+@inlined
+def _open_bids(bids: Ints, tasks: TaskNumbers, taken: Flags, start: int, stop: int) -> Floats:
+    """`state.bids`, from the row's cheapest open bid on. Empty if there is none."""
+    amounts = np.empty(0 if start == NONE else stop - start)
+    found = 0
+    for index in range(start, start + len(amounts)):
+        if len(tasks) == 0 or not taken[tasks[index]]:
+            amounts[found] = units(bids[index])
+            found += 1
+    return amounts[:found]
+
+
+@inlined
+def _one_bid(amount: int) -> Floats:
+    return np.full(1, units(amount))
 
 
 @cache
-def _driver(
-    price: Callable[..., int], observe: Callable[..., None]
-) -> Callable[..., tuple[int, int, int]]:
-    """The replay loop, compiled around one rule."""
-    steady = observe is _ignore
+def loop_around(kernels: RuleKernels) -> Kernel[..., tuple[int, int, int]]:
+    """The loop, compiled around one rule. It returns the hires, their pay and their true cost."""
+    ask, tell, steady = kernels.ask, kernels.tell, kernels.steady
+    # A user's rule may raise at any arrival, so it is shown even those that cannot be hired.
+    stops_when_done = kernels.methods.trusted
+    reads_bids = kernels.reads("bids")
 
-    def drive(
-        memory: Any,
+    def loop(
+        memory: int,
+        rng: Any,
         starts: Ints,
         tasks: TaskNumbers,
         bids: Ints,
@@ -81,49 +90,62 @@ def _driver(
         responds: Flags,
         copies: Ints,
         times: Floats,
-        draws: Floats,
         n_tasks: int,
-        budget: int,
         watched: int,
         posted: bool,
-        choice: int,
+        way: int,
+        values: Floats,
     ) -> tuple[int, int, int]:
         flat = len(starts) == 0
         taken = np.zeros(0 if flat else n_tasks, np.bool_)
-        hired = spent = cost = end = 0
-        offer, stale = NONE, True
+        hired = spent = cost = next_arrival = 0
+        offer, offer_stands = NONE, False
         for row in range(len(bids) if flat else len(starts) - 1):
-            first = end
-            end += copies[row] if len(copies) else 1
-            for seen in range(max(first, watched), end):
-                if hired == n_tasks:
+            first_arrival = next_arrival
+            next_arrival += copies[row] if len(copies) else 1
+            responder = len(responds) > 0 and responds[row]
+            bid_on_all = first_arrival < watched or not responder
+            for seen in range(max(first_arrival, watched), next_arrival):
+                if stops_when_done and hired == n_tasks:
                     return hired, spent, cost
-                if stale or not steady:
+                if flat:
+                    at, stop = row if hired < n_tasks else NONE, row + 1
+                else:
+                    stop = starts[row + 1]
+                    at = cheapest_open(tasks, taken, starts[row], stop)
+                shown = _open_bids(bids, tasks, taken, at, stop) if reads_bids else None
+                time = 0.0
+                if not offer_stands:
                     time = times[row] if len(times) else float(seen)
-                    offer, stale = (
-                        min(price(memory, spent, hired, seen, time), budget - spent),
-                        False,
-                    )
-                at = row if flat else cheapest_open(tasks, taken, starts[row], starts[row + 1])
-                bid, payment = NONE if at == NONE else bids[at], NONE
-                if at != NONE and bid <= offer:
-                    if len(responds) and responds[row]:
-                        bid, payment = bid if posted else offer, offer
-                    else:
-                        if not flat:
-                            draw = draws[seen] if len(draws) else 0.0
-                            at = choose(
-                                bids, tasks, taken, at, starts[row + 1], offer, choice, draw
-                            )
-                        payment = offer if posted else bids[at]
+                    offer, offer_stands = ask(memory, spent, hired, seen, time, shown, rng), steady
+                    if offer == FAULT:
+                        raise ValueError("the rule's answer is no price")
+                cheapest = NONE if at == NONE else bids[at]
+
+                if at == NONE or cheapest > offer:
+                    bid_on_all = True
+                    if steady:
+                        break  # the row's other copies would be refused too
+                    tell(memory, spent, hired, seen, time, shown, rng, cheapest, NONE)
+                    continue
+
+                if responder:
+                    cheapest = cheapest if posted else offer
+                    shown = _one_bid(cheapest) if reads_bids else None
+                    payment = offer
+                else:
                     if not flat:
-                        taken[tasks[at]] = True
-                    hired, spent, cost, stale = hired + 1, spent + payment, cost + costs[at], True
-                elif steady:
-                    break  # the row's other copies would be refused too
-                observe(memory, bid, offer, payment, seen)
+                        at = pick(way, values, bids, tasks, taken, at, stop, offer, seen)
+                    payment = offer if posted else bids[at]
+                tell(memory, spent, hired, seen, time, shown, rng, cheapest, payment)
+                if not flat:
+                    taken[tasks[at]] = True
+                hired += 1
+                spent += payment
+                cost += costs[at]
+                offer_stands = False
+            if way == FEWEST_BIDDERS and bid_on_all:
+                count_bidder(values, tasks, starts[row], starts[row + 1])
         return hired, spent, cost
 
-    # Compiled code is linked by name, so each rule's loop needs a name of its own.
-    drive.__qualname__ = f"drive_{price.__module__.rpartition('.')[2]}"
-    return Kernel(drive)
+    return kernels.methods.kernel(loop, saved=True, boundscheck=False)

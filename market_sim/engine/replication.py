@@ -1,57 +1,108 @@
-"""One run: a policy, a market and a budget, and what came of them."""
+"""One replication: a market as it is played, with what every policy in it can share."""
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+
+import numpy as np
 
 from market_sim.core.streams import Streams
 from market_sim.engine.reports import standing_bids
-from market_sim.engine.strategies import Crowd, Strategy
-from market_sim.market.bid_table import NO_FLOATS
-from market_sim.market.choice import choice_draws
+from market_sim.engine.strategies import BestResponse, Crowd, Strategy
 from market_sim.market.market import Market
 from market_sim.market.money import Floats, Ints
-from market_sim.policies.policy import Policy, Pricer, Setting
+from market_sim.market.picking import AT_RANDOM, FEWEST_BIDDERS, LOWEST_KEY, Flags, Picker
+from market_sim.policies.choices import task_keys
+from market_sim.policies.policy import Policy
+from market_sim.policies.state import ExactState
 
-
-class Outcome(NamedTuple):
-    """A run's totals. Money is in millionths."""
-
-    assigned: int
-    spent: int
-    surplus: int  # payments less true costs
-    overpayment: int  # the same, over the hires paid more than their cost
+_CHEAPEST = Picker()
 
 
 @dataclass(frozen=True)
 class Replication:
-    """A market as it is played, with what every policy in it can share."""
-
     market: Market
     streams: Streams
+    # The strategies in play, and each row's index into them. Without any, all are truthful.
     strategies: tuple[Strategy, ...] = ()
     strategy_of: Ints | None = None
 
+    def opening_state(self, budget: int) -> ExactState:
+        """What a policy is told before the first arrival."""
+        market = self.market
+        _, horizon, expected = market.outlook
+        low, high = market.bid_range
+        workers = float(market.arrivals if expected is None else expected)
+        return ExactState(
+            budget, 0, budget, 0, 0, 0.0, workers, market.n_tasks, horizon, low, high, None
+        )
+
     @cached_property
-    def standing(self) -> Market:
+    def by_worker(self) -> Market:
+        return self.market.by_worker()
+
+    def strategy_of_worker(self) -> Ints:
+        """`strategy_of`, for the rows of `by_worker`."""
+        assert self.strategy_of is not None
+        times, runs = self.market.workers.times, self.market.workers.copies
+        if times is None and runs is not None:
+            return self.strategy_of.repeat(runs)
+        return self.strategy_of
+
+    def worker_name(self, row: int) -> str:
+        return self._worker_names[row]
+
+    @cached_property
+    def _worker_names(self) -> list[str]:
+        return self.by_worker.name_workers(np.arange(self.by_worker.rows)).to_list()
+
+    @cached_property
+    def task_names(self) -> list[str]:
+        return self.market.name_tasks(np.arange(self.market.n_tasks)).to_list()
+
+    @cached_property
+    def first_turns(self) -> Ints:
+        """Each worker's first turn, counted in the order that the market was drawn in.
+
+        Random draws go by turn, so a worker keeps its own wherever it stands in line.
+        """
+        numbers, capacities = self.by_worker.row_numbers(), self.by_worker.workers.copies
+        if capacities is None:
+            return numbers
+        as_drawn = np.empty_like(capacities)
+        as_drawn[numbers] = capacities
+        first_turns: Ints = as_drawn.cumsum() - as_drawn
+        return first_turns[numbers]
+
+    @cached_property
+    def standing_bids(self) -> Market:
+        """The bids on open tasks that workers report when there is no offer to respond to."""
         return standing_bids(Crowd(self.market, self.strategies, self.strategy_of))
 
     @cached_property
-    def draws(self) -> Floats:
-        """For `choice: random`."""
-        return choice_draws(self.market, self.streams("choice"))
+    def best_responders(self) -> Flags:
+        """Which rows answer the offer itself. Empty if all are truthful."""
+        if self.strategy_of is None:
+            return np.empty(0, np.bool_)
+        responds = [isinstance(strategy, BestResponse) for strategy in self.strategies]
+        return np.array(responds)[self.strategy_of]
 
-    def draws_for(self, policy: Policy) -> Floats:
-        """The draws, where they can change how many are hired."""
-        matter = policy.choice == "random" and not self.market.playable.flat
-        return self.draws if matter else NO_FLOATS
+    def picker(self, policy: Policy) -> Picker:
+        """The policy's built-in choice, for one run of compiled code."""
+        choice = policy.choice
+        assert isinstance(choice, str)
+        # Where every worker can do every task at one bid, no choice changes a total.
+        if choice == "cheapest" or self.market.playable.flat:
+            return _CHEAPEST
+        if choice == "random":
+            return Picker(AT_RANDOM, self._draws)
+        keys = task_keys(choice, self.market.tasks, self.streams)
+        return Picker(FEWEST_BIDDERS if choice == "scarcest" else LOWEST_KEY, keys)
 
-    def start(self, policy: Policy, budget: int) -> Pricer:
-        """Tell the policy what it may know."""
-        market = self.market
-        workers = float(
-            market.arrivals if market.outlook.arrivals is None else market.outlook.arrivals
-        )
-        foresight = (self.standing, self.draws_for(policy)) if policy.offline else None
-        told = (workers, market.n_tasks, *market.bid_range, market.outlook.horizon)
-        return policy.pricer(Setting(budget, *told, self.streams, foresight))
+    @cached_property
+    def _draws(self) -> Floats:
+        """The draw of `choice: random` at each arrival."""
+        turns, capacities = self.first_turns, self.by_worker.workers.copies
+        if capacities is not None:
+            first_arrivals = capacities.cumsum() - capacities
+            turns = (turns - first_arrivals).repeat(capacities) + np.arange(self.market.arrivals)
+        return self.streams("choice").random(self.market.arrivals)[turns]

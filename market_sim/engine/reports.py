@@ -2,50 +2,55 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import chain
 
 import numpy as np
 
-from market_sim.engine.strategies import Crowd, Markup, Quotes
+from market_sim.engine.offers import NO_OFFERS, TaskBids
+from market_sim.engine.strategies import Crowd, Markup
 from market_sim.market.bid_table import ANY_TASK, BidTable
-from market_sim.market.market import Market
-from market_sim.market.money import MOST, NONE
+from market_sim.market.market import Market, Workers
+from market_sim.market.money import MOST, Floats
 
 
 def standing_bids(crowd: Crowd) -> Market:
     """The bids on open tasks that workers report when there is no offer to respond to."""
-    market = crowd.market
-    if (of_row := crowd.strategy_of) is None:
+    market, strategies, strategy_of = crowd
+    if strategy_of is None:
         return market.playable
-    if all(strategy.compiles() for strategy in crowd.strategies):
+    if all(strategy.compiles() for strategy in strategies):
         market = market.playable
-        bids, strategy_of = market.bids.amounts.copy(), of_row[market.bids.row_of_bid()]
-        for index, strategy in enumerate(crowd.strategies):
+        amounts = market.bids.amounts.copy()
+        strategy_of_bid = strategy_of[market.bids.row_of_bid()]
+        for index, strategy in enumerate(strategies):
             if isinstance(strategy, Markup):
-                bids[strategy_of == index] = strategy.raised(bids[strategy_of == index])
-        return replace(market, bids=market.bids._replace(amounts=bids))
-    strategies = [strategy.fresh() for strategy in crowd.strategies]
+                marked_up = strategy_of_bid == index
+                amounts[marked_up] = strategy.raised(amounts[marked_up])
+        return replace(market, bids=market.bids._replace(amounts=amounts))
+    fresh = [strategy.fresh() for strategy in strategies]
     reports = [
-        strategies[index].respond(_costs(market, row), NONE, False)
-        for row, index in enumerate(of_row)
+        fresh[index].respond(_costs(market.bids, row), NO_OFFERS, posted=False)
+        for row, index in enumerate(strategy_of)
     ]
-    return market_of_quotes(reports, market).playable
+    return replace(market, bids=_table(reports, market.flat)).playable
 
 
-def _costs(market: Market, row: int) -> Quotes:
-    if market.flat:
-        return [(int(market.bids.amounts[row]), ANY_TASK)]
-    span = slice(market.bids.starts[row], market.bids.starts[row + 1])
-    return list(
-        zip(market.bids.amounts[span].tolist(), market.bids.tasks[span].tolist(), strict=True)
-    )
+def market_of_reports(reports: Sequence[TaskBids], times: Floats, like: Market) -> Market:
+    """Workers who came at these times with these bids, on the tasks of the market `like`."""
+    return Market(Workers(times), like.tasks, _table(reports, like.flat)).playable
 
 
-def market_of_quotes(reports: Sequence[Quotes], like: Market) -> Market:
-    """The market `like`, with these bids for its rows."""
-    if like.flat:
+def _costs(bids: BidTable, row: int) -> TaskBids:
+    if bids.flat:
+        return {ANY_TASK: int(bids.amounts[row])}
+    span = slice(bids.starts[row], bids.starts[row + 1])
+    return dict(zip(bids.tasks[span].tolist(), bids.amounts[span].tolist(), strict=True))
+
+
+def _table(reports: Sequence[TaskBids], flat: bool) -> BidTable:
+    if flat:
         # A hidden bid becomes one that no offer reaches.
-        bids = [quotes[0][0] if quotes else MOST + 1 for quotes in reports]
-        return replace(like, bids=BidTable(np.array(bids, np.int64)))
-    pairs = np.array([quote for quotes in reports for quote in quotes], np.int64).reshape(-1, 2)
-    starts = np.cumsum([0, *map(len, reports)], dtype=np.int64)
-    return replace(like, bids=BidTable(pairs[:, 0].copy(), starts, pairs[:, 1].astype(np.int32)))
+        return BidTable(np.array([bids.get(ANY_TASK, MOST + 1) for bids in reports], np.int64))
+    amounts = np.fromiter(chain.from_iterable(map(dict.values, reports)), np.int64)
+    tasks = np.fromiter(chain.from_iterable(reports), np.int32)
+    return BidTable(amounts, np.cumsum([0, *map(len, reports)], dtype=np.int64), tasks)

@@ -1,45 +1,61 @@
-"""The full engine: a SimPy process brings workers and task events, and the requester decides."""
+"""The market in time, as SimPy processes: tasks open and close, and workers come and are hired."""
 
 import math
-from collections.abc import Generator
+from collections.abc import Generator, Iterable
+from functools import partial
 
-import numpy as np
 import simpy
 
+from market_sim.engine.clock import TASKS_CLOSE, TASKS_OPEN, WORKERS_ARRIVE, Clock
 from market_sim.engine.events import EventLog
-from market_sim.engine.replication import Outcome, Replication
+from market_sim.engine.replication import Replication
 from market_sim.engine.requester import Requester
-from market_sim.engine.timeline import Worker, timeline
-from market_sim.policies.policy import Policy
+from market_sim.engine.worker import Worker, workers_of
+
+Process = Generator[simpy.Event, None, None]
 
 
-def simulate(
-    stage: Replication, policy: Policy, budget: int, log: EventLog | None = None
-) -> Outcome:
-    """Play the market through time, writing each event to `log` if there is one."""
-    requester = Requester(stage, policy, budget)
-    market = stage.market.by_worker()
-    assert market.workers.times is not None
-    start = min([0.0, *market.workers.times[:1].tolist()])
-    for moments in market.tasks.windows or ():
-        start = float(moments.min(initial=start, where=np.isfinite(moments)))
-    env = simpy.Environment(start)
+class Simulation:
+    """One requester in one market. The log, if there is one, is told of every event."""
 
-    def arrivals() -> Generator[simpy.Event, None, None]:
-        now, decide, timeout = env.now, requester.decide, env.timeout
-        for event in timeline(stage, stage.draws if policy.choice == "random" else None):
-            # A task that is always open opens at minus infinity, and closes at infinity.
-            if now <= (time := event[0]) < math.inf:
-                yield timeout(time - now)
-                now = time
-            if isinstance(event, Worker):
-                decision = decide(event)
-                if log:
-                    log.arrival(event, decision, requester.ledger)
-            else:
-                if log:
-                    log.task(event, requester.ledger)
-                requester.apply(event)
+    def __init__(self, replication: Replication, requester: Requester, log: EventLog | None = None):
+        self.clock, self.requester, self.log = Clock(), requester, log
+        if log:
+            requester.witness = partial(log.arrival, requester.ledger)
+        self.clock.process(self.arrivals(workers_of(replication)))
+        if windows := replication.market.tasks.windows:
+            for task, (opens, closes) in enumerate(
+                zip(*(w.tolist() for w in windows), strict=True)
+            ):
+                self.clock.process(self.task(task, opens, closes))
 
-    env.run(env.process(arrivals()))
-    return requester.ledger.outcome()
+    def arrivals(self, workers: Iterable[Worker]) -> Process:
+        for worker in workers:
+            yield self.clock.at(worker.arrives, WORKERS_ARRIVE, worker.row)
+            self.visit(worker)
+
+    def visit(self, worker: Worker) -> None:
+        """A worker gets a turn for each task that it can take, and then goes.
+
+        It neither waits nor takes time over its work, so it needs no process of its own.
+        """
+        for turn in range(worker.capacity):
+            self.requester.decide(worker, turn)
+
+    def task(self, task: int, opens: float, closes: float) -> Process:
+        """A task is on the board from its opening until it is assigned or closes."""
+        board = self.requester.board
+        yield self.clock.at(opens, TASKS_OPEN, task)
+        board.open(task)
+        if self.log and opens > -math.inf:
+            self.log.task("open", opens, task, self.requester.ledger)
+        if closes == math.inf:
+            return
+        yield self.clock.at(closes, TASKS_CLOSE, task)
+        if board.is_open[task]:
+            board.close(task)
+            if self.log:
+                self.log.task("close", closes, task, self.requester.ledger)
+
+    def run(self) -> None:
+        self.clock.run()

@@ -11,11 +11,10 @@ from pydantic import Field, model_validator
 from market_sim.core.component import Component
 from market_sim.core.errors import KeyedError, RunError
 from market_sim.core.streams import Streams
+from market_sim.engine.offers import FIRST_OPEN, Offers, TaskBids, bid_on, in_order
 from market_sim.market.bid_table import ANY_TASK
 from market_sim.market.market import Market
 from market_sim.market.money import LARGEST, MOST, NONE, UNIT, Ints, to_micros
-
-Quotes = list[tuple[int, int]]  # (millionths, task), cheapest first and by task on a tie
 
 
 class Crowd(NamedTuple):
@@ -35,13 +34,15 @@ class Strategy(Component):
     def report(self, costs: Sequence[float], offer: float | None) -> Sequence[float | None]:
         """A bid for each of the worker's open tasks, or None to hide that task.
 
-        `costs` are cheapest first. `offer` is None when the requester makes none.
+        `costs` are cheapest first. `offer` is None when the requester makes none. Where offers
+        differ by task, it is the one that leaves the worker the most.
         """
         raise NotImplementedError(f"{type(self).__name__} must define report(self, costs, offer)")
 
-    def respond(self, costs: Quotes, offer: int, posted: bool) -> Quotes:
+    def respond(self, costs: TaskBids, offers: Offers, posted: bool) -> TaskBids:
         """`report` in the engine's terms, with its answer checked."""
-        asked = [cost / UNIT for cost, _ in costs]
+        asked = [cost / UNIT for cost in costs.values()]
+        offer = offers.shown(costs)
         bids = list(self.report(asked, None if offer == NONE else offer / UNIT))
         if len(bids) != len(costs) or not all(
             bid is None or (isinstance(bid, Real) and 0 <= float(bid) <= LARGEST) for bid in bids
@@ -50,11 +51,8 @@ class Strategy(Component):
                 f"{type(self).__name__}.report returned {bids!r} for costs {asked!r}; "
                 "it must give None or a bid from 0 to 1e12 for each cost"
             )
-        return sorted(
-            (to_micros(float(bid)), task)
-            for bid, (_, task) in zip(bids, costs, strict=True)
-            if bid is not None
-        )
+        shown = ((task, bid) for task, bid in zip(costs, bids, strict=True) if bid is not None)
+        return in_order({task: to_micros(float(bid)) for task, bid in shown})
 
     def assign(self, market: Market, streams: Streams) -> Crowd:
         """The market with its workers bidding this way."""
@@ -70,7 +68,7 @@ class Truthful(Strategy):
 
     kind = "truthful"
 
-    def respond(self, costs: Quotes, offer: int, posted: bool) -> Quotes:
+    def respond(self, costs: TaskBids, offers: Offers, posted: bool) -> TaskBids:
         return costs
 
     def assign(self, market: Market, streams: Streams) -> Crowd:
@@ -85,9 +83,9 @@ class Markup(Strategy):
     factor: Annotated[float, Field(ge=1, le=1e6)]
     """Each bid is the cost times this."""
 
-    def respond(self, costs: Quotes, offer: int, posted: bool) -> Quotes:
+    def respond(self, costs: TaskBids, offers: Offers, posted: bool) -> TaskBids:
         extra = self.factor - 1
-        return [(cost + round(min(cost * extra, MOST)), task) for cost, task in costs]
+        return {task: cost + round(min(cost * extra, MOST)) for task, cost in costs.items()}
 
     def raised(self, costs: Ints) -> Ints:
         """`respond` for many costs at once. Distinct costs keep their order."""
@@ -96,17 +94,19 @@ class Markup(Strategy):
 
 
 class BestResponse(Strategy):
-    """Knows the offer, and if it covers the cheapest open task bids on that task alone.
+    """Knows the offers, and bids only on the task that leaves it the most, if any pays its cost.
 
     It asks the whole offer where bids are paid, and its cost where the offer is paid anyway.
     """
 
     kind = "best_response"
 
-    def respond(self, costs: Quotes, offer: int, posted: bool) -> Quotes:
-        if not costs or costs[0][0] > offer:
+    def respond(self, costs: TaskBids, offers: Offers, posted: bool) -> TaskBids:
+        task = offers.favourite(costs)
+        if task is None:
             return costs
-        return [costs[0] if posted else (offer, costs[0][1])]
+        bid = bid_on(costs, task) if posted else offers.on(task)
+        return {FIRST_OPEN if task == ANY_TASK else task: bid}
 
 
 class Mix(Strategy):
@@ -140,11 +140,10 @@ class Mix(Strategy):
 class Scripted(Strategy):
     """Reports the same bids whatever happens, on those of their tasks that are open."""
 
-    quotes: tuple[tuple[int, int], ...]
+    bids: TaskBids
 
-    def respond(self, costs: Quotes, offer: int, posted: bool) -> Quotes:
-        open_tasks = {task for _, task in costs}
-        return sorted(quote for quote in self.quotes if quote[1] in open_tasks)
+    def respond(self, costs: TaskBids, offers: Offers, posted: bool) -> TaskBids:
+        return in_order({task: bid for task, bid in self.bids.items() if task in costs})
 
     def compiles(self) -> bool:
         return False
@@ -174,7 +173,7 @@ class Misreport(Strategy):
             raise RunError(f"no worker '{self.worker}' has {self.delay} or more workers after it")
         liar: Strategy = Truthful()
         if self.bids is not None and self.lies:
-            liar = Scripted(quotes=self._quotes(market, self.bids))
+            liar = Scripted(bids=self._by_number(market, self.bids))
         strategies = (*(others.strategies or (Truthful(),)), liar)
         strategy_of = np.zeros(market.rows, np.int64)
         if others.strategy_of is not None:
@@ -192,12 +191,12 @@ class Misreport(Strategy):
         return False
 
     @staticmethod
-    def _quotes(market: Market, bids: dict[str, Decimal]) -> tuple[tuple[int, int], ...]:
+    def _by_number(market: Market, bids: dict[str, Decimal]) -> TaskBids:
         names = market.name_tasks(np.arange(market.n_tasks))
-        quotes = []
+        numbered = {}
         for name, bid in bids.items():
-            task = (ANY_TASK if name == "any" else None) if market.flat else names.index_of(name)
+            task = {"any": ANY_TASK}.get(name) if market.flat else names.index_of(name)
             if task is None:
                 raise RunError(f"the market has no task '{name}'")
-            quotes.append((round(bid * UNIT), task))
-        return tuple(quotes)
+            numbered[task] = round(bid * UNIT)
+        return numbered

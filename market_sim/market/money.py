@@ -1,11 +1,12 @@
 """Money, held as whole millionths of the market's unit so that sums are exact."""
 
 from decimal import ROUND_HALF_UP, Decimal
-from typing import Annotated, Any
+from typing import Annotated, Any, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from pydantic import Field
+from pydantic.fields import FieldInfo
 
 Ints = NDArray[np.int64]
 Floats = NDArray[np.float64]
@@ -15,12 +16,19 @@ LARGEST = 1e12
 MOST = 10**18  # LARGEST in millionths
 NONE = -1  # in millionths: no offer, or no bid
 
-Amount = Annotated[float, Field(ge=0, le=LARGEST)]
-PositiveAmount = Annotated[float, Field(ge=1 / UNIT, le=LARGEST)]
+_IS_MONEY = "money"
+Amount = Annotated[float, Field(ge=0, le=LARGEST), _IS_MONEY]
+PositiveAmount = Annotated[float, Field(ge=1 / UNIT, le=LARGEST), _IS_MONEY]
 
 # Below this, multiplying by UNIT is off by less than _SLACK of a millionth.
 _SMALL = 1e6
 _SLACK = 1e-3
+
+
+def holds_amount(key: FieldInfo) -> bool:
+    """Whether a key is declared as one of the two kinds of amount, perhaps with None."""
+    marks = [getattr(option, "__metadata__", ()) for option in get_args(key.annotation)]
+    return any(_IS_MONEY in mark for mark in (key.metadata, *marks))
 
 
 def to_micros(amount: float) -> int:

@@ -9,17 +9,24 @@ from typing import NamedTuple
 import numpy as np
 
 from market_sim.core.jit import kernel
-from market_sim.market.bid_table import NO_FLOATS, NO_INTS, TaskNumbers
-from market_sim.market.choice import CHEAPEST, cheapest_open, choose
+from market_sim.market.bid_table import NO_INTS, TaskNumbers
 from market_sim.market.market import Market
 from market_sim.market.money import MOST, NONE, Floats, Ints
+from market_sim.market.picking import (
+    CHEAPEST,
+    FEWEST_BIDDERS,
+    Picker,
+    cheapest_open,
+    count_bidder,
+    pick,
+)
 
 # Trying every price beats bounding below this many prices, or this many prices × rows.
 FEW, SMALL = 24, 24_000
 
 
 class Line(NamedTuple):
-    """A market's arrays. Only a flat market may have copies."""
+    """A market's arrays."""
 
     starts: Ints
     tasks: TaskNumbers
@@ -32,11 +39,12 @@ def best_price(
     market: Market,
     budget: int,
     posted: bool = False,
-    choice: int = CHEAPEST,
-    draws: Floats = NO_FLOATS,
+    picker: Picker = Picker(),  # noqa: B008 (it is immutable)
 ) -> tuple[int, int]:
     """The best count of a fixed threshold over all bids, and the lowest bid that reaches it."""
-    market = market if market.flat else market.unrolled()
+    nested = picker.way == CHEAPEST  # so a higher price has taken every task that a lower one has
+    if nested and not market.flat:
+        market = market.unrolled()  # for `_bracket`
     if not len(market.bids.amounts):
         return 0, 0
     copies = NO_INTS if market.workers.copies is None else market.workers.copies
@@ -44,10 +52,10 @@ def best_price(
     ordered = np.sort(market.bids.amounts)
     prices = ordered[np.concatenate(([True], ordered[1:] != ordered[:-1]))]
     if len(prices) * min(market.rows, SMALL / FEW) < SMALL:
-        count, price = _try_prices(line, prices, budget, posted, choice, draws)
+        count, price = _try_prices(line, prices, budget, posted, *picker)
         return count, min(price, MOST)
 
-    cheapest, nested = market.bids.cheapest(), choice == CHEAPEST or market.flat
+    cheapest = market.bids.cheapest()
     best = (0, -int(prices[0]))  # the count, then the lower price
     ranges = [(-market.n_tasks, 0, len(prices))]
     while ranges:
@@ -55,7 +63,7 @@ def best_price(
         if (-promise, -prices[start]) <= best:
             continue
         middle = (start + stop) // 2
-        count, price = _try_prices(line, prices[middle : middle + 1], budget, posted, choice, draws)
+        count, price = _try_prices(line, prices[middle : middle + 1], budget, posted, *picker)
         best = max(best, (count, -price))
         for low, high in ((start, middle), (middle + 1, stop)):
             if high - low == 1:
@@ -146,7 +154,7 @@ def _bracket(line: Line, low: int, high: int, budget: int, posted: bool) -> tupl
 
 @kernel
 def _try_prices(
-    line: Line, prices: Ints, budget: int, posted: bool, choice: int, draws: Floats
+    line: Line, prices: Ints, budget: int, posted: bool, way: int, values: Floats
 ) -> tuple[int, int]:
     """The best count of a fixed threshold among these rising prices, and its price."""
     starts, tasks, bids, copies, n_tasks = line
@@ -156,7 +164,9 @@ def _try_prices(
     best, best_price = 0, prices[0]
     for price in prices:
         taken[:] = False
-        count, left = 0, budget
+        count, left, arrival = 0, budget, 0
+        if way == FEWEST_BIDDERS:
+            values = np.zeros(n_tasks)
         for row in range(len(bids) if flat else len(starts) - 1):
             if left < floor or count == n_tasks:
                 break
@@ -169,13 +179,18 @@ def _try_prices(
                     count, times, left = count + hires, times - hires, left - hires * payment
                     offer = min(price, left)
                 continue
-            at = cheapest_open(tasks, taken, starts[row], starts[row + 1])
-            if at != NONE and bids[at] <= offer:
-                draw = draws[row] if len(draws) else 0.0
-                at = choose(bids, tasks, taken, at, starts[row + 1], offer, choice, draw)
-                taken[tasks[at]] = True
-                count += 1
-                left -= offer if posted else bids[at]
+            stop = starts[row + 1]
+            for _ in range(copies[row] if len(copies) else 1):
+                at = cheapest_open(tasks, taken, starts[row], stop)
+                if at != NONE and bids[at] <= offer:
+                    at = pick(way, values, bids, tasks, taken, at, stop, offer, arrival)
+                    taken[tasks[at]] = True
+                    count += 1
+                    left -= offer if posted else bids[at]
+                    offer = min(price, left)
+                arrival += 1
+            if way == FEWEST_BIDDERS:
+                count_bidder(values, tasks, starts[row], stop)
         if count > best:
             best, best_price = count, price
     return best, best_price

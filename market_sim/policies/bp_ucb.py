@@ -5,50 +5,18 @@ drawn independently from one law, and is not claimed here.
 """
 
 import math
-from typing import Annotated, NamedTuple
+from typing import Annotated
 
 import numpy as np
 from pydantic import Field
 
-from market_sim.core.jit import step
-from market_sim.market.money import NONE, Ints
-from market_sim.policies.policy import Policy, Rule, Setting
+from market_sim.market.money import NONE
+from market_sim.policies.policy import ExactPolicy, compiled
+from market_sim.policies.state import ExactState
 
 
-class Arms(NamedTuple):
-    budget: int
-    workers: float
-    prices: Ints  # rising
-    offers: Ints
-    accepted: Ints
-
-
-@step
-def price(rule: Arms, spent: int, hired: int, seen: int, time: float) -> int:
-    best, best_value = NONE, -1.0
-    confidence = 2 * math.log(seen + 1)
-    for arm in range(len(rule.prices)):
-        value = rule.budget / (rule.workers * rule.prices[arm])
-        if rule.prices[arm] > rule.budget - spent or value <= best_value:
-            break
-        offers = rule.offers[arm]
-        if offers > 0:
-            value = min(rule.accepted[arm] / offers + math.sqrt(confidence / offers), value)
-        if value > best_value:
-            best, best_value = rule.prices[arm], value
-    return best
-
-
-@step
-def observe(rule: Arms, bid: int, offer: int, payment: int, seen: int) -> None:
-    for arm in range(len(rule.prices)):
-        if rule.prices[arm] == offer:
-            rule.offers[arm] += 1
-            rule.accepted[arm] += payment != NONE
-            return
-
-
-class BPUCB(Policy):
+@compiled
+class BPUCB(ExactPolicy):
     """A bandit over a geometric grid of prices, which sees only whether each offer is taken."""
 
     kind = "bp_ucb"
@@ -56,10 +24,32 @@ class BPUCB(Policy):
     step: Annotated[float, Field(ge=0.001, le=1e6)] = 0.2
     """Each price of the grid is this share above the one before; the last is the top bid."""
 
-    def pricer(self, setting: Setting) -> Rule:
-        steps = math.ceil(math.log(setting.high / setting.low) / math.log1p(self.step))
-        grid = (round(setting.low * (1 + self.step) ** index) for index in range(1, steps))
-        prices = np.unique([setting.low, *(min(p, setting.high) for p in grid), setting.high])
-        offers, accepted = np.zeros((2, len(prices)), np.int64)
-        arms = Arms(setting.budget, max(setting.workers, 1.0), prices, offers, accepted)
-        return Rule(price, arms, observe)
+    def prepare(self, state: ExactState) -> None:
+        steps = math.ceil(math.log(state.high / state.low) / math.log1p(self.step))
+        grid = (round(state.low * (1 + self.step) ** index) for index in range(1, steps))
+        between = (min(price, state.high) for price in grid)
+        self.prices = np.unique([state.low, *between, state.high])
+        self.offered = np.zeros(len(self.prices), np.int64)
+        self.accepted = np.zeros(len(self.prices), np.int64)
+        self.arm = NONE  # the place in `prices` of the latest offer
+
+    def price(self, state: ExactState) -> int:
+        """The lowest price with the best hope: the share of workers that it could hire."""
+        self.arm, best_hope = NONE, -1.0
+        confidence = 2 * math.log(state.seen + 1)
+        for arm in range(len(self.prices)):
+            hope = state.budget / (max(state.workers, 1.0) * self.prices[arm])  # money's limit
+            if self.prices[arm] > state.budget_left or hope <= best_hope:
+                break
+            offers = self.offered[arm]
+            if offers > 0:
+                hope = min(self.accepted[arm] / offers + math.sqrt(confidence / offers), hope)
+            if hope > best_hope:
+                self.arm, best_hope = arm, hope
+        return NONE if self.arm == NONE else int(self.prices[self.arm])
+
+    def observe(self, state: ExactState, payment: int | None) -> None:
+        if self.arm != NONE:
+            self.offered[self.arm] += 1
+            if payment is not None:
+                self.accepted[self.arm] += 1

@@ -4,53 +4,44 @@ It keeps their idea of stages that double, and is not their mechanism: no stage 
 and each worker counts with its cheapest open bid. Their competitive ratio does not carry over.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
-from market_sim.core.jit import kernel, step
 from market_sim.market.money import MOST, NONE, Ints
-from market_sim.policies.policy import Policy, Rule, Setting
-
-HALVINGS, PRICE = range(2)
-
-
-class Stages(NamedTuple):
-    """A stage ends at `workers >> halvings` arrivals, with at most `budget >> halvings` spent."""
-
-    workers: int
-    budget: int
-    bids: Ints  # of each arrival before the last stage
-    stage: Ints  # its HALVINGS and PRICE
+from market_sim.policies.policy import ExactPolicy, compiled
+from market_sim.policies.state import ExactState
 
 
-@step
-def price(rule: Stages, spent: int, hired: int, seen: int, time: float) -> int:
-    return int(min(rule.stage[PRICE], (rule.budget >> rule.stage[HALVINGS]) - spent))
-
-
-@kernel
-def observe(rule: Stages, bid: int, offer: int, payment: int, seen: int) -> None:
-    if rule.stage[HALVINGS] == 0:
-        return
-    rule.bids[seen] = MOST + 1 if bid == NONE else bid
-    if seen + 1 == rule.workers >> rule.stage[HALVINGS]:
-        rule.stage[HALVINGS] -= 1
-        rule.stage[PRICE] = NONE
-        budget = rule.budget >> rule.stage[HALVINGS]
-        for rank, amount in enumerate(np.sort(rule.bids[: seen + 1])):
-            if amount > budget // (rank + 1):
-                break
-            rule.stage[PRICE] = amount
-
-
-class Doubling(Policy):
+@compiled
+class Doubling(ExactPolicy):
     """Stages that double in length and in budget, each priced from all the bids seen before."""
 
     kind = "doubling"
 
-    def pricer(self, setting: Setting) -> Rule:
-        workers = max(1, round(setting.workers))
-        stage = np.array([workers.bit_length() - 1, NONE], np.int64)
-        bids = np.zeros(workers // 2, np.int64)
-        return Rule(price, Stages(workers, setting.budget, bids, stage), observe)
+    def prepare(self, state: ExactState) -> None:
+        self.workers = max(1, round(state.workers))
+        # A stage ends at `workers >> halvings` arrivals, with at most `budget >> halvings` spent.
+        self.halvings = self.workers.bit_length() - 1
+        self.threshold = NONE
+        self.sample = np.zeros(self.workers // 2, np.int64)  # every bid before the last stage
+
+    def price(self, state: ExactState) -> int:
+        return min(self.threshold, (state.budget >> self.halvings) - state.spent)
+
+    def observe(self, state: ExactState, payment: int | None) -> None:
+        if self.halvings == 0:
+            return
+        self.sample[state.seen] = MOST + 1 if state.cheapest_bid is None else state.cheapest_bid
+        seen = state.seen + 1
+        if seen == self.workers >> self.halvings:
+            self.halvings -= 1
+            self.threshold = _proportional_share(self.sample[:seen], state.budget >> self.halvings)
+
+
+def _proportional_share(bids: Ints, budget: int) -> int:
+    """The dearest bid that the budget could pay to its bidder and to every cheaper one."""
+    threshold = NONE
+    for rank, bid in enumerate(np.sort(bids)):
+        if bid > budget // (rank + 1):
+            break
+        threshold = bid
+    return threshold

@@ -2,19 +2,19 @@
 
 import math
 
-from market_sim.market.money import MOST
-from market_sim.policies.fixed_threshold import threshold
-from market_sim.policies.policy import Policy, Rule, Setting
+from market_sim.policies.policy import PricePolicy, compiled
+from market_sim.policies.state import State
 
 
-class Greedy(Policy):
+@compiled
+class Greedy(PricePolicy):
     """Hires at any affordable bid. Posted, it offers the top of the bid range."""
 
     kind = "greedy"
 
-    def pricer(self, setting: Setting) -> Rule:
+    def price(self, state: State) -> float:
         # Posting an unlimited price would hand the whole budget to the first worker.
-        return threshold(setting.high if self.payment == "posted" else MOST)
+        return state.high if self.payment == "posted" else state.budget_left
 
     def proven_ratio(self, budget: int, low: int, high: int) -> float:
         # Either it never lacks money, and its matching is maximal; or it hires budget // high.

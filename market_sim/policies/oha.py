@@ -6,20 +6,18 @@ from typing import Self
 from pydantic import model_validator
 
 from market_sim.core.errors import check_range
-from market_sim.core.jit import step
 from market_sim.market.money import PositiveAmount, to_micros
-from market_sim.policies.policy import Policy, Rule, Setting
+from market_sim.policies.policy import PricePolicy, compiled
+from market_sim.policies.state import State
 
 
-@step
-def price(rule: tuple[int, int, int], spent: int, hired: int, seen: int, time: float) -> int:
-    low, high, budget = rule
-    x = spent / max(budget, 1)
-    phi = low * (high / low * math.e) ** (1 - x)
-    return high if phi >= high else round(phi)
+def falling_price(low: float, high: float, share_spent: float) -> float:
+    """e × high with the budget untouched, falling geometrically to `low` once it is spent."""
+    return low * math.pow(high / low * math.e, 1 - share_spent)
 
 
-class OHA(Policy):
+@compiled
+class OHA(PricePolicy):
     """A price that starts at the top of the bid range and falls as the budget is spent."""
 
     kind = "oha"
@@ -29,23 +27,25 @@ class OHA(Policy):
     high: PositiveAmount | None = None
     """The greatest bid to expect. Default: from the market's bid range."""
 
+    def price(self, state: State) -> float:
+        # An end that is given wins over a default that contradicts it.
+        high = self.high or state.high
+        low = self.low or min(state.low, high)
+        high = max(low, high)
+        share_spent = state.spent / state.budget if state.budget else 0
+        price = falling_price(low, high, share_spent)
+        if price >= high:
+            return high
+        return price
+
     @model_validator(mode="after")
     def _check(self) -> Self:
         check_range(self.low, self.high)
         return self
 
-    def _range(self, low: int, high: int) -> tuple[int, int]:
-        """The range to use. An end that is given wins over a default that contradicts it."""
-        if self.high:
-            high = to_micros(self.high)
-        low = to_micros(self.low) if self.low else min(low, high)
-        return low, max(low, high)
-
-    def pricer(self, setting: Setting) -> Rule:
-        return Rule(price, (*self._range(setting.low, setting.high), setting.budget))
-
     def proven_ratio(self, budget: int, low: int, high: int) -> float:
-        least, most = self._range(low, high)
+        least = to_micros(self.low) if self.low else low
+        most = to_micros(self.high) if self.high else high
         if least > low or most < high or most > budget:
             return math.inf
         spread = most / least

@@ -6,122 +6,29 @@ from typing import Annotated, NamedTuple
 import numpy as np
 from pydantic import Field
 
-from market_sim.core.jit import step
-from market_sim.market.money import MOST, NONE, Floats, Ints
-from market_sim.policies import oha
-from market_sim.policies.policy import Policy, Rule, Setting
+from market_sim.market.money import MOST, NONE
+from market_sim.policies.oha import falling_price
+from market_sim.policies.policy import ExactPolicy, compiled
+from market_sim.policies.state import ExactState
 
 BUCKETS = 1024  # a power of two, spaced geometrically over the bid range
 
 
-class Guard(NamedTuple):
-    low: int
-    high: int
-    budget: int  # the guard's own purse
+class Forecast(NamedTuple):
+    """What would come of taking every bid up to some price, from now to the end."""
+
+    price: int
+    hires: float
+    spending: float
 
 
-class Pace(NamedTuple):
-    """The cheapest open bids seen are kept in Fenwick trees over the buckets, which count from 1.
+@compiled
+class Pacing(ExactPolicy):
+    """The price at which the budget left would just last, judged from the bids seen so far.
 
-    The k-th arrival has weight k, so the price follows a drift with no window length to tune.
+    The sample is each earlier worker's cheapest open bid. The k-th arrival has weight k, so the
+    price follows a drift with no window length to tune.
     """
-
-    budget: int
-    workers: float
-    horizon: float  # infinite if there is none
-    exact: bool  # whether `workers` is known
-    tasks: int
-    posted: bool
-    guard: Guard
-    guard_spent: Ints  # one number
-    scale: float  # buckets a unit of log(bid)
-    weights: Floats
-    costs: Floats  # weight × bid
-    dearest: Ints
-
-
-@step
-def _to_come(rule: Pace, seen: int, time: float) -> float:
-    """The workers still to come, this one included."""
-    by_count = rule.workers - seen
-    if rule.exact:
-        return by_count
-    if rule.horizon == math.inf:
-        # An estimate is good to about its root. Once passed, expect as many again as it missed.
-        return max(abs(by_count), math.sqrt(rule.workers))
-    # Early on the count is the better guide, since the rate may vary; near the end, the clock.
-    gone = max(time / rule.horizon, 0)
-    by_clock = (1 - gone) * (rule.workers + seen) / (1 + gone)
-    return 1 + (1 - gone) * max(by_count, 0) + gone * by_clock
-
-
-@step
-def _paced(rule: Pace, left: int, open_tasks: int, seen: int, time: float) -> int:
-    """The highest price whose expected spending fits in `left`."""
-    to_come = _to_come(rule, seen, time)
-    # The workers to come that a unit of weight stands for. The sample includes this arrival,
-    # whose bid is not yet known, which gives the first arrivals a price too.
-    stands_for = to_come / ((seen + 1.0) * (seen + 2.0) / 2)
-    # Descend to the dearest bid seen that fits, with all cheaper ones, and the next one up.
-    node, stride, weight, cost = 0, BUCKETS, 0.0, 0.0
-    fits, hires, spend = 0, 0.0, 0.0
-    next_bid, next_spend = MOST, math.inf
-    while stride and node < BUCKETS:
-        more, dearer = weight + rule.weights[node + stride], cost + rule.costs[node + stride]
-        top = max(fits, rule.dearest[node + stride])
-        expected = min(more * stands_for, open_tasks)
-        outlay = expected * (top if rule.posted else dearer / max(more, 1))
-        if outlay <= left:
-            node, weight, cost = node + stride, more, dearer
-            fits, hires, spend = top, expected, outlay
-        else:
-            next_bid, next_spend = top, outlay
-        stride >>= 1
-
-    safe = left // max(1, min(math.ceil(to_come), open_tasks))  # payable to all who might be hired
-    if rule.posted:
-        # A price between two bids would only pay more for the same workers.
-        return max(safe, next_bid if left > next_bid * max(hires, 1) else fits)
-    # Bids that tie are taken when at least half of them can be paid for.
-    spare, own = left - spend, (seen + 1) * stands_for
-    if 2 * spare >= next_spend - spend + own * next_bid:
-        return max(safe, next_bid)
-    return max(safe, fits, min(int(min(2 * spare / own, MOST)), next_bid - 1))
-
-
-@step
-def _guard_price(rule: Pace) -> int:
-    """OHA's price on the guard's own purse, or NONE once that is spent."""
-    if rule.guard_spent[0] >= rule.guard.budget:
-        return NONE
-    return oha.price(rule.guard, rule.guard_spent[0], 0, 0, 0.0)
-
-
-@step
-def price(rule: Pace, spent: int, hired: int, seen: int, time: float) -> int:
-    left, guard = rule.budget - spent, _guard_price(rule)
-    if guard != NONE:
-        # The guard keeps its purse and one more hire, so that it never refuses for lack of money.
-        left = max(0, left - (rule.guard.budget - rule.guard_spent[0]) - guard)
-    return max(guard, min(left, _paced(rule, left, rule.tasks - hired, seen, time)))
-
-
-@step
-def observe(rule: Pace, bid: int, offer: int, payment: int, seen: int) -> None:
-    if payment != NONE and payment <= _guard_price(rule):
-        rule.guard_spent[0] += payment
-    if bid == NONE:
-        return
-    node = int(min(max(math.log(max(bid, 0.5) / rule.guard.low) * rule.scale + 2, 1), BUCKETS))
-    while node <= BUCKETS:
-        rule.weights[node] += seen + 1.0
-        rule.costs[node] += (seen + 1.0) * bid
-        rule.dearest[node] = max(rule.dearest[node], bid)
-        node += node & -node
-
-
-class Pacing(Policy):
-    """The price at which the budget left would just last, judged from the bids seen so far."""
 
     kind = "pacing"
 
@@ -130,23 +37,108 @@ class Pacing(Policy):
     workers: Annotated[float, Field(ge=1, le=1e15)] | None = None
     """An estimate of the number of workers, used in place of what the market tells."""
 
-    def pricer(self, setting: Setting) -> Rule:
-        weights, costs = np.zeros((2, BUCKETS + 1))
-        pace = Pace(
-            budget=setting.budget,
-            workers=float(self.workers or setting.workers),
-            horizon=setting.horizon or math.inf,
-            exact=self.workers is None and setting.horizon is None,
-            tasks=setting.tasks,
-            posted=self.payment == "posted",
-            guard=Guard(setting.low, setting.high, round(self.guard * setting.budget)),
-            guard_spent=np.zeros(1, np.int64),
-            scale=(BUCKETS - 3) / max(math.log(setting.high / setting.low), 1e-15),
-            weights=weights,
-            costs=costs,
-            dearest=np.zeros(BUCKETS + 1, np.int64),
-        )
-        return Rule(price, pace, observe)
+    def prepare(self, state: ExactState) -> None:
+        self.posted = self.payment == "posted"
+        self.expected_workers = float(self.workers or state.workers)
+        self.knows_workers = self.workers is None and state.horizon is None
+        self.purse = round(self.guard * state.budget)  # the guard's own money
+        self.purse_spent = 0
+        self.buckets_a_log = (BUCKETS - 3) / max(math.log(state.high / state.low), 1e-15)
+        # Fenwick trees over the buckets, which count from 1.
+        self.weights = np.zeros(BUCKETS + 1)
+        self.weighted_bids = np.zeros(BUCKETS + 1)
+        self.dearest = np.zeros(BUCKETS + 1, np.int64)
+
+    def price(self, state: ExactState) -> int:
+        money = state.budget_left
+        guard_price = self._guard_price(state)
+        if guard_price != NONE:
+            # The guard keeps its purse and one more hire, so it never refuses for lack of money.
+            money = max(0, money - (self.purse - self.purse_spent) - guard_price)
+        return max(guard_price, min(money, self._paced_price(state, money)))
+
+    def observe(self, state: ExactState, payment: int | None) -> None:
+        if payment is not None and payment <= self._guard_price(state):
+            self.purse_spent += payment
+        if state.cheapest_bid is not None:
+            self._add_to_sample(state, int(state.cheapest_bid))
+
+    def _guard_price(self, state: ExactState) -> int:
+        """OHA's price on the guard's own purse, or NONE once that is spent."""
+        if self.purse_spent >= self.purse:
+            return NONE
+        price = falling_price(state.low, state.high, self.purse_spent / self.purse)
+        return state.high if price >= state.high else round(price)
+
+    def _paced_price(self, state: ExactState, money: int) -> int:
+        """The highest price whose expected spending fits in `money`."""
+        to_come = self._workers_to_come(state)
+        open_tasks = state.tasks - state.assigned
+        # The sample counts the arriving worker too, though its bid is not yet known. That gives
+        # the first workers a price.
+        newest_weight = state.seen + 1.0
+        workers_a_weight = to_come / (newest_weight * (state.seen + 2.0) / 2)
+        fitting, dearer = self._bracket(money, workers_a_weight, open_tasks)
+
+        payable_to_all = money // max(1, min(math.ceil(to_come), open_tasks))
+        if self.posted:
+            # A price between two bids would only pay more for the same workers.
+            affords_dearer = money > dearer.price * max(fitting.hires, 1)
+            return max(payable_to_all, dearer.price if affords_dearer else fitting.price)
+
+        # Bids that tie are taken when at least half of them can be paid for.
+        spare = money - fitting.spending
+        like_newest = newest_weight * workers_a_weight
+        if 2 * spare >= dearer.spending - fitting.spending + like_newest * dearer.price:
+            return max(payable_to_all, dearer.price)
+        between = min(int(min(2 * spare / like_newest, MOST)), dearer.price - 1)
+        return max(payable_to_all, fitting.price, between)
+
+    def _workers_to_come(self, state: ExactState) -> float:
+        """This one included."""
+        by_count = self.expected_workers - state.seen
+        if self.knows_workers:
+            return by_count
+        if state.horizon is None:
+            # An estimate is good to about its root. Once passed, expect as many again as it missed.
+            return max(abs(by_count), math.sqrt(self.expected_workers))
+        # Early on the count is the better guide, since the rate may vary; near the end, the clock.
+        gone = max(state.time / state.horizon, 0)
+        by_clock = (1 - gone) * (self.expected_workers + state.seen) / (1 + gone)
+        return 1 + (1 - gone) * max(by_count, 0) + gone * by_clock
+
+    def _bracket(
+        self, money: int, workers_a_weight: float, open_tasks: int
+    ) -> tuple[Forecast, Forecast]:
+        """Forecasts at the dearest bid seen that fits in `money`, and at the next one up."""
+        fitting, dearer = Forecast(0, 0.0, 0.0), Forecast(MOST, 0.0, math.inf)
+        node, stride = 0, BUCKETS
+        weight_so_far = bids_so_far = 0.0
+        while stride and node < BUCKETS:
+            weight = weight_so_far + self.weights[node + stride]
+            weighted_bids = bids_so_far + self.weighted_bids[node + stride]
+            price = max(fitting.price, self.dearest[node + stride])
+            hires = min(weight * workers_a_weight, open_tasks)
+            mean_payment = price if self.posted else weighted_bids / max(weight, 1)
+            forecast = Forecast(price, hires, hires * mean_payment)
+            if forecast.spending <= money:
+                fitting = forecast
+                node += stride
+                weight_so_far, bids_so_far = weight, weighted_bids
+            else:
+                dearer = forecast
+            stride >>= 1
+        return fitting, dearer
+
+    def _add_to_sample(self, state: ExactState, bid: int) -> None:
+        weight = state.seen + 1.0
+        bucket = math.log(max(bid, 0.5) / state.low) * self.buckets_a_log + 2
+        node = int(min(max(bucket, 1), BUCKETS))
+        while node <= BUCKETS:
+            self.weights[node] += weight
+            self.weighted_bids[node] += weight * bid
+            self.dearest[node] = max(self.dearest[node], bid)
+            node += node & -node
 
     def proven_ratio(self, budget: int, low: int, high: int) -> float:
         kept = self.guard * budget

@@ -1,93 +1,24 @@
-"""What a policy is, what it is told, and how a built-in one hands its rule to the engines."""
+"""The bases of all policies. A policy is a price, a choice and a payment."""
 
-import copy
 import math
 from abc import abstractmethod
-from collections.abc import Callable
-from dataclasses import dataclass, replace
-from typing import Annotated, Any, ClassVar, Literal, NamedTuple, Protocol, Self
+from typing import Annotated, Any, ClassVar, Literal, NamedTuple, TypeVar
 
-from pydantic import Field
+from pydantic import Field, field_validator
 
 from market_sim.core.component import Component
-from market_sim.core.streams import Streams
-from market_sim.engine.strategies import Quotes
-from market_sim.market.choice import Choice
+from market_sim.core.errors import InputError, suggest
 from market_sim.market.market import Market
-from market_sim.market.money import NONE, Floats
-
-
-class Setting(NamedTuple):
-    """What a policy knows before the first arrival. Money is in millionths."""
-
-    budget: int
-    workers: float  # only an expectation, if there is a horizon
-    tasks: int
-    low: int
-    high: int
-    horizon: float | None
-    streams: Streams
-    # For an offline policy alone: all the bids, and the draws of `choice: random`.
-    foresight: tuple[Market, Floats] | None = None
-
-
-class Watch(NamedTuple):
-    """An opening phase without offers, after which a rule is learnt from the bids seen."""
-
-    arrivals: float  # it lasts while fewer than this many have come
-    time: float  # and the time is at most this
-    learn: Callable[[Market], "Rule"]
-
-
-class Pricer(Protocol):
-    """A policy at work in one run."""
-
-    steady: bool  # whether the price can change only with a hire
-    peeks: bool  # whether `offer` may look at the bids
-    watch: Watch | None
-
-    def offer(self, spent: int, hired: int, seen: int, time: float, bids: Quotes) -> int:
-        """The price for this arrival, or NONE."""
-
-    def notice(self, bids: Quotes, offer: int, payment: int, seen: int) -> None:
-        """Learn what the arrival bid on open tasks, and its payment or NONE."""
-
-    def fork(self) -> Self:
-        """A copy that goes its own way."""
-
-
-@dataclass
-class Rule:
-    """A built-in rule: kernels that both engines call, and the memory that they work on.
-
-    `price(memory, spent, hired, seen, time)` gives millionths or NONE. A rule that learns has
-    `observe(memory, bid, offer, payment, seen)`, where `bid` is the arrival's cheapest open one
-    or NONE. The price of a rule without it may depend only on `spent`.
-    """
-
-    price: Callable[[Any, int, int, int, float], int]
-    memory: tuple[Any, ...]
-    observe: Callable[[Any, int, int, int, int], None] | None = None
-    watch: Watch | None = None
-
-    def __post_init__(self) -> None:
-        self.steady, self.peeks = self.observe is None, False
-
-    def offer(self, spent: int, hired: int, seen: int, time: float, bids: Quotes) -> int:
-        return self.price(self.memory, spent, hired, seen, time)
-
-    def notice(self, bids: Quotes, offer: int, payment: int, seen: int) -> None:
-        if self.observe:
-            self.observe(self.memory, bids[0][0] if bids else NONE, offer, payment, seen)
-
-    def fork(self) -> Self:
-        if self.steady:
-            return self
-        return replace(self, memory=type(self.memory)(*map(copy.copy, self.memory)))
+from market_sim.policies.choices import CHOICE_NAMES, Choice, ChoiceName
+from market_sim.policies.state import ExactState, State, Task
 
 
 class Policy(Component):
-    """A price rule, with how hires are paid and how their task is chosen."""
+    """A rule for prices, with how a hire's task is chosen and how it is paid.
+
+    Plug-ins may have methods and parameters of any name, so no name may be added here or to
+    `PricePolicy`.
+    """
 
     offline: ClassVar[bool] = False
 
@@ -95,13 +26,112 @@ class Policy(Component):
     """The policy's name in results and sweeps. Default: its kind."""
     payment: Literal["bid", "posted"] = "bid"
     """Whether a hire is paid its bid, or the offer."""
-    choice: Choice = "cheapest"
-    """Which qualifying task a hire gets: its cheapest, the lowest-numbered, or any."""
+    choice: ChoiceName | Choice = "cheapest"
+    """Which task a hire gets, of those on which it bid at most the offer."""
 
-    @abstractmethod
-    def pricer(self, setting: Setting) -> Pricer:
-        """The policy, ready for a run's first arrival."""
+    @field_validator("choice", mode="plain")
+    @classmethod
+    def _check_choice(cls, choice: Any) -> Any:
+        """A plug-in's class or name, as in `Ramp(choice=Last)`, is built with the scenario."""
+        if isinstance(choice, Choice | type | dict) or ":" in str(choice):
+            return choice
+        if (word := str(choice).strip().lower()) not in CHOICE_NAMES:
+            raise ValueError(f"unknown choice {choice!r}. {suggest(choice, CHOICE_NAMES)}")
+        return word
 
     def proven_ratio(self, budget: int, low: int, high: int) -> float:
         """A proven bound on OPT / assigned in any market with bids in this range, or infinity."""
         return math.inf
+
+
+class PricePolicy(Policy):
+    """A policy that names one price for all tasks. Typed attributes are its parameters.
+
+    Each run gets a copy of its own, so it may keep what it learns on `self`.
+    """
+
+    @abstractmethod
+    def price(self, state: State) -> float:
+        """The price for this arrival, or `NO_OFFER`. The offer is capped at the budget left."""
+
+    def observe(self, state: State, payment: float | None) -> None:
+        """Learn from the arrival just priced: `state.bids`, and its payment if it was hired."""
+
+
+class MenuPolicy(Policy):
+    """A policy that names a price for each task. Typed attributes are its parameters.
+
+    Each run gets a copy of its own, so it may keep what it learns on `self`.
+    """
+
+    @abstractmethod
+    def price(self, state: State, task: Task) -> float:
+        """This task's price for this arrival, or `NO_OFFER`. It cannot see the worker's bids."""
+
+    def observe(self, state: State, payment: float | None) -> None:
+        """Learn from the arrival just priced: `state.quotes`, and its payment if it was hired."""
+
+
+class ExactPolicy(Policy):
+    """A `PricePolicy` for rules that need whole numbers: all its money is in millionths."""
+
+    def prepare(self, state: ExactState) -> None:
+        """Set up the numbers and arrays that the rule keeps. This runs once, uncompiled."""
+
+    @abstractmethod
+    def price(self, state: ExactState) -> int:
+        """The price for this arrival, or NONE."""
+
+    def observe(self, state: ExactState, payment: int | None) -> None:
+        """Learn from the arrival just priced."""
+
+
+class Watch(NamedTuple):
+    """An opening phase without offers."""
+
+    arrivals: float = math.inf  # it lasts while fewer than this many have come
+    time: float = math.inf  # and the time is at most this
+
+
+class WatchingPolicy(ExactPolicy):
+    """A rule that makes no offer at first, and then learns its price from all the bids seen."""
+
+    @abstractmethod
+    def watch(self, state: ExactState) -> Watch:
+        """How long it only watches."""
+
+    @abstractmethod
+    def study(self, state: ExactState, sample: Market) -> None:
+        """Set up what `price` needs. This runs once, uncompiled, when the watch ends."""
+
+
+Rule = TypeVar("Rule", bound=type[Policy])
+
+
+def compiled(rule: Rule) -> Rule:
+    """Let a price rule run on the compiled engine too, which gives the same rows faster."""
+    if not (isinstance(rule, type) and issubclass(rule, PricePolicy | ExactPolicy)):
+        name = getattr(rule, "__name__", rule)
+        raise InputError(f"@ms.compiled is for a subclass of ms.PricePolicy, which {name} is not")
+    rule.__compiled__ = True  # type: ignore[union-attr]
+    return rule
+
+
+def is_compiled(policy: Policy) -> bool:
+    """Whether its own class is marked. A subclass may add code that cannot be compiled."""
+    return "__compiled__" in vars(type(policy))
+
+
+def is_exact(policy: Policy) -> bool:
+    """Whether the policy is shown money in millionths.
+
+    The built-in price rules hold in any unit. They are given millionths so that even the largest
+    amounts lose no digit, while a user's copy of one counts in the market's unit.
+    """
+    return isinstance(policy, ExactPolicy) or policy.is_builtin()
+
+
+def observes(policy: Policy) -> bool:
+    """Whether the policy has an `observe` of its own."""
+    defaults = (PricePolicy.observe, MenuPolicy.observe, ExactPolicy.observe)
+    return getattr(type(policy), "observe", None) not in defaults

@@ -1,19 +1,19 @@
 """The random permutation algorithm: Algorithm 4 of Assadi, Hsu and Jabbari (2015)."""
 
-import math
 from decimal import Decimal
 from typing import Annotated, Literal
 
 from pydantic import Field
 
 from market_sim.market.market import Market
-from market_sim.market.money import NONE
+from market_sim.market.money import MOST, NONE
 from market_sim.offline.oa import best_price
-from market_sim.policies.fixed_threshold import threshold
-from market_sim.policies.policy import Policy, Rule, Setting, Watch
+from market_sim.policies.policy import Watch, WatchingPolicy, compiled
+from market_sim.policies.state import ExactState
 
 
-class RPA(Policy):
+@compiled
+class RPA(WatchingPolicy):
     """Watches the first half of the workers, then offers the price that OA learns from them."""
 
     kind = "rpa"
@@ -25,18 +25,25 @@ class RPA(Policy):
     learn: Literal["half", "full"] = "half"
     """How much of the budget OA is given on the first half."""
 
-    def pricer(self, setting: Setting) -> Rule:
-        def learn(sample: Market) -> Rule:
-            parts = 2 if self.learn == "half" else 1
-            count, _ = best_price(sample, setting.budget // parts)
-            if count == 0:
-                return threshold(NONE)
-            # (1 + alpha) × (budget / parts) / count, in whole numbers so that it rounds exactly.
-            above, below = (1 + Decimal(str(self.alpha))).as_integer_ratio()
-            price = (2 * above * setting.budget // (below * parts * count) + 1) // 2
-            cap = setting.budget // 2 if self.spend == "half" else setting.budget
-            return threshold(price, cap)
+    def watch(self, state: ExactState) -> Watch:
+        if state.horizon is None:
+            return Watch(arrivals=state.workers // 2)
+        return Watch(time=state.horizon / 2)
 
-        if setting.horizon is None:
-            return threshold(NONE, watch=Watch(setting.workers // 2, math.inf, learn))
-        return threshold(NONE, watch=Watch(math.inf, setting.horizon / 2, learn))
+    def study(self, state: ExactState, sample: Market) -> None:
+        parts = 2 if self.learn == "half" else 1
+        hires, _ = best_price(sample, state.budget // parts)
+        self.cap = state.budget // 2 if self.spend == "half" else state.budget
+        self.threshold = NONE
+        if hires:
+            # (1 + alpha) × (budget / parts) / hires, in whole numbers so that it rounds exactly.
+            above, below = _one_plus(self.alpha)
+            doubled = 2 * above * state.budget // (below * parts * hires)
+            self.threshold = min((doubled + 1) // 2, MOST)
+
+    def price(self, state: ExactState) -> int:
+        return min(self.threshold, self.cap - state.spent)
+
+
+def _one_plus(share: float) -> tuple[int, int]:
+    return (1 + Decimal(str(share))).as_integer_ratio()

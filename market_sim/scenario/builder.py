@@ -3,14 +3,18 @@
 import math
 import reprlib
 from collections.abc import Hashable, Iterator
+from types import NoneType
 from typing import Any, Literal, TypeVar, get_args, get_origin
 
 from pydantic import ValidationError
+from pydantic.fields import FieldInfo
 
-from market_sim.core.component import Component, Files, Settings
+from market_sim.core.component import Component, Files, Settings, keys_of
 from market_sim.core.errors import InputError, KeyedError, suggest
+from market_sim.policies.choices import CHOICE_NAMES, Choice
+from market_sim.policies.policy import Policy
 from market_sim.scenario import plugins
-from market_sim.scenario.document import Document, as_mapping
+from market_sim.scenario.document import Document, as_mapping, plain
 from market_sim.scenario.yaml_text import Keys
 from market_sim.sources.generated import Generated
 from market_sim.sources.source import MarketSource
@@ -37,104 +41,133 @@ class Builder:
     def __init__(self, files: Files, import_plugins: bool) -> None:
         self.files, self.import_plugins = files, import_plugins
         self.plugins: dict[type[Component], str] = {}  # each with its kind as written
-        self._built: dict[tuple[type, Hashable], Component] = {}
+        self._built: dict[Hashable, Component] = {}
 
     def settings(self, cls: type[S], data: dict[str, Any], doc: Document, keys: Keys) -> S:
-        fields, values = cls.model_fields, {}
+        declared, values = keys_of(cls), {}
         for key, value in data.items():
-            if key not in fields:
-                known = [*fields, "kind"] if issubclass(cls, Component) else fields
+            if key not in declared:
+                known = [*declared, "kind"] if issubclass(cls, Component) else declared
                 raise doc.error((*keys, key), f"unknown key. {suggest(key, known)}")
-            field = fields[key]
-            values[key] = self._value(field.annotation, field.default, value, doc, (*keys, key))
+            if key == "choice" and issubclass(cls, Policy):
+                values[key] = self._choice(value, doc, (*keys, key))
+            else:
+                values[key] = self._value(declared[key].field, value, doc, (*keys, key))
         try:
             return cls(**values)
         except ValidationError as error:
             raise _explain(error, doc, keys) from None
         except Exception as error:  # from a plug-in's own code
-            hint = "; typed attributes take the place of __init__" * ("__init__" in vars(cls))
-            raise doc.error(keys, f"{type(error).__name__}: {error}{hint}") from None
+            message = f"{type(error).__name__}: {error}"
+            if "__init__" in vars(cls):
+                message += "; typed attributes take the place of __init__"
+            raise doc.error(keys, message) from None
 
-    def _value(self, annotation: Any, default: Any, value: Any, doc: Document, keys: Keys) -> Any:
-        nested, parts = nested_class(annotation), list(within(annotation))
+    def _value(self, field: FieldInfo, value: Any, doc: Document, keys: Keys) -> Any:
+        """A key's value, ready for validation."""
+        nested = nested_class(field.annotation)
         if nested and issubclass(nested, Component):
-            if get_origin(annotation) is tuple:
-                if not isinstance(value, list):
-                    raise doc.error(keys, "must be a list, with a '- ' before each item")
-                return [
-                    self.component(nested, v, None, doc, (*keys, i)) for i, v in enumerate(value)
-                ]
-            if value is None and type(None) in parts:
-                return None
-            usual = type(default) if isinstance(default, Component) else None
-            return self.component(
-                nested, value, Generated if nested is MarketSource else usual, doc, keys
-            )
+            return self._components(nested, field, value, doc, keys)
         if nested and isinstance(value, dict):
             return self.settings(nested, value, doc, keys)
+        types = list(within(field.annotation))
         if isinstance(value, str):
-            words = [
-                word for part in parts if get_origin(part) is Literal for word in get_args(part)
-            ]
-            return value.lower() if value not in words and value.lower() in words else value
-        items = (
-            value.values()
-            if isinstance(value, dict)
-            else value
-            if isinstance(value, list)
-            else [value]
-        )
-        if any(isinstance(item, bool) for item in items) and not {bool, Any} & {
-            p for p in parts if isinstance(p, type)
-        }:
-            if isinstance(value, bool) and str in parts:
+            return _in_declared_case(value, types)
+        if _holds_boolean(value) and bool not in types and Any not in types:
+            # Validation would take true for 1.
+            if isinstance(value, bool) and str in types:
                 return str(value).lower()
             raise doc.error(keys, "cannot be true or false")
         return value
 
+    def _components(
+        self, family: type[Component], field: FieldInfo, value: Any, doc: Document, keys: Keys
+    ) -> Component | list[Component] | None:
+        if get_origin(field.annotation) is tuple:
+            if not isinstance(value, list):
+                raise doc.error(keys, "must be a list, with a '- ' before each item")
+            return [
+                self.component(family, item, None, doc, (*keys, index))
+                for index, item in enumerate(value)
+            ]
+        if value is None and NoneType in within(field.annotation):
+            return None
+        default_kind: type[Component] | None = None
+        if family is MarketSource:
+            default_kind = Generated
+        elif isinstance(field.default, Component):
+            default_kind = type(field.default)
+        return self.component(family, value, default_kind, doc, keys)
+
+    def _choice(self, value: Any, doc: Document, keys: Keys) -> Any:
+        """A built-in choice stays a word, which the policy checks. A plug-in is built."""
+        data = as_mapping(value)
+        if "kind" not in data:
+            raise doc.error(keys, f"needs a 'kind'. Choose from: {', '.join(CHOICE_NAMES)}.")
+        if isinstance(data["kind"], type) or ":" in str(data["kind"]):
+            return self.component(Choice, value, None, doc, keys)
+        for key in data.keys() - {"kind"}:
+            raise doc.error((*keys, key), "unknown key. Only a plug-in choice has parameters.")
+        return data["kind"]
+
     def component(
-        self, family: type[Component], value: Any, usual: Any, doc: Document, keys: Keys
+        self,
+        family: type[Component],
+        value: Any,
+        default_kind: type[Component] | None,
+        doc: Document,
+        keys: Keys,
     ) -> Component:
-        if (family, known := (_frozen(value), usual)) in self._built:
-            return self._built[family, known]
+        identity = (family, default_kind, _frozen(value))
+        if identity not in self._built:
+            self._built[identity] = self._new_component(family, value, default_kind, doc, keys)
+        return self._built[identity]
+
+    def _new_component(
+        self,
+        family: type[Component],
+        value: Any,
+        default_kind: type[Component] | None,
+        doc: Document,
+        keys: Keys,
+    ) -> Component:
         if not isinstance(value, dict | str | type):
             raise doc.error(keys, f"must be a kind or a mapping, not {_shown(value)}")
         data = dict(as_mapping(value))
-        if "kind" not in data and usual is None:
+        if "kind" not in data and default_kind is None:
             for key in data:
                 if "'kind'" in suggest(key, ["kind"]):
                     raise doc.error((*keys, key), "unknown key. Did you mean 'kind'?")
             raise doc.error(keys, f"needs a 'kind'. Choose from: {', '.join(family.kinds())}.")
-        kind = data.pop("kind", usual)
         try:
-            cls = self._class(family, kind)
+            cls = self._class(family, data.pop("kind", default_kind))
         except InputError as error:
             raise doc.error((*keys, "kind"), str(error)) from None
         if not self.import_plugins and not cls.is_builtin():
             data = {key: item for key, item in data.items() if key in cls.model_fields}
+        if issubclass(cls, Policy):
+            data = _own_defaults(cls) | data
         component = self.settings(cls, data, doc, keys)
         try:
             component.load(self.files)
         except InputError as error:
             named = f" (The file is named in {doc.place((*keys, 'path'))}.)" if doc.lines else ""
             raise InputError(f"{error}{named}") from None
-        self._built[family, known] = component
         return component
 
     def _class(self, family: type[Component], kind: Any) -> type[Component]:
-        if isinstance(kind, str) and ":" in kind:
-            load = self.import_plugins
-            cls = (
-                plugins.find(kind, self.files)
-                if load
-                else plugins.stand_in(kind, family, self.files)
-            )
-        elif isinstance(kind, type):
+        if isinstance(kind, type):
             cls, kind = kind, f"{kind.__module__}:{kind.__name__}"
-        elif (cls := family.kinds().get(str(kind).strip().lower())) is None:
+        elif isinstance(kind, str) and ":" in kind and self.import_plugins:
+            cls = plugins.find(kind, self.files)
+        elif isinstance(kind, str) and ":" in kind:
+            cls = plugins.stand_in(kind, family, self.files)
+        elif (word := str(kind).strip().lower()) in family.kinds():
+            cls = family.kinds()[word]
+        else:
             raise InputError(f"unknown kind {_shown(kind)}. {suggest(kind, family.kinds())}")
         if not (isinstance(cls, type) and issubclass(cls, family)):
-            base = "PricePolicy" if family.__name__ == "Policy" else family.__name__
+            base = "PricePolicy or MenuPolicy" if family is Policy else family.__name__
             raise InputError(f"{kind} must be a subclass of market_sim.{base}")
         if cls.__abstractmethods__:
             raise InputError(f"{kind} must define the method '{min(cls.__abstractmethods__)}'")
@@ -155,15 +188,34 @@ class Builder:
         cls, found = type(value), {}
         if issubclass(cls, Component):
             found["kind"] = self.plugins.get(cls, cls.kind)
-        for name, field in cls.model_fields.items():
-            item = getattr(value, name)
+        for key, (attribute, field) in keys_of(cls).items():
+            item = getattr(value, attribute)
             unwritable = item is None or item in (math.inf, -math.inf)
             if item == field.default and (unwritable or not defaults):
                 continue
-            if not nested_class(field.annotation):
-                item = value.model_dump(mode="json", include={name}, fallback=repr)[name]
-            found[name] = self.data(item, defaults)
+            if not (nested_class(field.annotation) or isinstance(item, Settings)):
+                item = value.model_dump(mode="json", include={attribute}, fallback=repr)[attribute]
+            found[key] = self.data(item, defaults)
         return found
+
+
+def _own_defaults(policy: type[Policy]) -> dict[str, Any]:
+    """A class's default choice, if that is not built in, to be built as if the scenario gave it."""
+    choice = policy.model_fields["choice"].default
+    return {} if choice in CHOICE_NAMES else {"choice": plain(choice)}
+
+
+def _in_declared_case(text: str, types: list[Any]) -> str:
+    """`Posted` is `posted`, where that is one of the key's words."""
+    words = [word for part in types if get_origin(part) is Literal for word in get_args(part)]
+    return text.lower() if text not in words and text.lower() in words else text
+
+
+def _holds_boolean(value: Any) -> bool:
+    if isinstance(value, dict):
+        value = list(value.values())
+    items = value if isinstance(value, list) else [value]
+    return any(isinstance(item, bool) for item in items)
 
 
 def _frozen(value: Any) -> Hashable:

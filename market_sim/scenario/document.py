@@ -9,7 +9,7 @@ import cloudpickle
 import numpy as np
 
 from market_sim.core import limits
-from market_sim.core.component import Component, Settings
+from market_sim.core.component import Component, Settings, keys_of
 from market_sim.core.errors import InputError, suggest
 from market_sim.scenario.yaml_text import Keys
 
@@ -136,7 +136,11 @@ def plain(value: Any, depth: int = 0) -> Any:
     if depth > limits.NESTING:
         raise InputError(f"the scenario is nested more than {limits.NESTING} levels deep")
     if isinstance(value, Settings):
-        keys = {name: getattr(value, name) for name in value.model_fields_set}
+        keys = {
+            key: getattr(value, attribute)
+            for key, (attribute, _) in keys_of(type(value)).items()
+            if attribute in value.model_fields_set
+        }
         if _state(value) != _state(type(value)(**keys)):
             raise InputError(
                 f"this {type(value).__name__} holds state that its parameters do not give it, "

@@ -17,6 +17,7 @@ from market_sim.core.component import Component, Files
 from market_sim.core.errors import InputError, suggest
 
 _STARTED = time.time()
+_STAND_INS = "not imported"
 
 
 def find(kind: str, files: Files) -> Any:
@@ -68,7 +69,11 @@ def stand_in(kind: str, family: type[Component], files: Files) -> type[Component
     if where.endswith(".py"):
         files.load(where, "source", source)
     nothing = dict.fromkeys([*family.__abstractmethods__, "expected"], lambda *_: 0)
-    return type(kind, (family,), {**nothing, "__module__": "plugin"})
+    return type(kind, (family,), {**nothing, "__module__": _STAND_INS})
+
+
+def is_stand_in(component: Component) -> bool:
+    return type(component).__module__ == _STAND_INS
 
 
 def digest(plugin: type[Component]) -> str:

@@ -11,8 +11,9 @@ from typing import Annotated, Any, NamedTuple, get_origin
 from pydantic import TypeAdapter
 from pydantic.fields import FieldInfo
 
-from market_sim.core.component import Component, Settings
+from market_sim.core.component import Component, Settings, keys_of
 from market_sim.engine.strategies import Strategy
+from market_sim.policies.choices import CHOICE_NAMES, Choice
 from market_sim.policies.policy import Policy
 from market_sim.scenario import yaml_text
 from market_sim.scenario.builder import nested_class, within
@@ -32,6 +33,11 @@ FAMILIES: dict[type[Component], str] = {
     Bids: "Bids",
     Windows: "Windows",
     Strategy: "Strategies",
+}
+
+_PLUG_IN = {
+    "title": "a plug-in",
+    "anyOf": [{"type": "string", "pattern": ".:."}, {"type": "object"}],
 }
 
 
@@ -68,13 +74,13 @@ def meanings(cls: type) -> dict[str, str]:
 
 def keys(cls: type[Settings], shared: type[Settings] = Settings) -> Iterator[Key]:
     """A class's keys, less those that it takes unchanged from `shared`."""
-    for name, field in cls.model_fields.items():
+    for key, (name, field) in keys_of(cls).items():
         if name not in shared.model_fields or name in inspect.get_annotations(cls):
             default = field.default.kind if isinstance(field.default, Component) else field.default
             hidden = field.is_required() or default in (None, {}) or isinstance(default, Settings)
             shown = "" if hidden else yaml_text.dump(default, one_line=True)
             yield Key(
-                name,
+                key,
                 _in_words(_field_schema(field)),
                 shown,
                 field.is_required(),
@@ -91,10 +97,10 @@ def schema() -> dict[str, Any]:
 
 def _object_schema(cls: type[Settings]) -> dict[str, Any]:
     properties: dict[str, Any] = {"kind": True} if issubclass(cls, Component) else {}
-    for name, field in cls.model_fields.items():
-        properties[name] = _field_schema(field) | {"description": meanings(cls)[name]}
+    for key, (name, field) in keys_of(cls).items():
+        properties[key] = _field_schema(field) | {"description": meanings(cls)[name]}
         if isinstance(field.default, int | float | str):
-            properties[name]["default"] = field.default
+            properties[key]["default"] = field.default
     closed = {"properties": properties, "additionalProperties": False}
     return {"type": "object", "description": summary(cls), **closed}
 
@@ -106,9 +112,13 @@ def _field_schema(field: FieldInfo) -> dict[str, Any]:
             Annotated[(field.annotation, *field.metadata)] if field.metadata else field.annotation
         )
         return TypeAdapter(checked).json_schema()
+    if nested is Choice:
+        return {"anyOf": [{"enum": list(CHOICE_NAMES)}, _PLUG_IN]}
     if not issubclass(nested, Component):
-        whole = [{"type": "integer", "minimum": 1}] * (int in within(field.annotation))
-        return {"anyOf": [*whole, _object_schema(nested)]}
+        options = [_object_schema(nested)]
+        if int in within(field.annotation):
+            options.insert(0, {"type": "integer", "minimum": 1})
+        return {"anyOf": options}
     one: dict[str, Any] = {"$ref": f"#/definitions/{nested.__name__}"}
     return (
         {"type": "array", "items": one}
@@ -124,7 +134,7 @@ def _family_schema(family: type[Component]) -> dict[str, Any]:
         {
             "if": {
                 "properties": {"kind": {"const": name}},
-                "required": ["kind"] * (cls is not Generated),
+                "required": [] if cls is Generated else ["kind"],
             },
             "then": _object_schema(cls),
         }
@@ -134,6 +144,8 @@ def _family_schema(family: type[Component]) -> dict[str, Any]:
 
 
 def _in_words(schema: dict[str, Any]) -> str:
+    if schema == _PLUG_IN:
+        return "[a plug-in](plugins.md)"
     if options := schema.get("anyOf") or schema.get("allOf"):
         return " or ".join(_in_words(o) for o in options if o.get("type") != "null")
     if "$ref" in schema:
@@ -160,9 +172,8 @@ def markdown() -> str:
             f"| `{key.name}` | {key.values} | {default(key)} | {key.meaning} |"
             for key in keys(cls, shared)
         ]
-        lines = ["| Key | Values | Default | Meaning |", "|---|---|---|---|", *rows, ""] * bool(
-            rows
-        )
+        heading = ["| Key | Values | Default | Meaning |", "|---|---|---|---|"]
+        lines = [*heading, *rows, ""] if rows else []
         for name, field in cls.model_fields.items():
             if (nested := nested_class(field.annotation)) and not issubclass(nested, Component):
                 lines += [f"`{name}` as a mapping:", "", *table(nested)]

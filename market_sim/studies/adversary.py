@@ -9,9 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from market_sim.core.streams import Streams
-from market_sim.engine.replay import replay
+from market_sim.engine.play import can_compile, play_compiled, simulate
 from market_sim.engine.replication import Replication
-from market_sim.engine.simulation import simulate
 from market_sim.market.bid_table import BidTable
 from market_sim.market.market import Market, Outlook, Tasks, Workers
 from market_sim.market.money import UNIT, to_micros
@@ -78,7 +77,7 @@ class Adversary:
                 fitted.append(Group(size, min(max(tidy, self.low), self.high), role))
                 room -= size
         market = self.market(fitted)
-        play = replay if self.policy.is_builtin() else simulate
+        play = play_compiled if can_compile(self.policy) else simulate
         assigned = play(Replication(market, self.streams), self.policy, self.budget).assigned
         opt = frontier(market, self.budget).at(self.budget)[0]
         return Find(ratio(opt, assigned), opt, assigned, fitted)

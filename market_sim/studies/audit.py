@@ -9,15 +9,15 @@ import polars as pl
 from market_sim.core.errors import InputError, counted
 from market_sim.core.limits import check_memory
 from market_sim.core.streams import Streams
+from market_sim.engine.offers import TaskBids
 from market_sim.engine.requester import Decision
-from market_sim.engine.strategies import Quotes
 from market_sim.market.bid_table import ANY_TASK
 from market_sim.market.market import Market
 from market_sim.market.money import NONE, UNIT, show, to_micros
 from market_sim.results.output import Output
 from market_sim.results.tables import ResultTables
 from market_sim.scenario.scenario import Point, Scenario
-from market_sim.studies.misreports import DEVIATIONS, Examination, Lie, examine
+from market_sim.studies.misreports import DEVIATIONS, Examination, Lie, examine, hires
 from market_sim.studies.study import blaming, each_policy, save_scenario, stem
 from market_sim.sweeps.scheduler import Progress
 
@@ -55,10 +55,10 @@ def audit_scenario(
             with blaming(point, slot):
                 if slot == 0:
                     streams = Streams(point.seed, 0)
-                    stage = point.market.replication(streams)
-                    words = _Words(stage.market.by_worker())
+                    replication = point.market.replication(streams)
+                    words = _Words(replication.by_worker)
                 if not policy.offline:
-                    found = examine(stage, policy, point.market.budget_micros(), sample)
+                    found = examine(replication, policy, point.market.budget_micros(), sample)
             for deviation in DEVIATIONS:
                 tried, name = found.tried[deviation], None
                 if tried.best:
@@ -105,31 +105,32 @@ class _Words:
     def task(self, task: int) -> str:
         return "any" if task == ANY_TASK else str(self.market.name_tasks([task]).item())
 
-    def quotes(self, quotes: Quotes) -> str:
+    def amounts(self, bids: TaskBids) -> str:
         said = [
             f"{show(bid / UNIT)} for "
             + ("any task" if task == ANY_TASK else f"task {self.task(task)}")
-            for bid, task in quotes[:QUOTES_SHOWN]
+            for task, bid in list(bids.items())[:QUOTES_SHOWN]
         ]
-        more = len(quotes) - len(said)
+        more = len(bids) - len(said)
         return ", ".join(said) + (f" (and {counted(more, 'more task')})" if more else "")
 
     def outcome(self, decisions: list[Decision]) -> str:
-        hires = [
-            f"{show(payment / UNIT)} for task {self.task(task)} (cost {show(cost / UNIT)})"
-            for _, task, cost, _, payment in decisions
-            if payment != NONE
+        paid = [
+            f"{show(hire.payment / UNIT)} for task {self.task(hire.task)} "
+            f"(cost {show(hire.cost / UNIT)})"
+            for hire in hires(decisions)
         ]
-        return f"is paid {' and '.join(hires)}" if hires else "is not hired"
+        return f"is paid {' and '.join(paid)}" if paid else "is not hired"
 
     def lie(self, lie: Lie) -> str:
         if lie.bids is None:
             deed = f"Letting {counted(lie.delay, 'worker')} go first"
         elif len(lie.bids) < len(lie.costs):
-            deed = f"Bidding only {self.quotes(lie.bids)}" if lie.bids else "Bidding on nothing"
+            deed = f"Bidding only {self.amounts(lie.bids)}" if lie.bids else "Bidding on nothing"
         else:
-            deed = f"Bidding {self.quotes([bid for bid in lie.bids if bid not in lie.costs])}"
-        costs = f"has costs of {self.quotes(lie.costs)}" if lie.costs else "finds no task open"
+            false = {task: bid for task, bid in lie.bids.items() if bid != lie.costs[task]}
+            deed = f"Bidding {self.amounts(false)}"
+        costs = f"has costs of {self.amounts(lie.costs)}" if lie.costs else "finds no task open"
         return (
             f"Worker {self.worker(lie)} {costs}. Truthful, it {self.outcome(lie.truthful)}. "
             f"{deed}, it {self.outcome(lie.outcome)}: a gain of {show(lie.gain / UNIT)}."
@@ -137,14 +138,11 @@ class _Words:
 
     def on_curve(self, lie: Lie) -> tuple[Any, ...]:
         assert lie.bids
-        offer = None if lie.truthful[0][0] == NONE else lie.truthful[0][0] / UNIT
-        return (
-            self.worker(lie),
-            lie.costs[0][0] / UNIT,
-            offer,
-            lie.bids[0][0] / UNIT,
-            lie.gain / UNIT,
-        )
+        ((task, report),) = lie.bids.items()
+        cost = lie.costs[task]
+        offer = lie.truthful[0].offers.shown({task: cost})
+        offered = None if offer == NONE else offer / UNIT
+        return self.worker(lie), cost / UNIT, offered, report / UNIT, lie.gain / UNIT
 
     def replay(self, lie: Lie, point: Point, slot: int) -> dict[str, Any]:
         """A scenario of two points: the worker truthful, and lying."""
@@ -153,7 +151,7 @@ class _Words:
         if lie.bids is None:
             strategy["delay"] = lie.delay
         else:
-            strategy["bids"] = {self.task(task): _exactly(bid) for bid, task in lie.bids}
+            strategy["bids"] = {self.task(task): _exactly(bid) for task, bid in lie.bids.items()}
         return {
             "seed": point.seed,
             "market": market | {"strategy": strategy},

@@ -1,38 +1,35 @@
 """Trying lies on a copy of the real requester."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
-from itertools import combinations, islice
+from itertools import chain, islice
 from typing import NamedTuple
 
 import numpy as np
 
 from market_sim.core.errors import RunError
+from market_sim.engine.ledger import Hire
+from market_sim.engine.offers import TaskBids, in_order
 from market_sim.engine.replication import Replication
 from market_sim.engine.requester import Decision, Requester
-from market_sim.engine.strategies import Quotes, Scripted, Truthful
-from market_sim.engine.timeline import TaskEvent, Worker, timeline
-from market_sim.market.money import MOST, NONE
-from market_sim.policies.policy import Policy
+from market_sim.engine.strategies import Scripted, Truthful
+from market_sim.engine.worker import Worker
+from market_sim.market.money import MOST
+from market_sim.policies.policy import Policy, is_exact
+from market_sim.studies.lies import false_bids, hidden_tasks, spread_bids
+from market_sim.studies.moment import Moment, Step, steps_of
 
 DEVIATIONS = ("bids", "hide", "delay")
-FACTORS = (0.5, 0.9, 1.01, 1.1, 1.5, 2)  # for prices that move with the bid
-GRID = 24  # reports spread over the bid range, and as many up to the budget left
-TASKS_VARIED = 8  # of a worker's cheapest, each by itself
-ALL_SUBSETS = 6  # tasks up to which every way of hiding some is tried
 DELAYS = 200  # places tried for each worker
 DELAY_STEPS = 400_000  # arrivals replayed for all delays together
-
-Turn = list[Worker]  # one worker's copies
-Step = Turn | TaskEvent
 
 
 class Lie(NamedTuple):
     """A misreport, and what came of it. Money is in millionths."""
 
     row: int
-    costs: Quotes  # on the tasks open at its true arrival
-    bids: Quotes | None  # None: the truth
+    costs: TaskBids  # on the tasks open at its true arrival
+    bids: TaskBids | None  # None: the truth
     delay: int
     truthful: list[Decision]
     outcome: list[Decision]
@@ -63,149 +60,122 @@ class Examination:
     curve: list[Lie] = field(default_factory=list)  # one worker's bids on its cheapest task
 
 
-def utility(decisions: list[Decision]) -> int:
-    return sum(payment - cost for _, _, cost, _, payment in decisions if payment != NONE)
+class _Suspect(NamedTuple):
+    """A worker about to arrive, with what the truth would get it."""
+
+    moment: Moment
+    worker: Worker
+    truth: Lie
+
+    def reporting(self, bids: TaskBids) -> Lie:
+        liar = self.worker._replace(strategy=Scripted(bids=bids))
+        return self.truth._replace(bids=bids, outcome=self.moment.fork().visit(liar))
 
 
-def examine(stage: Replication, policy: Policy, budget: int, sample: int) -> Examination:
+def hires(decisions: Iterable[Decision]) -> list[Hire]:
+    return [decision.hire for decision in decisions if decision.hire]
+
+
+def utility(decisions: Iterable[Decision]) -> int:
+    return sum(hire.payment - hire.cost for hire in hires(decisions))
+
+
+def examine(replication: Replication, policy: Policy, budget: int, sample: int) -> Examination:
     """Let workers lie in turn, with everyone else and the policy's randomness as they were."""
-    steps, found = _steps(stage), Examination()
-    requester, hired = Requester(stage, policy, budget), []
-    for step in steps:
-        paid = [d for d in _advance(requester, step) if d[4] != NONE]
-        if paid and isinstance(step, list):
-            hired.append(step[0].row)
-            if isinstance(step[0].strategy, Truthful | None):
-                found.underpaid += sum(payment < cost for _, _, cost, _, payment in paid)
+    steps, found = steps_of(replication), Examination()
+    hired, found.underpaid = _honest_run(Moment(Requester(replication, policy, budget)), steps)
+    rng, workers = replication.streams("audit"), replication.market.n_workers
+    sampled = _sample(rng, hired, workers, sample)
+    late_comers = set(rng.permutation(sampled)[: max(10, DELAY_STEPS // max(len(steps), 1))])
+    liars, bid_range, example = set(sampled), replication.market.bid_range, None
 
-    # Where few are hired a plain sample would miss them, so they make up half of it.
-    rng, workers = stage.streams("audit"), stage.market.n_workers
-    some = rng.permutation(hired)[: (sample + 1) // 2].tolist()
-    chosen = list(dict.fromkeys([*some, *rng.permutation(workers)[:sample].tolist()]))[:sample]
-    late = set(rng.permutation(chosen)[: max(10, DELAY_STEPS // max(len(steps), 1))].tolist())
-    liars, subject = set(chosen), None
-
-    requester = Requester(stage, policy, budget)
+    moment = Moment(Requester(replication, policy, budget))
     for index, step in enumerate(steps):
-        if isinstance(step, list) and step[0].row in liars:
-            truth = _play(requester, step, None)
-            if _play(requester, step, None) != truth:
-                raise RunError(
-                    "two copies of it answered the same worker differently, so no gain can be "
-                    "measured; use state.rng for randomness, and keep state on self"
-                )
-            lie = Lie(step[0].row, requester.open_costs(step[0]), None, 0, truth, truth)
-            for deviation, reports in (
-                ("bids", _bids(lie, stage, requester)),
-                ("hide", _hidden(lie.costs)),
-            ):
-                for bids in dict.fromkeys(tuple(sorted(report)) for report in reports):
-                    if list(bids) != lie.costs:
-                        outcome = _play(requester, step, bids)
-                        found.tried[deviation].add(lie._replace(bids=list(bids), outcome=outcome))
-            if lie.row in late:
-                for delay, outcome in _delays(requester, step, steps, index, workers - 1 - lie.row):
-                    found.tried["delay"].add(lie._replace(delay=delay, outcome=outcome))
-            best = found.tried["bids"].best
-            if (
-                best.row == lie.row
-                if best
-                else lie.costs and (not subject or utility(truth) > utility(subject[2].truthful))
-            ):
-                subject = requester.fork(), step, lie
-        _advance(requester, step)
-    if subject:
-        found.curve = list(_curve(*subject))
+        if step.worker and step.number in liars:
+            suspect = _suspect(moment.fork(), step.worker)
+            truth = suspect.truth
+            reports = false_bids(truth.costs, truth.truthful, bid_range)
+            if not is_exact(policy):
+                left = moment.requester.ledger.left
+                reports = chain(reports, spread_bids(truth.costs, bid_range, left))
+            _try(suspect, reports, found.tried["bids"])
+            _try(suspect, hidden_tasks(truth.costs), found.tried["hide"])
+            if step.number in late_comers:
+                later_steps = islice(steps, index + 1, None)
+                for lie in _delays(suspect, later_steps, behind=workers - 1 - step.number):
+                    found.tried["delay"].add(lie)
+            if _is_better_example(suspect, than=example, best_lie=found.tried["bids"].best):
+                example = suspect
+        moment.advance(step)
+    if example:
+        found.curve = list(_curve(example))
     return found
 
 
-def _steps(stage: Replication) -> list[Step]:
-    steps: list[Step] = []
-    for event in timeline(stage, stage.draws):
-        if isinstance(event, TaskEvent):
-            steps.append(event)
-        elif steps and isinstance(steps[-1], list) and steps[-1][0].row == event.row:
-            steps[-1].append(event)
-        else:
-            steps.append([event])
-    return steps
+def _honest_run(moment: Moment, steps: list[Step]) -> tuple[list[int], int]:
+    """The rows that are hired, and how many hires paid a truthful worker below its cost."""
+    hired, underpaid = [], 0
+    for step in steps:
+        made = hires(moment.advance(step))
+        if made and step.worker:
+            hired.append(step.number)
+            if isinstance(step.worker.strategy, Truthful | None):
+                underpaid += sum(hire.payment < hire.cost for hire in made)
+    return hired, underpaid
 
 
-def _advance(requester: Requester, step: Step) -> list[Decision]:
-    if isinstance(step, list):
-        return [requester.decide(worker) for worker in step]
-    requester.apply(step)
-    return []
+def _sample(rng: np.random.Generator, hired: list[int], workers: int, size: int) -> list[int]:
+    """Where few are hired a plain sample would miss them, so they make up half of it."""
+    from_hired = rng.permutation(hired)[: (size + 1) // 2].tolist()
+    from_all = rng.permutation(workers)[:size].tolist()
+    return list(dict.fromkeys([*from_hired, *from_all]))[:size]
 
 
-def _play(
-    requester: Requester, turn: Turn, bids: Sequence[tuple[int, int]] | None
-) -> list[Decision]:
-    """What a copy of the requester does with this report, or with the truth."""
-    strategy = None if bids is None else Scripted(quotes=tuple(bids))
-    return _advance(requester.fork(), [worker._replace(strategy=strategy) for worker in turn])
+def _suspect(moment: Moment, worker: Worker) -> _Suspect:
+    worker = worker._replace(strategy=Truthful())
+    truthful = moment.fork().visit(worker)
+    if moment.fork().visit(worker) != truthful:
+        raise RunError(
+            "two copies of it answered the same worker differently, so no gain can be "
+            "measured; use state.rng for randomness, and keep state on self"
+        )
+    return _Suspect(moment, worker, Lie(worker.row, truthful[0].costs, None, 0, truthful, truthful))
 
 
-def _bids(truth: Lie, stage: Replication, requester: Requester) -> Iterator[Quotes]:
-    """Reports around the values at which the outcome can change: offers and rival bids."""
-    costs = truth.costs
-    if not costs:
-        return
-    offers = {decision[0] for decision in truth.truthful}
-    edges = {edge + nudge for edge in (*offers, costs[0][0]) for nudge in (-1, 0, 1)}
-    values = sorted(v for v in {0, *stage.market.bid_range, *edges} if 0 <= v <= MOST)
-    out_of_reach = min(max(offers) + 1, MOST)
-    for cost, task in _varied(truth):
-        rest = [quote for quote in costs if quote[1] != task]
-        priced_out = [(max(other, out_of_reach), other_task) for other, other_task in rest]
-        for value in (*values, *(min(round(cost * factor), MOST) for factor in FACTORS)):
-            yield [(value, task), *rest]
-            yield [(value, task), *priced_out]
-    for value in values:
-        yield [(value, task) for _, task in costs]
-    if requester.pricer.peeks:  # a plug-in's price could step anywhere
-        (low, high), left = stage.market.bid_range, requester.ledger.budget - requester.ledger.spent
-        grid = (*np.linspace(low, high, GRID), *np.geomspace(low, max(left, high), GRID))
-        for value in (min(round(value), MOST) for value in grid):
-            yield [(value, task) for _, task in costs]
-    for factor in FACTORS:
-        yield [(min(round(cost * factor), MOST), task) for cost, task in costs]
+def _try(suspect: _Suspect, reports: Iterable[TaskBids], tried: Tried) -> None:
+    for report in dict.fromkeys(tuple(in_order(bids).items()) for bids in reports):
+        if dict(report) != suspect.truth.costs:
+            tried.add(suspect.reporting(dict(report)))
 
 
-def _varied(truth: Lie) -> Quotes:
-    given = {decision[1] for decision in truth.truthful}
-    return [q for rank, q in enumerate(truth.costs) if rank < TASKS_VARIED or q[1] in given]
+def _is_better_example(suspect: _Suspect, than: _Suspect | None, best_lie: Lie | None) -> bool:
+    """The figure shows the best liar or, failing that, whoever earns most by the truth."""
+    if best_lie:
+        return best_lie.row == suspect.worker.row
+    if not suspect.truth.costs:
+        return False
+    return than is None or utility(suspect.truth.truthful) > utility(than.truth.truthful)
 
 
-def _hidden(costs: Quotes) -> Iterator[Quotes]:
-    if len(costs) <= ALL_SUBSETS:
-        for kept in range(len(costs)):
-            yield from map(list, combinations(costs, kept))
-        return
-    yield []
-    for index, quote in enumerate(costs[: 4 * TASKS_VARIED]):
-        yield [quote]
-        yield costs[:index] + costs[index + 1 :]
-        yield costs[: index + 1]
-
-
-def _delays(
-    requester: Requester, turn: Turn, steps: list[Step], index: int, behind: int
-) -> Iterator[tuple[int, list[Decision]]]:
+def _delays(suspect: _Suspect, later_steps: Iterable[Step], behind: int) -> Iterator[Lie]:
     """What the worker gets by coming just after each of some later workers."""
     spread = np.linspace(1, behind, min(behind, DELAYS)).round().tolist()
-    tried, without, delay = {*spread, *range(DELAYS // 10)}, requester.fork(), 0
-    for step in islice(steps, index + 1, None):
-        _advance(without, step)
-        if isinstance(step, list) and (delay := delay + 1) in tried:
-            yield delay, _play(without, [w._replace(time=step[0].time) for w in turn], None)
+    delays_tried = {*spread, *range(DELAYS // 10)}
+    without_it, delay = suspect.moment.fork(), 0
+    for step in later_steps:
+        without_it.advance(step)
+        if step.worker:
+            delay += 1
+            if delay in delays_tried:
+                outcome = without_it.fork().visit(suspect.worker._replace(arrives=step.time))
+                yield suspect.truth._replace(delay=delay, outcome=outcome)
 
 
-def _curve(requester: Requester, turn: Turn, truth: Lie) -> Iterator[Lie]:
+def _curve(suspect: _Suspect) -> Iterator[Lie]:
     """The worker's outcomes when it bids on its cheapest task alone."""
-    (cost, task), offer = truth.costs[0], max(truth.truthful[0][0], 0)
+    task, cost = next(iter(suspect.truth.costs.items()))
+    offer = max(suspect.truth.truthful[0].offers.shown({task: cost}), 0)
     top = min(round(1.5 * max(cost, offer, 1)), MOST)
     values = {*np.linspace(0, top, 61).astype(np.int64).tolist(), cost, offer, min(offer + 1, MOST)}
     for value in sorted(values):
-        bids = [(value, task)]
-        yield truth._replace(bids=bids, outcome=_play(requester, turn, bids))
+        yield suspect.reporting({task: value})

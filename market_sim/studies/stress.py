@@ -1,17 +1,21 @@
 """The stress test: each policy's worst market found, beside what is proven of it."""
 
 import math
+from collections.abc import Iterator
 from pathlib import Path
+from typing import Any, NamedTuple
 
 import polars as pl
 
 from market_sim.core.errors import InputError, notices
 from market_sim.core.streams import Streams
+from market_sim.engine.play import can_compile
 from market_sim.market.money import UNIT
+from market_sim.policies.choices import Choice
 from market_sim.results.output import Output
 from market_sim.results.tables import ResultTables
 from market_sim.scenario.scenario import Scenario
-from market_sim.studies.adversary import Adversary
+from market_sim.studies.adversary import Adversary, Find
 from market_sim.studies.study import blaming, each_policy, save_scenario, stem
 from market_sim.sweeps.scheduler import Progress
 
@@ -23,7 +27,7 @@ TABLES = ("stress",)
 SUBFOLDER = "worst"
 _UNUSED = {"windows": None, "horizon": None, "capacity": 1, "strategy": {"kind": "truthful"}}
 MOST_WORKERS = 100_000
-ARRIVALS = 12_000_000  # in all the markets tried for a built-in policy; a tenth for a plug-in
+ARRIVALS = 12_000_000  # in all the markets tried for a compiled policy; a tenth on SimPy
 
 
 def stress_scenario(
@@ -37,6 +41,19 @@ def stress_scenario(
     """Search within the size, budget and bid range of each point's first replication."""
     if effort is not None and (not isinstance(effort, int) or effort < 1):
         raise InputError(f"the effort must be at least 1 market, not {effort!r}")
+    _check_markets(scenario)
+    with Output.open(scenario, "stress", out, force, TABLES) as output:
+        cases = list(_search(scenario, effort, progress))
+        output.begin(SUBFOLDER)
+        rows = []
+        for case in cases:
+            file = _save(output, case) if output.folder else None
+            rows.append(_row(case, file))
+        output.write("stress", [pl.DataFrame(rows, STRESS, orient="row")])
+        return output.finish({"effort": effort})
+
+
+def _check_markets(scenario: Scenario) -> None:
     for point in scenario.points:
         if not point.size.arrivals or point.data["market"].get("tasks") == 0:
             raise InputError(f"{scenario.path or 'scenario'}: stress needs workers and tasks")
@@ -52,51 +69,83 @@ def stress_scenario(
         notices.warning(
             "The search builds its own markets, without: %s.", ", ".join(sorted(unused))
         )
-    with Output.open(scenario, "stress", out, force, TABLES) as output:
-        rows, found, searched = [], [], {}
-        for index, point, slot in each_policy(scenario, progress):
-            policy, streams = point.policies[slot], Streams(point.seed, 0)
-            with blaming(point, slot):
-                if slot == 0:
-                    drawn = point.market.draw(streams)
-                    workers = min(math.ceil(point.size.arrivals), MOST_WORKERS)
-                    limits = (point.market.budget_micros(), *drawn.bid_range)
-                adversary = Adversary(policy, streams, workers, drawn.n_tasks, *limits)
-                arrivals = (
-                    ARRIVALS / (1 if policy.is_builtin() else 10) / len(scenario.points) ** 0.5
-                )
-                case = (point.policy_keys[slot], point.seed, workers, drawn.n_tasks, *limits)
-                if case not in searched:
-                    markets = effort or max(int(arrivals / (workers + 1000)), 100)
-                    searched[case] = adversary.search(markets)
-                find = searched[case]
-            bound = policy.proven_ratio(*limits)
-            name = f"{SUBFOLDER}/{stem(scenario, index, slot)}" if output.folder else None
-            sizes = (find.opt, find.assigned, sum(group.size for group in find.plan))
-            ends = (adversary.low / UNIT, adversary.high / UNIT)
-            known = bound if bound < math.inf else None
-            rows.append(
-                (index, policy.label, find.ratio, known, name and f"{name}.yaml", *sizes, *ends)
-            )
-            found.append((name, adversary, find.plan, point.data["policies"][slot]))
 
-        output.begin(SUBFOLDER)
-        for name, adversary, plan, policy_data in found:
-            if name and output.folder:
-                output.folder.write(f"{name}.csv", adversary.market(plan).to_frame().write_csv())
-                market = {"kind": "trace", "path": f"{Path(name).name}.csv"}
-                file, _, cls = policy_data["kind"].rpartition(":")
-                if file.endswith(".py"):
-                    way = Path(scenario.folder_from(output.folder.path / SUBFOLDER), file)
-                    policy_data = policy_data | {"kind": f"{way.as_posix()}:{cls}"}
-                amounts = {key: getattr(adversary, key) / UNIT for key in ("budget", "low", "high")}
-                data = {
-                    "seed": adversary.streams.seed,
-                    "market": market | amounts,
-                    "policies": [policy_data],
-                }
-                save_scenario(
-                    output, f"{name}.yaml", "The worst market found for this policy.", data
-                )
-        output.write("stress", [pl.DataFrame(rows, STRESS, orient="row")])
-        return output.finish({"effort": effort})
+
+class _Case(NamedTuple):
+    """One policy at one point, and the worst market found for it."""
+
+    point: int
+    slot: int
+    adversary: Adversary
+    find: Find
+
+
+def _search(scenario: Scenario, effort: int | None, progress: Progress | None) -> Iterator[_Case]:
+    searched: dict[tuple[Any, ...], Find] = {}  # points may differ only in keys that go unused
+    for index, point, slot in each_policy(scenario, progress):
+        policy, streams = point.policies[slot], Streams(point.seed, 0)
+        with blaming(point, slot):
+            if slot == 0:
+                drawn = point.market.draw(streams)
+                workers = min(math.ceil(point.size.arrivals), MOST_WORKERS)
+                limits = (workers, drawn.n_tasks, point.market.budget_micros(), *drawn.bid_range)
+            adversary = Adversary(policy, streams, *limits)
+            key = (point.policy_keys[slot], point.seed, *limits)
+            if key not in searched:
+                markets = effort or _default_effort(adversary, len(scenario.points))
+                searched[key] = adversary.search(markets)
+        yield _Case(index, slot, adversary, searched[key])
+
+
+def _default_effort(adversary: Adversary, points: int) -> int:
+    arrivals = ARRIVALS if can_compile(adversary.policy) else ARRIVALS / 10
+    return max(int(arrivals / points**0.5 / (adversary.workers + 1000)), 100)
+
+
+def _row(case: _Case, file: str | None) -> dict[str, Any]:
+    adversary, find, policy = case.adversary, case.find, case.adversary.policy
+    bound = policy.proven_ratio(adversary.budget, adversary.low, adversary.high)
+    if isinstance(policy.choice, Choice):
+        bound = math.inf  # every proof takes it that a worker who qualifies is hired
+    return {
+        "point": case.point,
+        "policy": policy.label,
+        "ratio": find.ratio,
+        "bound": bound if bound < math.inf else None,
+        "scenario": file,
+        "opt": find.opt,
+        "assigned": find.assigned,
+        "workers": sum(group.size for group in find.plan),
+        "low": adversary.low / UNIT,
+        "high": adversary.high / UNIT,
+    }
+
+
+def _save(output: Output, case: _Case) -> str:
+    """Write the market as a trace, beside a scenario that replays it, and name the latter."""
+    scenario, adversary, folder = output.scenario, case.adversary, output.folder
+    assert folder is not None
+    name = stem(scenario, case.point, case.slot)
+    trace = adversary.market(case.find.plan).to_frame().write_csv()
+    folder.write(f"{SUBFOLDER}/{name}.csv", trace)
+    amounts = {key: getattr(adversary, key) / UNIT for key in ("budget", "low", "high")}
+    policy = scenario.points[case.point].data["policies"][case.slot]
+    data = {
+        "seed": adversary.streams.seed,
+        "market": {"kind": "trace", "path": f"{name}.csv", **amounts},
+        "policies": [_relocated(policy, scenario.folder_from(folder.path / SUBFOLDER))],
+    }
+    file = f"{SUBFOLDER}/{name}.yaml"
+    save_scenario(output, file, "The worst market found for this policy.", data)
+    return file
+
+
+def _relocated(component: dict[str, Any], way: str) -> dict[str, Any]:
+    """The component with `way` before the file of each plug-in in it."""
+    moved = dict(component)
+    file, _, name = component["kind"].rpartition(":")
+    if file.endswith(".py"):
+        moved["kind"] = f"{Path(way, file).as_posix()}:{name}"
+    if isinstance(component.get("choice"), dict):
+        moved["choice"] = _relocated(component["choice"], way)
+    return moved

@@ -3,7 +3,7 @@
 import time
 import traceback
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
@@ -11,14 +11,16 @@ import polars as pl
 from market_sim.core.errors import RunError
 from market_sim.core.streams import Streams
 from market_sim.engine.events import EventLog
-from market_sim.engine.replay import replay
-from market_sim.engine.replication import Outcome, Replication
-from market_sim.engine.simulation import simulate
+from market_sim.engine.ledger import Outcome
+from market_sim.engine.play import play_compiled, simulate
+from market_sim.engine.replication import Replication
+from market_sim.market.market import Market
 from market_sim.market.money import MOST, UNIT
 from market_sim.offline.opt import Frontier, frontier
 from market_sim.policies.policy import Policy
 from market_sim.results.statistics import ratio
-from market_sim.sweeps.job import Job, Span, has_story
+from market_sim.scenario.scenario import Point
+from market_sim.sweeps.job import Job, Span
 
 KEYS = {"point": pl.Int64, "replication": pl.Int64, "slot": pl.Int64, "policy": pl.String}
 MEASURES = {
@@ -53,9 +55,8 @@ def compute(job: Job, spans: list[Span]) -> Batch:
     began, work, left_over = time.perf_counter(), _Work(job), []
     for points, start, stop in spans:
         for replication in range(start, stop):
-            if work.rows and (
-                time.perf_counter() - began > PATIENCE or (job.fail_fast and work.failed)
-            ):
+            overdue = time.perf_counter() - began > PATIENCE
+            if work.rows and (overdue or (job.fail_fast and work.failed)):
                 left_over.append(Span(points, replication, stop))
                 break
             work.replicate(points, replication)
@@ -66,9 +67,39 @@ def lost(job: Job, span: Span, reason: str) -> Batch:
     """The rows of a span that could not be computed."""
     work = _Work(job)
     for index in span.points:
-        for slot in range(len(job.points[index].policies)):
-            work.fail(index, span.start, slot, reason)
+        work.fail_all(index, span.start, reason)
     return Batch(work.tables())
+
+
+class _Played(NamedTuple):
+    outcome: Outcome
+    events: pl.DataFrame | None
+
+
+class _Shared:
+    """What the points of one replication have in common, each part worked out once."""
+
+    def __init__(self, streams: Streams, largest_budget: int) -> None:
+        self.streams, self.largest_budget = streams, largest_budget
+        self.drawn: Market | None = None
+        self.arranged_as: str | None = None
+        self.replication: Replication
+        self.best: Frontier | None = None
+        self.played: dict[tuple[str, int], _Played] = {}  # by policy and budget
+
+    def arrange(self, point: Point) -> Frontier:
+        """Put the market in this point's order, with its strategies, and give OPT there."""
+        if self.drawn is None:
+            self.drawn = point.market.draw(self.streams)
+        if self.best is None or self.arranged_as != point.stage_key:
+            self.arranged_as, self.played = None, {}
+            self.replication = point.market.arrange(self.drawn, self.streams)
+            if self.drawn.tasks.windows:  # only then does the order matter to OPT
+                self.best = frontier(self.replication.market, self.largest_budget)
+            elif self.best is None:
+                self.best = frontier(self.drawn, self.largest_budget)
+            self.arranged_as = point.stage_key
+        return self.best
 
 
 class _Work:
@@ -82,66 +113,65 @@ class _Work:
         runs = pl.DataFrame(self.rows, schema=ROW, orient="row")
         return {"runs": runs} | {name: pl.concat(parts) for name, parts in self.frames.items()}
 
-    def fail(self, index: int, replication: int, slot: int, reason: str) -> None:
-        label = self.job.points[index].policies[slot].label
-        self.rows.append((index, replication, slot, label, *[None] * len(MEASURES), reason))
-        self.failed = True
-
     def replicate(self, indexes: tuple[int, ...], replication: int) -> None:
-        """Run the points, doing once whatever they have in common."""
+        """Run these points, which share one draw of the market."""
         points = self.job.points
-        streams = Streams(points[indexes[0]].seed, replication)
         budgets = {index: points[index].market.budget_micros() for index in indexes}
-        drawn, best, stage, stage_key = None, None, None, None
+        shared = _Shared(Streams(points[indexes[0]].seed, replication), max(budgets.values()))
         for index in sorted(indexes, key=lambda index: points[index].stage_key):
-            point = points[index]
             try:
-                drawn = drawn or point.market.draw(streams)
-                if stage is None or stage_key != point.stage_key:
-                    stage = point.market.arrange(drawn, streams)
-                    # The order matters to OPT only where tasks open and close.
-                    if best is None or drawn.tasks.windows:
-                        best = None
-                        best = frontier(
-                            stage.market if drawn.tasks.windows else drawn, max(budgets.values())
-                        )
-                    stage_key = point.stage_key
-                    played: dict[tuple[str, int], tuple[Outcome, pl.DataFrame | None]] = {}
+                best = shared.arrange(points[index])
             except (Exception, SystemExit) as error:
-                stage = None
-                for slot in range(len(point.policies)):
-                    self.fail(index, replication, slot, _reason(error, "no market: "))
+                self.fail_all(index, replication, _reason(error, "no market: "))
                 continue
-            assert best is not None
-            budget, optimum = budgets[index], best.at(budgets[index])
-            showcase = replication == 0 and index == self.job.showcase
-            story = showcase and has_story(point)
-            for slot, (policy, key) in enumerate(
-                zip(point.policies, point.policy_keys, strict=True)
-            ):
-                keys = (index, replication, slot, policy.label)
+            self._run_policies(index, shared, budgets[index], best)
+            if self.job.is_showcase(index, replication):
+                self._keep_curve(index, shared, budgets[index], best)
+
+    def _run_policies(self, index: int, shared: _Shared, budget: int, best: Frontier) -> None:
+        point, replication = self.job.points[index], shared.streams.replication
+        logs, optimum = self.job.logs_to_keep(index, replication), best.at(budget)
+        for slot, policy in enumerate(point.policies):
+            case = (point.policy_keys[slot], budget)
+            played = shared.played.get(case)
+            if played is None or (logs and played.events is None):
+                compiled = self.job.is_compiled(point, policy)
                 try:
-                    if (key, budget) not in played or story:
-                        compiled = self.job.is_compiled(point, policy)
-                        logged = self.job.events or story
-                        played[key, budget] = _play(stage, policy, budget, compiled, logged)
+                    played = _play(shared.replication, policy, budget, compiled, bool(logs))
                 except (Exception, SystemExit) as error:
-                    self.fail(index, replication, slot, _reason(error))
+                    self._fail(index, replication, slot, _reason(error))
                     continue
-                outcome, events = played[key, budget]
-                self.rows.append((*keys, *measures(outcome, budget, *optimum), None))
-                for name in ["events"] * self.job.events + ["story"] * story:
-                    assert events is not None
-                    self._keep(name, events, keys)
-            if showcase:
-                reach = min(CURVE_BUDGETS * budget, MOST) if story else budget
-                wider = frontier(stage.market, reach) if story else best
-                self._keep("curve", _curve(wider, reach), (index, replication))
+                shared.played[case] = played
+            keys = (index, replication, slot, policy.label)
+            self.rows.append((*keys, *measures(played.outcome, budget, *optimum), None))
+            for name in logs:
+                assert played.events is not None
+                self._keep(name, played.events, keys)
+
+    def _keep_curve(self, index: int, shared: _Shared, budget: int, best: Frontier) -> None:
+        """The least budget for each OPT, or for evenly spread ones where there are many."""
+        if "story" in self.job.logs_to_keep(index, 0):  # so the market is small
+            budget = min(CURVE_BUDGETS * budget, MOST)
+            best = frontier(shared.replication.market, budget)
+        opts = np.linspace(0, best.at(budget)[0], CURVE_POINTS + 1).round().astype(np.int64)
+        self._keep("curve", best.curve(np.unique(opts)), (index, 0))
 
     def _keep(self, name: str, frame: pl.DataFrame, keys: tuple[Any, ...]) -> None:
-        columns = [pl.lit(v, KEYS[key]).alias(key) for key, v in zip(KEYS, keys, strict=False)]
-        named = frame.with_columns(columns).select(*list(KEYS)[: len(keys)], *frame.columns)
-        self.frames.setdefault(name, []).append(named)
+        columns = [
+            pl.Series(key, [value], KEYS[key]).new_from_index(0, frame.height)
+            for key, value in zip(KEYS, keys, strict=False)
+        ]
+        self.frames.setdefault(name, []).append(pl.DataFrame([*columns, *frame]))
+
+    def fail_all(self, index: int, replication: int, reason: str) -> None:
+        for slot in range(len(self.job.points[index].policies)):
+            self._fail(index, replication, slot, reason)
+
+    def _fail(self, index: int, replication: int, slot: int, reason: str) -> None:
+        label = self.job.points[index].policies[slot].label
+        blanks = [None] * len(MEASURES)
+        self.rows.append((index, replication, slot, label, *blanks, reason))
+        self.failed = True
 
 
 def _reason(error: BaseException, prefix: str = "") -> str:
@@ -152,22 +182,31 @@ def _reason(error: BaseException, prefix: str = "") -> str:
 
 
 def _play(
-    stage: Replication, policy: Policy, budget: int, compiled: bool, logged: bool
-) -> tuple[Outcome, pl.DataFrame | None]:
+    replication: Replication, policy: Policy, budget: int, compiled: bool, logged: bool
+) -> _Played:
     if not logged:
-        return (replay if compiled else simulate)(stage, policy, budget), None
-    log = EventLog()
-    outcome = simulate(stage, policy, budget, log)
-    return replay(stage, policy, budget) if compiled else outcome, log.frame(stage.market)
+        engine = play_compiled if compiled else simulate
+        return _Played(engine(replication, policy, budget), None)
+    log = EventLog(replication)
+    outcome = simulate(replication, policy, budget, log)
+    if compiled and play_compiled(replication, policy, budget) != outcome:
+        raise RunError(
+            f"{type(policy).__name__} gives other hires compiled than as plain Python; it may "
+            "overflow 64 bits, or use randomness other than state.rng"
+        )
+    return _Played(outcome, log.frame())
 
 
 def measures(outcome: Outcome, budget: int, opt: int, opt_cost: int) -> tuple[float, ...]:
-    assigned, spent, surplus, overpayment = outcome
-    paid = (assigned, spent / UNIT, budget / UNIT, opt, opt_cost / UNIT, ratio(opt, assigned))
-    return (*paid, surplus / UNIT, overpayment / UNIT, (budget - spent) / budget if budget else 0.0)
-
-
-def _curve(best: Frontier, budget: int) -> pl.DataFrame:
-    """The least budget for each OPT, or for evenly spread ones where there are many."""
-    opts = np.linspace(0, best.at(budget)[0], CURVE_POINTS + 1).round().astype(np.int64)
-    return best.curve(np.unique(opts))
+    """A run's columns, in the order of MEASURES."""
+    return (
+        outcome.assigned,
+        outcome.spent / UNIT,
+        budget / UNIT,
+        opt,
+        opt_cost / UNIT,
+        ratio(opt, outcome.assigned),
+        outcome.surplus / UNIT,
+        outcome.overpayment / UNIT,
+        (budget - outcome.spent) / budget if budget else 0.0,
+    )

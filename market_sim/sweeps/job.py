@@ -5,8 +5,11 @@ from typing import NamedTuple
 
 from market_sim.core.errors import InputError
 from market_sim.core.limits import check_memory
+from market_sim.engine.compiled_rule import compile_ahead
+from market_sim.engine.play import can_compile
 from market_sim.policies.policy import Policy
 from market_sim.scenario.keys import Engine, Precision
+from market_sim.scenario.plugins import is_stand_in
 from market_sim.scenario.scenario import Point, Scenario
 from market_sim.sources.source import BYTES_A_ROW
 
@@ -35,6 +38,16 @@ class Job:
 
     def is_compiled(self, point: Point, policy: Policy) -> bool:
         return self.compiled and _compiles(point, policy)
+
+    def is_showcase(self, index: int, replication: int) -> bool:
+        return replication == 0 and index == self.showcase
+
+    def logs_to_keep(self, index: int, replication: int) -> list[str]:
+        """The tables that this run's event log goes into."""
+        logs = ["events"] if self.events else []
+        if self.is_showcase(index, replication) and has_story(self.points[index]):
+            logs.append("story")
+        return logs
 
     def engines(self) -> dict[str, str]:
         """The engine of each label."""
@@ -78,30 +91,41 @@ def plan(scenario: Scenario, engine: Engine | None, events: bool, fail_fast: boo
     if engine not in ("auto", "simpy", "compiled"):
         raise InputError(f"the engine must be auto, simpy or compiled, not {engine!r}")
     name = scenario.path or "scenario"
-    if engine == "compiled":
-        if events:
-            raise InputError(f"{name}: the compiled engine keeps no event log; use auto or simpy")
-        for point in points:
-            for policy in point.policies:
-                if not _compiles(point, policy):
-                    raise InputError(
-                        f"{name}: '{policy.label}' or the workers' strategy needs SimPy, which "
-                        "plays plug-ins and misreports; use the engine auto or simpy"
-                    )
-    large = total_arrivals(scenario) > SMALL_JOB
-    told = [index for index, point in enumerate(points) if has_story(point)] or [0]
-    showcase = told[len(told) * 5 // 8]  # the very middle would be an end of the inner axis
-    compiled = engine == "compiled" or (engine == "auto" and large and not events)
+    if engine == "compiled" and events:
+        raise InputError(f"{name}: the compiled engine keeps no event log; use auto or simpy")
+    if engine != "simpy":
+        _check_compiling(scenario, required=engine == "compiled")
+    with_story = [index for index, point in enumerate(points) if has_story(point)] or [0]
+    showcase = with_story[len(with_story) * 5 // 8]  # the very middle would end the inner axis
+    worth_compiling = total_arrivals(scenario) > SMALL_JOB and not events
+    compiled = engine == "compiled" or (engine == "auto" and worth_compiling)
     job = Job(points, compiled, events, fail_fast, showcase)
     for point in points:
         if not all(job.is_compiled(point, policy) for policy in point.policies):
             arrivals = point.size.arrivals
-            copies = 1 + events * len(point.policies)
-            check_memory(
-                arrivals * BYTES_A_ROW * copies, f"{name}: SimPy on {arrivals:,.0f} workers"
-            )
+            logs = len(point.policies) if events else 0
+            needed = arrivals * BYTES_A_ROW * (1 + logs)
+            check_memory(needed, f"{name}: SimPy on {arrivals:,.0f} workers")
     return job
 
 
+def _check_compiling(scenario: Scenario, required: bool) -> None:
+    """A rule that is marked as compiled must compile, however small the job."""
+    name = scenario.path or "scenario"
+    for point in scenario.points:
+        for policy in point.policies:
+            if required and not _compiles(point, policy) and not is_stand_in(policy):
+                raise InputError(
+                    f"{name}: '{policy.label}' needs SimPy; use the engine auto or simpy. The "
+                    "compiled engine plays built-in rules and those marked @ms.compiled, with "
+                    "built-in choices and strategies, and no misreport."
+                )
+            if can_compile(policy) and not policy.is_builtin():
+                try:
+                    compile_ahead(policy)
+                except InputError as error:
+                    raise InputError(f"{name}: {error}") from None
+
+
 def _compiles(point: Point, policy: Policy) -> bool:
-    return policy.is_builtin() and point.market.strategy.compiles()
+    return can_compile(policy) and point.market.strategy.compiles()

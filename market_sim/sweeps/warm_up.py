@@ -3,9 +3,8 @@
 import numpy as np
 
 from market_sim.core.streams import Streams
-from market_sim.engine.replay import replay
+from market_sim.engine.play import play_compiled, simulate
 from market_sim.engine.replication import Replication
-from market_sim.engine.simulation import simulate
 from market_sim.market.bid_table import BidTable
 from market_sim.market.market import Market, Tasks, Workers
 from market_sim.offline.oa import best_price
@@ -17,17 +16,21 @@ from market_sim.sweeps.job import Job
 def warm_up(job: Job) -> None:
     """Compile or load the kernels once, before several processes would each do so."""
     market = Market(Workers(np.zeros(2)), Tasks(1), BidTable.of([0, 1], [0, 0], [2, 1], 2))
-    stage = Replication(market, Streams(0, 0))
+    replication = Replication(market, Streams(0, 0))
     frontier(market, 1)
-    kinds = {type(policy): policy for point in job.points for policy in point.policies}
-    for policy in kinds.values():
-        if policy.is_builtin():
-            (replay if job.compiled else simulate)(stage, policy, 1)
+    policies = (policy for point in job.points for policy in point.policies)
+    built_in = {
+        policy.kind: policy
+        for policy in policies
+        if policy.is_builtin() and isinstance(policy.choice, str)
+    }
+    engine = play_compiled if job.compiled else simulate
+    for policy in built_in.values():
+        engine(replication, policy, 1)
     if max(point.size.rows for point in job.points) > 100:
-        many = Market(
-            Workers(copies=np.ones(1000, np.int64)), Tasks(1000), BidTable(np.arange(1000))
-        )
-        if any(policy.kind in ("oa", "rpa") for policy in kinds.values()):
+        runs = Workers(copies=np.ones(1000, np.int64))
+        many = Market(runs, Tasks(1000), BidTable(np.arange(1000)))
+        if built_in.keys() & {"oa", "rpa"}:
             best_price(many, 1)
         if any(point.market.kind in ("halving", "staircase") for point in job.points):
-            shuffle_runs(many.head(2), stage.streams("order"))
+            shuffle_runs(many.head(2), replication.streams("order"))

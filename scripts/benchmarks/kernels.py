@@ -22,9 +22,8 @@ from benchmarks.measure import (
     sparse,
 )
 from market_sim.core.streams import Streams
-from market_sim.engine.replay import replay
+from market_sim.engine.play import play_compiled, simulate
 from market_sim.engine.replication import Replication
-from market_sim.engine.simulation import simulate
 from market_sim.market.market import Market
 from market_sim.market.money import MOST, UNIT
 from market_sim.offline.opt import frontier
@@ -91,7 +90,7 @@ def engines(folder: Path) -> Iterator[Line]:
         plain = [peers.oha(as_dicts(stage.market), budget, UNIT, 50 * UNIT) for stage in stages]
         for name, engine, line, target in (
             ("SimPy engine", simulate, slower, "at most 5×"),
-            ("Compiled replay", replay, faster, "20×"),
+            ("Compiled replay", play_compiled, faster, "20×"),
         ):
             bare = time = math.inf
             for _ in range(5):  # in turns, since a shared machine's speed wanders

@@ -2,6 +2,8 @@ import numpy as np
 import pytest
 
 import market_sim as ms
+from market_sim.engine.board import Board
+from market_sim.engine.ledger import Hire, Ledger
 from market_sim.market.money import UNIT
 from tests.samples import KINDS, events, market_of, policy, spec
 
@@ -108,11 +110,9 @@ def test_a_worker_with_a_capacity_arrives_as_copies():
 
 
 def test_the_ledger_refuses_what_breaks_a_rule():
-    from market_sim.engine.ledger import Ledger
-
-    ledger = Ledger(market_of([{0: 1, 1: 1}]), 5 * UNIT)
-    ledger.hire(0, UNIT, UNIT, 2 * UNIT)
+    ledger = Ledger(5 * UNIT, Board(market_of([{0: 1, 1: 1}])))
+    ledger.enter(Hire(0, UNIT, UNIT, 2 * UNIT))
     for task, bid, payment in ((0, 1, 1), (1, 2, 1), (1, 1, 4)):
         with pytest.raises(ms.RunError):
-            ledger.hire(task, UNIT, bid * UNIT, payment * UNIT)
+            ledger.enter(Hire(task, UNIT, bid * UNIT, payment * UNIT))
     assert ledger.outcome() == (1, 2 * UNIT, UNIT, UNIT)

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from benchmarks import peers
 
-from market_sim.engine.replay import replay
+from market_sim.engine.play import play_compiled
 from market_sim.engine.replication import Replication
 from market_sim.market.money import UNIT
 from market_sim.offline import oa
@@ -26,7 +26,7 @@ def test_bounding_equals_a_plain_loop_over_every_bid(monkeypatch, payment, choic
     for _ in range(400):
         workers = random_workers(rng, 14, rng.integers(0, 40, 12) / 4)
         budget = int(rng.integers(40 * UNIT))
-        ours = replay(
+        ours = play_compiled(
             Replication(market_of(workers), STREAMS),
             policy("oa", payment=payment, choice=choice),
             budget,

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 from benchmarks import peers
 
+from market_sim.engine.play import simulate
 from market_sim.engine.replication import Replication
-from market_sim.engine.simulation import simulate
 from market_sim.market.money import UNIT
 from tests.samples import STREAMS, events, in_micros, market_of, policy, random_workers
 

@@ -1,0 +1,1 @@
+"""Compiling an ordinary object's methods, so that one class serves Python and Numba alike."""

@@ -1,0 +1,24 @@
+"""SimPy's environment, with events at exact times and a fixed order among equal ones."""
+
+import math
+from heapq import heappush
+
+import simpy
+
+# What happens at one and the same time goes in this order, after SimPy's own priorities 0 and 1.
+TASKS_OPEN, WORKERS_ARRIVE, TASKS_CLOSE = range(2, 5)
+
+
+class Clock(simpy.Environment):
+    def __init__(self) -> None:
+        super().__init__(initial_time=-math.inf)  # a trace's times may be negative
+
+    def at(self, time: float, phase: int, number: int) -> simpy.Event:
+        """An event at this time. Within its phase, lower numbers go first.
+
+        `timeout(time - now)` can miss `time` by a rounding, and breaks ties by who asked first.
+        """
+        event = simpy.Event(self)
+        event._ok, event._value = True, None
+        heappush(self._queue, (time, phase, number, event))  # type: ignore[misc]
+        return event

@@ -1,0 +1,114 @@
+"""What a plug-in is shown of a run: snapshots in the market's unit, and never the books."""
+
+import copy
+import math
+from typing import Self, TypeVar
+
+import numpy as np
+
+from market_sim.core.errors import RunError
+from market_sim.engine.ledger import Ledger
+from market_sim.engine.offers import NO_OFFERS, Offers, TaskBids, bid_on
+from market_sim.engine.replication import Replication
+from market_sim.engine.worker import Worker
+from market_sim.market.money import NONE, UNIT
+from market_sim.policies.state import Quote, State, Task
+
+T = TypeVar("T")
+# The worker, the arrivals before it, its bids and the offers. A named tuple would be too slow.
+Arrival = tuple[Worker, int, TaskBids | None, Offers]
+
+
+class Lens:
+    """One plug-in's view, with the random stream of this name."""
+
+    def __init__(self, replication: Replication, ledger: Ledger, stream: str) -> None:
+        self.replication, self.ledger, self.stream = replication, ledger, stream
+        self._rng: np.random.Generator | None = None
+        opening = replication.opening_state(ledger.budget)
+        self.budget, self.horizon, self.tasks = (
+            opening.budget / UNIT,
+            opening.horizon,
+            opening.tasks,
+        )
+        self.workers = opening.workers if opening.horizon else int(opening.workers)
+        self.low, self.high = opening.low / UNIT, opening.high / UNIT
+
+    def state(self, worker: Worker, bids: TaskBids | None, offers: Offers = NO_OFFERS) -> State:
+        """The state before this arrival. Without `bids`, reading them is an error."""
+        ledger = self.ledger
+        return State(  # by position, since keywords would double the time
+            self.budget,
+            ledger.spent / UNIT,
+            (ledger.budget - ledger.spent) / UNIT,
+            ledger.assigned,
+            ledger.seen,
+            worker.arrives,
+            self.workers,
+            self.tasks,
+            self.horizon,
+            self.low,
+            self.high,
+            self,
+            (worker, ledger.seen, bids, offers),
+        )
+
+    def bids(self, arrival: Arrival) -> tuple[float, ...]:
+        return tuple([bid / UNIT for bid in self._every_bid(arrival, "bids").values()])
+
+    def quotes(self, arrival: Arrival) -> tuple[Quote, ...]:
+        worker, seen, _, offers = arrival
+        bids = self._every_bid(arrival, "quotes")
+        if seen != self.ledger.seen:
+            raise RunError(
+                "state.quotes was first read after its worker had gone; "
+                "keep the quotes for later, and not the state"
+            )
+        tasks = self.ledger.board.tasks_of(bids)
+        return tuple([self.quote(worker, task, bids, offers) for task in tasks])
+
+    def _every_bid(self, arrival: Arrival, name: str) -> TaskBids:
+        worker, seen, bids, _ = arrival
+        if bids is None:
+            raise RunError(
+                f"a menu names its prices without seeing a bid, so state.{name} cannot be read "
+                "in `price`; learn from it in `observe`"
+            )
+        if worker.strategy or self.ledger.board.flat:
+            return bids
+        return self.ledger.board.open_costs_at(worker, seen)  # `bids` may be the cheapest alone
+
+    def task(self, number: int, worker: Worker) -> Task:
+        tasks = self.replication.market.tasks
+        return Task(
+            number=number,
+            name=self.replication.task_names[number],
+            type=None if tasks.types is None else tasks.types[number],
+            opens=-math.inf if tasks.windows is None else float(tasks.windows.opens[number]),
+            closes=math.inf if tasks.windows is None else float(tasks.windows.closes[number]),
+            value=1.0,
+            estimate=1.0,
+            needs=1,
+            bidders=self.ledger.board.bidders.on(number, besides=worker),
+        )
+
+    def quote(self, worker: Worker, task: int, bids: TaskBids, offers: Offers) -> Quote:
+        offer = offers.on(task)
+        return Quote(
+            worker=self.replication.worker_name(worker.row),
+            task=self.task(task, worker),
+            bid=bid_on(bids, task) / UNIT,
+            offer=None if offer == NONE else offer / UNIT,
+        )
+
+    def rng(self) -> np.random.Generator:
+        if self._rng is None:
+            self._rng = self.replication.streams(self.stream)
+        return self._rng
+
+    def fork(self, ledger: Ledger, plug_in: T) -> tuple[Self, T]:
+        """A lens on other books, and a copy of the plug-in, which may hold the random stream."""
+        twin = copy.copy(self)
+        twin.ledger = ledger
+        plug_in, twin._rng = copy.deepcopy((plug_in, self._rng))
+        return twin, plug_in

@@ -1,0 +1,74 @@
+"""What the requester offers one worker: one price for every task, or a price for each."""
+
+from dataclasses import dataclass
+
+from market_sim.market.bid_table import ANY_TASK
+from market_sim.market.money import NONE
+
+# Each task's amount in millionths, cheapest first and by task on a tie. In a flat market one
+# entry for ANY_TASK may stand for every open task.
+TaskBids = dict[int, int]
+FIRST_OPEN = -2  # in a flat market, the task of a bid on the lowest-numbered open task alone
+
+
+def bid_on(bids: TaskBids, task: int) -> int:
+    return bids[task] if task in bids else bids[ANY_TASK]
+
+
+def in_order(bids: TaskBids) -> TaskBids:
+    return dict(sorted(bids.items(), key=lambda bid: (bid[1], bid[0])))
+
+
+@dataclass(slots=True)
+class OnePrice:
+    amount: int
+
+    def on(self, task: int) -> int:
+        """The offer for this task, or NONE."""
+        return self.amount
+
+    def favourite(self, bids: TaskBids) -> int | None:
+        """The task with the greatest offer − bid, if that is 0 or more."""
+        for task in bids:
+            return task if bids[task] <= self.amount else None
+        return None
+
+    def shown(self, costs: TaskBids) -> int:
+        """The offer that matters to a worker with these costs."""
+        return self.amount
+
+    def among(self, bids: TaskBids) -> set[int]:
+        """The offers on these tasks."""
+        return {self.amount}
+
+
+@dataclass(slots=True)
+class Menu:
+    amounts: dict[int, int]  # by rising task number; only the tasks that have an offer
+
+    def on(self, task: int) -> int:
+        return self.amounts.get(task, NONE)
+
+    def favourite(self, bids: TaskBids) -> int | None:
+        task = self._best(bids)
+        return task if task is not None and bid_on(bids, task) <= self.amounts[task] else None
+
+    def shown(self, costs: TaskBids) -> int:
+        task = self._best(costs)
+        return NONE if task is None else self.amounts[task]
+
+    def among(self, bids: TaskBids) -> set[int]:
+        return {self.amounts[task] for task in self._offered(bids)}
+
+    def _best(self, bids: TaskBids) -> int | None:
+        def margin(task: int) -> int:
+            return self.amounts[task] - bid_on(bids, task)
+
+        return max(self._offered(bids), key=margin, default=None)
+
+    def _offered(self, bids: TaskBids) -> list[int]:
+        return [task for task in self.amounts if task in bids or ANY_TASK in bids]
+
+
+Offers = OnePrice | Menu
+NO_OFFERS = OnePrice(NONE)

@@ -1,0 +1,66 @@
+"""Playing one policy in one replication, on either engine."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from market_sim.core.errors import InputError
+from market_sim.engine.events import EventLog
+from market_sim.engine.ledger import Outcome
+from market_sim.engine.replay import replay
+from market_sim.engine.replication import Replication
+from market_sim.engine.requester import Requester
+from market_sim.engine.simulation import Simulation
+from market_sim.market.money import MOST
+from market_sim.offline.oa import best_price
+from market_sim.policies.oa import OA
+from market_sim.policies.policy import Policy, is_compiled
+
+
+def can_compile(policy: Policy) -> bool:
+    """Whether the compiled engine can play the policy, given strategies that it can play."""
+    return is_compiled(policy) and isinstance(policy.choice, str)
+
+
+def simulate(
+    replication: Replication, policy: Policy, budget: int, log: EventLog | None = None
+) -> Outcome:
+    """Play on SimPy, writing each event to `log` if there is one."""
+    if isinstance(policy, OA):
+        policy = _in_hindsight(replication, policy, budget)
+    return _simulate(replication, policy, budget, log)
+
+
+def play_compiled(replication: Replication, policy: Policy, budget: int) -> Outcome:
+    if isinstance(policy, OA):
+        policy = _in_hindsight(replication, policy, budget)
+    try:
+        return replay(replication, policy, budget)
+    except Exception as error:
+        if policy.is_builtin() or isinstance(error, InputError):
+            raise
+    # Compiled code cannot say where it failed. Python fails in the same place, and can.
+    return _simulate(replication, policy, budget)
+
+
+def _simulate(
+    replication: Replication, policy: Policy, budget: int, log: EventLog | None = None
+) -> Outcome:
+    requester = Requester(replication, policy, budget)
+    Simulation(replication, requester, log).run()
+    return requester.ledger.outcome()
+
+
+def _in_hindsight(replication: Replication, policy: OA, budget: int) -> OA:
+    """OA at the lowest bid that, as a fixed price, assigns the most."""
+    bids = replication.standing_bids
+    if isinstance(policy.choice, str):
+        posted = policy.payment == "posted"
+        return policy.at(best_price(bids, budget, posted, replication.picker(policy))[1])
+    # Nothing is known of a plug-in choice, so every price is played. It is shown the windows.
+    market = replication.market
+    outlook = market.outlook._replace(bid_range=market.bid_range)
+    as_bid = Replication(replace(bids, tasks=market.tasks, outlook=outlook), replication.streams)
+    prices = np.unique(bids.bids.amounts.clip(max=MOST)).tolist() or [0]
+    candidates = map(policy.at, prices)
+    return max(candidates, key=lambda rule: _simulate(as_bid, rule, budget).assigned)

@@ -1,0 +1,263 @@
+"""The kernels around a rule's methods: they build its state, and turn its price into an offer."""
+
+import ctypes
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cache, cached_property
+from typing import TYPE_CHECKING, Any, NamedTuple, cast
+
+import numpy as np
+
+from market_sim.core.compiler.failures import explain
+from market_sim.core.compiler.memory import Layout
+from market_sim.core.compiler.reach import Reach
+from market_sim.core.errors import InputError
+from market_sim.core.jit import Kernel
+from market_sim.market.money import LARGEST, MOST, NONE, UNIT, Floats, to_micros
+from market_sim.policies.policy import Policy, is_exact
+from market_sim.policies.state import NO_OFFER, ExactState
+
+if TYPE_CHECKING:
+    from market_sim.core.compiler.methods import Methods
+
+FAULT = -2  # in place of millionths: the rule's answer was no price
+
+
+class CompiledState(NamedTuple):
+    """A `State` in a user's compiled code."""
+
+    budget: float
+    spent: float
+    budget_left: float
+    assigned: int
+    seen: int
+    time: float
+    workers: float
+    tasks: int
+    horizon: float | None
+    low: float
+    high: float
+    bids: Floats | None  # each of these two is None unless the code mentions it
+    rng: np.random.Generator | None
+
+
+@dataclass(frozen=True, eq=False)
+class RuleKernels:
+    """`ask(address, spent, assigned, seen, time, bids, rng)` gives the offer, or NONE.
+
+    `tell` takes the same, and then the cheapest open bid and the payment, each of which may be
+    NONE. Money is in millionths, except in `bids`.
+    """
+
+    methods: "Methods"
+    ask: Kernel[..., int]
+    tell: Kernel[..., None]
+    steady: bool  # whether the price can change only with a hire
+
+    @property
+    def layout(self) -> Layout:
+        return self.methods.layout
+
+    @cached_property
+    def entry_points(self) -> tuple[Callable[..., int], Callable[..., None]]:
+        """`ask` and `tell`, compiled now, and without Numba's check of types at each call."""
+        import numba
+
+        bids = np.empty(0) if self.reads("bids") else None
+        rng = np.random.default_rng(0) if self.reads("rng") else None
+        asked = tuple(map(numba.typeof, (0, 0, 0, 0, 0.0, bids, rng)))
+        ask, tell = cast(Any, (self.ask.compiled, self.tell.compiled))
+        return ask.compile(asked), tell.compile((*asked, numba.int64, numba.int64))
+
+    def reads(self, name: str) -> bool:
+        """Whether `bids` or `rng` must be given. Otherwise they are None."""
+        return not self.methods.trusted and name in self.methods.reach.names
+
+
+def compile_rule(policy: Policy, reach: Reach, layout: Layout) -> RuleKernels:
+    """A built-in rule compiles when first called; a user's at once, to report any fault."""
+    from market_sim.core.compiler.methods import Methods
+
+    name, exact = type(policy).__qualname__, is_exact(policy)
+    if policy.is_builtin():
+        return _kernels(Methods(name, reach, layout, True, {}), exact)
+
+    from market_sim.core.compiler.as_python import REPLACEMENTS
+
+    while True:
+        kernels = _kernels(Methods(name, reach, layout, False, REPLACEMENTS), exact)
+        failure = _compile_now(kernels)
+        needed = kernels.methods.needed
+        kept = {key: old.widened(needed.get(key, old)) for key, old in layout.kept.items()}
+        if kept != layout.kept:
+            layout = replace(layout, kept=kept)  # a number that starts whole may not stay so
+        elif failure:
+            raise InputError(
+                f"{name} cannot be compiled: {failure}"
+                "Change that line, or remove @ms.compiled to run the rule on SimPy."
+            )
+        else:
+            return kernels
+
+
+def _compile_now(kernels: RuleKernels) -> str | None:
+    """What went wrong, if anything did."""
+    try:
+        _ = kernels.entry_points
+    except Exception as error:
+        price: Any = kernels.methods.method("price").function
+        failures = kernels.methods.failures or [(price, error)]
+        return explain(*failures[0])
+    return None
+
+
+def _kernels(methods: "Methods", exact: bool) -> RuleKernels:
+    open_memory = methods.opener()
+    state_of = methods.kernel(_exact_state if exact else _users_state, forceinline=True)
+    in_rules_unit = _unchanged if exact else units
+    price = methods.method("price", on_return=_price_converter(exact))
+    observes = "observe" in methods.reach.members
+    observe = methods.method("observe") if observes else methods.kernel(_ignore, forceinline=True)
+
+    def ask(
+        address: int, spent: int, assigned: int, seen: int, time: float, bids: Any, rng: Any
+    ) -> int:
+        memory = open_memory(address)
+        state = state_of(memory, spent, assigned, seen, time, bids, rng, NONE)
+        return min(price(memory, state), memory["the budget"] - spent)  # type: ignore[no-any-return]
+
+    def tell(
+        address: int,
+        spent: int,
+        assigned: int,
+        seen: int,
+        time: float,
+        bids: Any,
+        rng: Any,
+        cheapest: int,
+        payment: int,
+    ) -> None:
+        memory = open_memory(address)
+        state = state_of(memory, spent, assigned, seen, time, bids, rng, cheapest)
+        observe(memory, state, None if payment == NONE else in_rules_unit(payment))
+
+    follows_arrivals = observes or methods.reach.stored or methods.reach.names & {"seen", "time"}
+    return RuleKernels(
+        methods,
+        ask=methods.kernel(ask, saved=True, forceinline=True, nogil=False),
+        tell=methods.kernel(tell, saved=True, forceinline=True, nogil=False),
+        steady=methods.trusted and not follows_arrivals,
+    )
+
+
+def inlined(function: Any) -> Kernel[..., Any]:
+    return Kernel(function, cache=False, forceinline=True)
+
+
+def _ignore(memory: Any, state: Any, payment: Any) -> None:
+    pass
+
+
+@inlined
+def _unchanged(micros: int) -> int:
+    return micros
+
+
+def _exact_state(
+    memory: Any,
+    spent: int,
+    assigned: int,
+    seen: int,
+    time: float,
+    bids: None,
+    rng: None,
+    cheapest: int,
+) -> ExactState:
+    return ExactState(
+        budget=memory["the budget"],
+        spent=spent,
+        budget_left=memory["the budget"] - spent,
+        assigned=assigned,
+        seen=seen,
+        time=time,
+        workers=memory["the workers"],
+        tasks=memory["the tasks"],
+        horizon=None if math.isnan(memory["the horizon"]) else memory["the horizon"],
+        low=memory["the low"],
+        high=memory["the high"],
+        cheapest_bid=None if cheapest == NONE else cheapest,
+    )
+
+
+def _users_state(
+    memory: Any, spent: int, assigned: int, seen: int, time: float, bids: Any, rng: Any, _: int
+) -> CompiledState:
+    return CompiledState(
+        budget=units(memory["the budget"]),
+        spent=units(spent),
+        budget_left=units(memory["the budget"] - spent),
+        assigned=assigned,
+        seen=seen,
+        time=time,
+        workers=memory["the workers"],
+        tasks=memory["the tasks"],
+        horizon=None if math.isnan(memory["the horizon"]) else memory["the horizon"],
+        low=units(memory["the low"]),
+        high=units(memory["the high"]),
+        bids=bids,
+        rng=rng,
+    )
+
+
+# Where a float could be off by a millionth, Python is asked, so that both engines agree.
+_units_in_python = ctypes.CFUNCTYPE(ctypes.c_double, ctypes.c_int64)(lambda micros: micros / UNIT)
+_micros_in_python = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_double)(to_micros)
+
+
+@inlined
+def units(micros: int) -> float:
+    if micros <= 2**53:
+        return micros / UNIT
+    if micros % UNIT == 0:
+        return float(micros // UNIT)
+    return _units_in_python(micros)  # type: ignore[no-any-return]
+
+
+@inlined
+def _users_micros(price: float) -> int:
+    if price == NO_OFFER:
+        return NONE
+    if not price >= 0:
+        return FAULT
+    price = min(price, LARGEST)
+    whole = math.floor(price)
+    part = (price - whole) * UNIT
+    error = price * (UNIT * 2.0**-52)
+    if part > 0 and abs(part - round(part)) + error >= 0.5 - 1e-9:
+        return _micros_in_python(price)  # type: ignore[no-any-return]
+    return whole * UNIT + round(part)
+
+
+@cache
+def _price_converter(exact: bool) -> Any:
+    """What each `return` of `price` passes through, so that a whole number stays exact."""
+    from numba.core import types
+    from numba.extending import overload
+
+    def to_offer(price: Any) -> int:
+        raise NotImplementedError("only for compiled code")
+
+    @overload(to_offer, jit_options={"forceinline": True})
+    def by_type(price):  # type: ignore[no-untyped-def]
+        if isinstance(price, types.Optional):
+            return lambda price: FAULT if price is None else to_offer(price + 0)
+        if not isinstance(price, types.Integer | types.Float):
+            return lambda price: FAULT
+        if not exact:
+            return lambda price: _users_micros(float(price))
+        if isinstance(price, types.Integer):
+            return lambda price: price
+        return lambda price: round(min(price, MOST))
+
+    return to_offer

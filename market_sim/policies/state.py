@@ -1,0 +1,103 @@
+"""What a policy is shown: the state of the run, and tasks and quotes."""
+
+import math
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, NamedTuple, Protocol, Self
+
+import numpy as np
+
+NO_OFFER = -math.inf
+
+
+class Task(NamedTuple):
+    """A task, as the requester knows it."""
+
+    number: int  # from 0
+    name: str
+    type: str | None  # where feasibility is by `skills`
+    opens: float  # minus infinity if it was always open
+    closes: float  # infinity if it never closes
+    value: float
+    estimate: float
+    needs: int
+    bidders: int  # the earlier workers who bid on it while it was open
+
+
+class Quote(NamedTuple):
+    """A worker's bid on a task, beside the requester's offer for it."""
+
+    worker: str
+    task: Task
+    bid: float
+    offer: float | None  # None if there is no offer, or none yet
+
+
+class Sight(Protocol):
+    """Fetches the parts of a state that take time to work out, when they are read."""
+
+    def bids(self, arrival: Any) -> tuple[float, ...]: ...
+
+    def quotes(self, arrival: Any) -> tuple[Quote, ...]: ...
+
+    def rng(self) -> np.random.Generator: ...
+
+
+@dataclass(unsafe_hash=True)  # not frozen, which would triple the time that it takes to make
+class State:
+    """What the requester knows when a worker arrives. Money is in the market's unit.
+
+    It is a snapshot: changing it changes nothing else.
+    """
+
+    budget: float
+    spent: float
+    budget_left: float
+    assigned: int  # tasks so far
+    seen: int  # earlier arrivals
+    time: float
+    workers: float  # in all; only an expectation if there is a horizon
+    tasks: int
+    horizon: float | None
+    low: float
+    high: float
+    _sight: Sight = field(repr=False, compare=False)
+    _arrival: Any = field(repr=False, compare=False)
+
+    @property
+    def bids(self) -> tuple[float, ...]:
+        """This worker's bids on open tasks, cheapest first.
+
+        A price that depends on them is no posted price, and workers can steer it.
+        """
+        return self._sight.bids(self._arrival)
+
+    @cached_property
+    def quotes(self) -> tuple[Quote, ...]:
+        """The same bids, each with its task and its offer."""
+        return self._sight.quotes(self._arrival)
+
+    @property
+    def rng(self) -> np.random.Generator:
+        """The plug-in's own random stream, which the seed replays."""
+        return self._sight.rng()
+
+    def __deepcopy__(self, memo: Any) -> Self:
+        return self  # a copy would take the whole market along
+
+
+class ExactState(NamedTuple):
+    """A `State` whose money is in whole millionths."""
+
+    budget: int
+    spent: int
+    budget_left: int
+    assigned: int
+    seen: int
+    time: float
+    workers: float
+    tasks: int
+    horizon: float | None
+    low: int
+    high: int
+    cheapest_bid: int | None  # this worker's, on an open task; known only in `observe`

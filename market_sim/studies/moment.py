@@ -1,0 +1,63 @@
+"""A run that can be stopped between any two events, and copied there."""
+
+import heapq
+import math
+from typing import NamedTuple, Self
+
+from market_sim.engine.clock import TASKS_CLOSE, TASKS_OPEN, WORKERS_ARRIVE
+from market_sim.engine.replication import Replication
+from market_sim.engine.requester import Decision, Requester
+from market_sim.engine.strategies import Strategy
+from market_sim.engine.worker import Worker, workers_of
+
+
+class Step(NamedTuple):
+    """One event. Steps sort as the simulation's clock orders them."""
+
+    time: float
+    phase: int
+    number: int  # of the task, or the worker's row
+    worker: Worker | None = None
+
+
+def steps_of(replication: Replication) -> list[Step]:
+    """All that happens, as a list, since a SimPy process cannot be copied."""
+    arrivals = (Step(w.arrives, WORKERS_ARRIVE, w.row, w) for w in workers_of(replication))
+    task_steps = []
+    if windows := replication.market.tasks.windows:
+        for phase, times in ((TASKS_OPEN, windows.opens), (TASKS_CLOSE, windows.closes)):
+            task_steps += [Step(time, phase, task) for task, time in enumerate(times.tolist())]
+    return [step for step in heapq.merge(arrivals, sorted(task_steps)) if step.time < math.inf]
+
+
+class Moment:
+    """The requester, and the workers' strategies, which may remember things too."""
+
+    def __init__(self, requester: Requester, strategies: dict[int, Strategy] | None = None) -> None:
+        self.requester = requester
+        self.strategies = strategies or {}  # this moment's own copies, by the original's id
+
+    def advance(self, step: Step) -> list[Decision]:
+        """Let the step happen as the scenario says."""
+        if worker := step.worker:
+            if original := worker.strategy:
+                if id(original) not in self.strategies:
+                    self.strategies[id(original)] = original.fresh()
+                worker = worker._replace(strategy=self.strategies[id(original)])
+            return self.visit(worker)
+        if step.phase == TASKS_OPEN:
+            self.requester.board.open(step.number)
+        else:
+            self.requester.board.close(step.number)
+        return []
+
+    def visit(self, worker: Worker) -> list[Decision]:
+        decisions: list[Decision] = []
+        self.requester.witness = lambda _, decision: decisions.append(decision)
+        for turn in range(worker.capacity):
+            self.requester.decide(worker, turn)
+        return decisions
+
+    def fork(self) -> Self:
+        strategies = {key: strategy.fresh() for key, strategy in self.strategies.items()}
+        return type(self)(self.requester.fork(), strategies)
