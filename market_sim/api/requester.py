@@ -17,6 +17,7 @@ from market_sim.core.streams import Streams
 from market_sim.engine import requester
 from market_sim.engine.offers import TaskBids, in_order
 from market_sim.engine.replication import Replication
+from market_sim.engine.strategies import Truthful
 from market_sim.engine.worker import Worker
 from market_sim.market.bid_table import BidTable
 from market_sim.market.market import Market, Outlook, Tasks, Workers
@@ -24,6 +25,8 @@ from market_sim.market.money import LARGEST, UNIT, Amount, PositiveAmount, to_mi
 from market_sim.policies.policy import Policy
 from market_sim.scenario.builder import Builder
 from market_sim.scenario.document import Document, plain
+
+_AS_GIVEN = Truthful()  # without a strategy, a worker's bids would be looked up in the market
 
 
 @dataclass(frozen=True)
@@ -118,7 +121,7 @@ class Requester:
             row=self._row,
             arrives=float(seen if time is None else time),
             capacity=1,
-            strategy=None,
+            strategy=_AS_GIVEN,
             first_turn=seen,
             amounts=list(costs.values()),
             tasks=list(costs),

@@ -93,7 +93,7 @@ class Component(Settings):
 
     def __setattr__(self, name: str, value: Any) -> None:
         # Parameters are frozen, but a component may keep working state beside them.
-        if name in type(self).model_fields:
+        if name in self.__pydantic_fields__:  # `model_fields` takes ten times as long
             raise ValueError(
                 f"the parameter '{name}' is frozen; keep what changes under another name"
             )

@@ -1,11 +1,13 @@
 """How many workers have bid on each task."""
 
 import copy
+from array import array
 from collections import Counter
 from collections.abc import Collection
 from typing import Self
 
 from market_sim.engine.offers import TaskBids
+from market_sim.engine.replication import Replication
 from market_sim.engine.worker import Worker
 from market_sim.market.bid_table import ANY_TASK
 
@@ -16,18 +18,19 @@ class Bidders:
     Counting takes as long as a decision, and few plug-ins ask, so it is put off until one does.
     """
 
-    def __init__(self) -> None:
-        self._uncounted: list[Worker] = []  # all truthful
+    def __init__(self, replication: Replication) -> None:
+        self._replication = replication
+        self._uncounted = array("q")  # the rows of truthful workers
         self._counts: Counter[int] = Counter()
         self._latest_row = -1  # the last worker counted, and the tasks that it is counted on
         self._latest_tasks: Collection[int] = ()
 
     def note(self, worker: Worker, bids: TaskBids) -> None:
         if worker.strategy is None:
-            self._uncounted.append(worker)
+            self._uncounted.append(worker.row)
         else:
             self._catch_up()
-            self._count(worker, bids.keys())
+            self._count(worker.row, bids.keys())
 
     def start_from_zero(self, task: int) -> None:
         """For a task that opens: nobody could bid on it before."""
@@ -44,14 +47,18 @@ class Bidders:
         return bidders
 
     def _catch_up(self) -> None:
-        for worker in self._uncounted:
-            self._count(worker, set(worker.tasks[worker.start : worker.stop]))
-        self._uncounted = []
+        table = self._replication.by_worker.bids
+        for row in self._uncounted:
+            if table.flat:
+                self._count(row, {ANY_TASK})
+            else:
+                self._count(row, set(table.tasks[table.starts[row] : table.starts[row + 1]].data))
+        del self._uncounted[:]
 
-    def _count(self, worker: Worker, tasks: Collection[int]) -> None:
-        if worker.row != self._latest_row:
+    def _count(self, row: int, tasks: Collection[int]) -> None:
+        if row != self._latest_row:
             self._counts.update(tasks)
-            self._latest_row, self._latest_tasks = worker.row, tasks
+            self._latest_row, self._latest_tasks = row, tasks
         elif ANY_TASK not in self._latest_tasks:
             # Another turn of the same worker: count it afresh on all that it has bid on.
             self._counts.subtract(self._latest_tasks)
@@ -61,5 +68,5 @@ class Bidders:
     def fork(self) -> Self:
         self._catch_up()
         twin = copy.copy(self)
-        twin._uncounted, twin._counts = [], self._counts.copy()
+        twin._uncounted, twin._counts = array("q"), self._counts.copy()
         return twin

@@ -9,15 +9,16 @@ from typing import Self
 
 from market_sim.engine.bidders import Bidders
 from market_sim.engine.offers import TaskBids
+from market_sim.engine.replication import Replication
 from market_sim.engine.worker import Worker
 from market_sim.market.bid_table import ANY_TASK
-from market_sim.market.market import Market
 
 _NEVER = 2**31 - 1
 
 
 class Board:
-    def __init__(self, market: Market) -> None:
+    def __init__(self, replication: Replication) -> None:
+        market = replication.market
         self.flat, self.windows = market.flat, market.tasks.windows
         self.is_open = bytearray([self.windows is None]) * market.n_tasks
         self.assigned_at = array("i", [_NEVER]) * market.n_tasks  # the arrival that got each task
@@ -25,7 +26,7 @@ class Board:
         self.queue = array("i")
         if self.flat and self.windows is None:
             self.queue.extend(reversed(range(market.n_tasks)))
-        self.bidders = Bidders()
+        self.bidders = Bidders(replication)
 
     def open(self, task: int) -> None:
         self.is_open[task] = True
@@ -37,6 +38,11 @@ class Board:
         if self.flat and self.is_open[task]:
             del self.queue[bisect_left(self.queue, -task, key=neg)]
         self.is_open[task] = False
+
+    def assign(self, task: int, arrival: int) -> None:
+        if self.flat:
+            self.close(task)
+        self.is_open[task], self.assigned_at[task] = False, arrival
 
     def open_costs(self, worker: Worker) -> TaskBids:
         """The worker's true costs on the tasks that are open now."""

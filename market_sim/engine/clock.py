@@ -19,6 +19,13 @@ class Clock(simpy.Environment):
         `timeout(time - now)` can miss `time` by a rounding, and breaks ties by who asked first.
         """
         event = simpy.Event(self)
-        event._ok, event._value = True, None
+        event._ok, event._value = True, None  # like a timeout, it has only to wait its turn
         heappush(self._queue, (time, phase, number, event))  # type: ignore[misc]
         return event
+
+    def skip_to(self, time: float) -> bool:
+        """Move straight to this time, unless an event is due by then. It saves making one."""
+        if self._queue and self._queue[0][0] <= time:
+            return False
+        self._now = time
+        return True

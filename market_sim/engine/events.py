@@ -4,10 +4,9 @@ from typing import Literal, NamedTuple
 
 import polars as pl
 
-from market_sim.engine.ledger import Ledger
 from market_sim.engine.offers import TaskBids
 from market_sim.engine.replication import Replication
-from market_sim.engine.requester import Decision
+from market_sim.engine.requester import Decision, Requester
 from market_sim.engine.worker import Worker
 from market_sim.market.money import NONE, UNIT
 
@@ -37,7 +36,11 @@ class EventLog:
         self.replication = replication
         self.events: list[Event] = []
 
-    def arrival(self, ledger: Ledger, worker: Worker, decision: Decision) -> None:
+    def follow(self, requester: Requester) -> None:
+        self.ledger = requester.ledger
+        requester.witness = self.arrival
+
+    def arrival(self, worker: Worker, decision: Decision) -> None:
         if hire := decision.hire:
             task = self.replication.task_names[hire.task]
             offer, bid, cost = decision.offers.on(hire.task), hire.bid, hire.cost
@@ -52,14 +55,14 @@ class EventLog:
                 task=task,
                 bid=_units(bid),
                 payment=hire.payment / UNIT if hire else None,
-                budget_left=ledger.left / UNIT,
+                budget_left=self.ledger.left / UNIT,
                 cost=_units(cost),
             )
         )
 
-    def task(self, event: Literal["open", "close"], time: float, task: int, ledger: Ledger) -> None:
+    def task(self, event: Literal["open", "close"], time: float, task: int) -> None:
         name = self.replication.task_names[task]
-        self.events.append(Event(time, task=name, budget_left=ledger.left / UNIT, event=event))
+        self.events.append(Event(time, task=name, budget_left=self.ledger.left / UNIT, event=event))
 
     def frame(self) -> pl.DataFrame:
         columns = zip(*self.events, strict=True)

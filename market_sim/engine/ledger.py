@@ -41,8 +41,7 @@ class Ledger:
         affordable = hire.bid <= hire.payment <= self.budget - self.spent
         if not (affordable and self.board.is_open[hire.task]):
             raise RunError(f"the ledger refuses {hire}, in millionths")
-        self.board.close(hire.task)
-        self.board.assigned_at[hire.task] = self.seen
+        self.board.assign(hire.task, self.seen)
         self.assigned += 1
         self.spent += hire.payment
         surplus = hire.payment - hire.cost

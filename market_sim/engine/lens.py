@@ -33,14 +33,18 @@ class Lens:
         )
         self.workers = opening.workers if opening.horizon else int(opening.workers)
         self.low, self.high = opening.low / UNIT, opening.high / UNIT
+        self.spent_micros, self.spent, self.left = 0, 0.0, self.budget
 
     def state(self, worker: Worker, bids: TaskBids | None, offers: Offers = NO_OFFERS) -> State:
         """The state before this arrival. Without `bids`, reading them is an error."""
         ledger = self.ledger
+        if self.spent_micros != ledger.spent:
+            self.spent_micros = ledger.spent
+            self.spent, self.left = ledger.spent / UNIT, ledger.left / UNIT
         return State(  # by position, since keywords would double the time
             self.budget,
-            ledger.spent / UNIT,
-            (ledger.budget - ledger.spent) / UNIT,
+            self.spent,
+            self.left,
             ledger.assigned,
             ledger.seen,
             worker.arrives,

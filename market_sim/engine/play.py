@@ -47,7 +47,9 @@ def _simulate(
     replication: Replication, policy: Policy, budget: int, log: EventLog | None = None
 ) -> Outcome:
     requester = Requester(replication, policy, budget)
-    Simulation(replication, requester, log).run()
+    if log:
+        log.follow(requester)
+    Simulation(replication, requester, log).clock.run()
     return requester.ledger.outcome()
 
 

@@ -29,6 +29,7 @@ from market_sim.policies.state import NO_OFFER
 
 class Pricer(Protocol):
     reads_every_bid: bool  # if not, it needs only each worker's cheapest
+    observes: bool  # if not, `observe` need not be called
 
     def offers(self, worker: Worker, costs: TaskBids) -> Offers:
         """The offers for this arrival, each capped at the budget left."""
@@ -60,25 +61,21 @@ class ExactPricer:
         self.rule, self.ledger = rule, ledger
         self.ask, self.tell = rule.kernels.entry_points
         self.steady, self.memory = rule.kernels.steady, rule.memory.address
-        self.standing: OnePrice | None = None  # a steady rule's offer, until the next hire
+        self.observes = not self.steady
+        self.latest, self.priced_after = NO_OFFERS, -1  # the last offer, and the hires before it
 
     def offers(self, worker: Worker, costs: TaskBids) -> Offers:
-        if self.standing:
-            return self.standing
         ledger = self.ledger
-        amount = self.ask(
-            self.memory, ledger.spent, ledger.assigned, ledger.seen, worker.arrives, None, None
-        )
-        offers = OnePrice(amount)
-        if self.steady:
-            self.standing = offers
-        return offers
+        if not (self.steady and self.priced_after == ledger.assigned):
+            amount = self.ask(
+                self.memory, ledger.spent, ledger.assigned, ledger.seen, worker.arrives, None, None
+            )
+            self.priced_after = ledger.assigned
+            if amount != self.latest.amount:
+                self.latest = OnePrice(amount)
+        return self.latest
 
     def observe(self, worker: Worker, bids: TaskBids, offers: Offers, hire: Hire | None) -> None:
-        if self.steady:
-            if hire:
-                self.standing = None
-            return
         ledger = self.ledger
         cheapest = next(iter(bids.values())) if bids else NONE
         payment = hire.payment if hire else NONE
@@ -103,7 +100,7 @@ class WatchingPricer:
         self.times: list[float] = []
         self.reports: list[TaskBids] = []
         self.learnt: ExactPricer | None = None
-        self.reads_every_bid = True
+        self.reads_every_bid = self.observes = True
 
     def offers(self, worker: Worker, costs: TaskBids) -> Offers:
         if self.learnt is None:
@@ -111,7 +108,8 @@ class WatchingPricer:
                 return NO_OFFERS
             sample = market_of_reports(self.reports, np.array(self.times), like=self.market)
             self.learnt = ExactPricer(start_rule(self.policy, self.opening, sample), self.ledger)
-            self.times, self.reports, self.reads_every_bid = [], [], False
+            self.times, self.reports = [], []
+            self.reads_every_bid, self.observes = False, self.learnt.observes
         return self.learnt.offers(worker, costs)
 
     def observe(self, worker: Worker, bids: TaskBids, offers: Offers, hire: Hire | None) -> None:
@@ -141,9 +139,8 @@ class _UsersPricer:
         self.observes, self.posted = observes(policy), policy.payment == "posted"
 
     def observe(self, worker: Worker, bids: TaskBids, offers: Offers, hire: Hire | None) -> None:
-        if self.observes:
-            payment = hire.payment / UNIT if hire else None
-            self.policy.observe(self.lens.state(worker, bids, offers), payment)
+        payment = hire.payment / UNIT if hire else None
+        self.policy.observe(self.lens.state(worker, bids, offers), payment)
 
     def _offer(self, price: Any) -> int:
         """The price in millionths, capped at the budget left."""

@@ -103,6 +103,10 @@ def loop_around(kernels: RuleKernels) -> Kernel[..., tuple[int, int, int]]:
         for row in range(len(bids) if flat else len(starts) - 1):
             first_arrival = next_arrival
             next_arrival += copies[row] if len(copies) else 1
+            if offer_stands and way != FEWEST_BIDDERS:
+                lowest = row if flat else starts[row]
+                if lowest == len(bids) or bids[lowest] > offer:
+                    continue  # most rows end here: not even the lowest bid is taken
             responder = len(responds) > 0 and responds[row]
             bid_on_all = first_arrival < watched or not responder
             for seen in range(max(first_arrival, watched), next_arrival):

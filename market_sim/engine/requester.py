@@ -28,7 +28,7 @@ class Decision:
 
 class Requester:
     def __init__(self, replication: Replication, policy: Policy, budget: int) -> None:
-        self.board = Board(replication.market)
+        self.board = Board(replication)
         self.ledger = Ledger(budget, self.board)
         self.pricer = pricer_for(policy, replication, self.ledger)
         self.chooser = chooser_for(policy.choice, replication, self.ledger)
@@ -48,7 +48,8 @@ class Requester:
         task = self.chooser.choose(worker, turn, bids, offers)
         hire = None if task is None else self._hire(task, costs, bids, offers)
 
-        self.pricer.observe(worker, bids, offers, hire)
+        if self.pricer.observes:
+            self.pricer.observe(worker, bids, offers, hire)
         if self.counts_bidders:
             self.board.bidders.note(worker, bids)
         if hire:

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Generator, Iterable
-from functools import partial
 
 import simpy
 
@@ -18,20 +17,17 @@ Process = Generator[simpy.Event, None, None]
 class Simulation:
     """One requester in one market. The log, if there is one, is told of every event."""
 
-    def __init__(self, replication: Replication, requester: Requester, log: EventLog | None = None):
+    def __init__(self, replication: Replication, requester: Requester, log: EventLog | None):
         self.clock, self.requester, self.log = Clock(), requester, log
-        if log:
-            requester.witness = partial(log.arrival, requester.ledger)
         self.clock.process(self.arrivals(workers_of(replication)))
         if windows := replication.market.tasks.windows:
-            for task, (opens, closes) in enumerate(
-                zip(*(w.tolist() for w in windows), strict=True)
-            ):
-                self.clock.process(self.task(task, opens, closes))
+            for task, opens in enumerate(windows.opens.tolist()):
+                self.clock.process(self.task(task, opens, float(windows.closes[task])))
 
     def arrivals(self, workers: Iterable[Worker]) -> Process:
         for worker in workers:
-            yield self.clock.at(worker.arrives, WORKERS_ARRIVE, worker.row)
+            if not self.clock.skip_to(worker.arrives):
+                yield self.clock.at(worker.arrives, WORKERS_ARRIVE, worker.row)
             self.visit(worker)
 
     def visit(self, worker: Worker) -> None:
@@ -48,14 +44,11 @@ class Simulation:
         yield self.clock.at(opens, TASKS_OPEN, task)
         board.open(task)
         if self.log and opens > -math.inf:
-            self.log.task("open", opens, task, self.requester.ledger)
+            self.log.task("open", opens, task)
         if closes == math.inf:
             return
         yield self.clock.at(closes, TASKS_CLOSE, task)
         if board.is_open[task]:
             board.close(task)
             if self.log:
-                self.log.task("close", closes, task, self.requester.ledger)
-
-    def run(self) -> None:
-        self.clock.run()
+                self.log.task("close", closes, task)

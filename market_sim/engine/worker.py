@@ -1,8 +1,8 @@
 """Workers, one at a time, as the SimPy engine meets them."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from itertools import repeat
-from typing import NamedTuple
 
 import numpy as np
 
@@ -11,7 +11,8 @@ from market_sim.engine.strategies import Strategy
 from market_sim.market.bid_table import ANY_TASK
 
 
-class Worker(NamedTuple):
+@dataclass(slots=True)
+class Worker:
     row: int
     arrives: float
     capacity: int
@@ -40,8 +41,8 @@ def workers_of(replication: Replication) -> Iterator[Worker]:
     if replication.strategy_of is not None:
         fresh = [strategy.fresh() for strategy in replication.strategies]
         strategies = map(fresh.__getitem__, replication.strategy_of_worker().data)
-    # Views and iterators make each record without running any Python code, in half the time.
-    fields = zip(
+    return map(
+        Worker,
         range(market.rows),
         times.data,
         repeat(1) if capacities is None else capacities.data,
@@ -51,6 +52,4 @@ def workers_of(replication: Replication) -> Iterator[Worker]:
         repeat(tasks.data),
         starts.data,
         starts[1:].data,
-        strict=False,
     )
-    return map(tuple.__new__, repeat(Worker), fields)

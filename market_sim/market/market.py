@@ -121,8 +121,8 @@ class Market:
         """Only the bids of the first arrivals. The cut may fall among a row's copies."""
         rows, copies = arrivals, None
         if self.workers.copies is not None and arrivals:
-            ends = np.cumsum(self.workers.copies)
-            rows = int(np.searchsorted(ends, arrivals)) + 1
+            ends = self.workers.copies.cumsum()
+            rows = int(ends.searchsorted(arrivals)) + 1
             copies = self.workers.copies[:rows].copy()
             copies[-1] -= ends[rows - 1] - arrivals
         return Market(Workers(copies=copies), Tasks(self.n_tasks), self.bids.head(rows))

@@ -20,9 +20,9 @@ _IS_MONEY = "money"
 Amount = Annotated[float, Field(ge=0, le=LARGEST), _IS_MONEY]
 PositiveAmount = Annotated[float, Field(ge=1 / UNIT, le=LARGEST), _IS_MONEY]
 
-# Below this, multiplying by UNIT is off by less than _SLACK of a millionth.
+# Below this, multiplying by UNIT is off by less than a thousandth of a millionth.
 _SMALL = 1e6
-_SLACK = 1e-3
+_CLEAR = 0.499  # so a product this near a whole number is surely not across a half
 
 
 def holds_amount(key: FieldInfo) -> bool:
@@ -34,8 +34,8 @@ def holds_amount(key: FieldInfo) -> bool:
 def to_micros(amount: float) -> int:
     """The nearest millionth to the amount as it is written; a half goes up."""
     scaled = amount * UNIT
-    nearest = round(scaled)
-    if amount < _SMALL and abs(scaled - nearest) < 0.5 - _SLACK:
+    nearest = int(scaled + 0.5)
+    if amount < _SMALL and -_CLEAR < scaled - nearest < _CLEAR:
         return nearest
     return int(Decimal(repr(float(amount))).scaleb(6).to_integral_value(ROUND_HALF_UP))
 

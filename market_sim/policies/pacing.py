@@ -114,7 +114,7 @@ class Pacing(ExactPolicy):
         fitting, dearer = Forecast(0, 0.0, 0.0), Forecast(MOST, 0.0, math.inf)
         node, stride = 0, BUCKETS
         weight_so_far = bids_so_far = 0.0
-        while stride and node < BUCKETS:
+        while stride:
             weight = weight_so_far + self.weights[node + stride]
             weighted_bids = bids_so_far + self.weighted_bids[node + stride]
             price = max(fitting.price, self.dearest[node + stride])
@@ -125,6 +125,8 @@ class Pacing(ExactPolicy):
                 fitting = forecast
                 node += stride
                 weight_so_far, bids_so_far = weight, weighted_bids
+                if node == BUCKETS:  # every bid fits
+                    break
             else:
                 dearer = forecast
             stride >>= 1

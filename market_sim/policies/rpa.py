@@ -1,6 +1,7 @@
 """The random permutation algorithm: Algorithm 4 of Assadi, Hsu and Jabbari (2015)."""
 
 from decimal import Decimal
+from functools import cache
 from typing import Annotated, Literal
 
 from pydantic import Field
@@ -45,5 +46,6 @@ class RPA(WatchingPolicy):
         return min(self.threshold, self.cap - state.spent)
 
 
+@cache
 def _one_plus(share: float) -> tuple[int, int]:
     return (1 + Decimal(str(share))).as_integer_ratio()

@@ -1,7 +1,7 @@
 """Trying lies on a copy of the real requester."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import chain, islice
 from typing import NamedTuple
 
@@ -68,7 +68,7 @@ class _Suspect(NamedTuple):
     truth: Lie
 
     def reporting(self, bids: TaskBids) -> Lie:
-        liar = self.worker._replace(strategy=Scripted(bids=bids))
+        liar = replace(self.worker, strategy=Scripted(bids=bids))
         return self.truth._replace(bids=bids, outcome=self.moment.fork().visit(liar))
 
 
@@ -132,7 +132,7 @@ def _sample(rng: np.random.Generator, hired: list[int], workers: int, size: int)
 
 
 def _suspect(moment: Moment, worker: Worker) -> _Suspect:
-    worker = worker._replace(strategy=Truthful())
+    worker = replace(worker, strategy=Truthful())
     truthful = moment.fork().visit(worker)
     if moment.fork().visit(worker) != truthful:
         raise RunError(
@@ -167,7 +167,7 @@ def _delays(suspect: _Suspect, later_steps: Iterable[Step], behind: int) -> Iter
         if step.worker:
             delay += 1
             if delay in delays_tried:
-                outcome = without_it.fork().visit(suspect.worker._replace(arrives=step.time))
+                outcome = without_it.fork().visit(replace(suspect.worker, arrives=step.time))
                 yield suspect.truth._replace(delay=delay, outcome=outcome)
 
 

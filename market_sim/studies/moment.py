@@ -2,6 +2,7 @@
 
 import heapq
 import math
+from dataclasses import replace
 from typing import NamedTuple, Self
 
 from market_sim.engine.clock import TASKS_CLOSE, TASKS_OPEN, WORKERS_ARRIVE
@@ -43,7 +44,7 @@ class Moment:
             if original := worker.strategy:
                 if id(original) not in self.strategies:
                     self.strategies[id(original)] = original.fresh()
-                worker = worker._replace(strategy=self.strategies[id(original)])
+                worker = replace(worker, strategy=self.strategies[id(original)])
             return self.visit(worker)
         if step.phase == TASKS_OPEN:
             self.requester.board.open(step.number)

@@ -4,8 +4,9 @@ import pytest
 import market_sim as ms
 from market_sim.engine.board import Board
 from market_sim.engine.ledger import Hire, Ledger
+from market_sim.engine.replication import Replication
 from market_sim.market.money import UNIT
-from tests.samples import KINDS, events, market_of, policy, spec
+from tests.samples import KINDS, STREAMS, events, market_of, policy, spec
 
 EVERY = [
     spec(kind, payment=payment, choice=choice, label=f"{kind}{extra} {payment} {choice}", **extra)
@@ -110,7 +111,7 @@ def test_a_worker_with_a_capacity_arrives_as_copies():
 
 
 def test_the_ledger_refuses_what_breaks_a_rule():
-    ledger = Ledger(5 * UNIT, Board(market_of([{0: 1, 1: 1}])))
+    ledger = Ledger(5 * UNIT, Board(Replication(market_of([{0: 1, 1: 1}]), STREAMS)))
     ledger.enter(Hire(0, UNIT, UNIT, 2 * UNIT))
     for task, bid, payment in ((0, 1, 1), (1, 2, 1), (1, 1, 4)):
         with pytest.raises(ms.RunError):
