@@ -1,5 +1,6 @@
 """A requester for a user's own loop."""
 
+import copy
 from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass, field
 from decimal import Decimal
@@ -128,7 +129,7 @@ class Requester:
             start=0,
             stop=len(costs),
         )
-        hire = self._requester.decide(arrival).hire
+        hire = self._requester.decide(arrival)
         if hire is None:
             return None
         return Hire(self._tasks[hire.task], hire.bid / UNIT, hire.payment / UNIT)
@@ -144,6 +145,11 @@ class Requester:
     @property
     def budget_left(self) -> float:
         return self._requester.ledger.left / UNIT
+
+    def __deepcopy__(self, memo: Any) -> Self:
+        twin = copy.copy(self)
+        twin._requester = self._requester.fork()
+        return twin
 
     def __repr__(self) -> str:
         return f"Requester(assigned={self.assigned}, budget_left={self.budget_left})"

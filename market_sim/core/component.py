@@ -84,12 +84,12 @@ class Component(Settings):
 
     def fresh(self) -> Self:
         """A copy, if a plug-in within could keep state that must not reach another run."""
-        return copy.deepcopy(self) if self._holds_plugin else self
+        return self if self.is_builtin() and not self._holds_plugin else copy.deepcopy(self)
 
     @cached_property
     def _holds_plugin(self) -> bool:
         parts = (part for part in vars(self).values() if isinstance(part, Component))
-        return not self.is_builtin() or any(part._holds_plugin for part in parts)
+        return any(not part.is_builtin() or part._holds_plugin for part in parts)
 
     def __setattr__(self, name: str, value: Any) -> None:
         # Parameters are frozen, but a component may keep working state beside them.

@@ -11,6 +11,7 @@ from market_sim.engine.replication import Replication
 from market_sim.engine.worker import Worker
 from market_sim.market.bid_table import ANY_TASK
 from market_sim.policies.choices import Choice, ChoiceName, task_keys
+from market_sim.policies.state import Quote
 
 
 class Chooser:
@@ -136,7 +137,7 @@ class PlugInChooser(Chooser):
         chosen = self.choice.choose(self.lens.state(worker, bids, offers), quotes.copy())
         if chosen is None:
             return None
-        if chosen not in quotes:
+        if not (isinstance(chosen, Quote) and chosen in quotes):
             raise RunError(
                 f"{type(self.choice).__name__}.choose returned {chosen!r} at arrival "
                 f"{self.lens.ledger.seen + 1}; it must return one of the quotes given, or None"

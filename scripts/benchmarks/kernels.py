@@ -1,7 +1,8 @@
 """OPT and the two engines, within one process."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +10,7 @@ from scipy.optimize import linear_sum_assignment
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import min_weight_full_bipartite_matching
 
+import market_sim as ms
 from benchmarks import peers
 from benchmarks.measure import (
     Line,
@@ -22,12 +24,15 @@ from benchmarks.measure import (
     sparse,
 )
 from market_sim.core.streams import Streams
+from market_sim.engine.ledger import Outcome
 from market_sim.engine.play import play_compiled, simulate
 from market_sim.engine.replication import Replication
 from market_sim.market.market import Market
 from market_sim.market.money import MOST, UNIT
 from market_sim.offline.opt import frontier
 from market_sim.policies.oha import OHA
+from market_sim.policies.pacing import Pacing
+from market_sim.policies.policy import Policy
 
 
 def _ours(market: Market, budget: int) -> tuple[tuple[int, int], float]:
@@ -80,23 +85,69 @@ def everyone(folder: Path) -> Iterator[Line]:
     yield faster("OPT, everyone hired, dense 800 × 800; SciPy", ours, peer, "aim 1×")
 
 
+class Ramp(ms.PricePolicy):
+    """The plug-in of the bundled scenario `plugin`."""
+
+    start: float = 1.0
+
+    def price(self, state: ms.State) -> float:
+        behind = state.seen / state.workers - state.spent / state.budget
+        return self.start * (1 + 10 * max(behind, 0))
+
+
+@ms.compiled
+class CompiledRamp(Ramp):
+    pass
+
+
+ARRIVALS = 100_000  # in each timing of an engine
+
+
 def engines(folder: Path) -> Iterator[Line]:
-    policy = OHA()
     for workers in (200, 20_000):
-        count, budget = 100_000 // workers, workers * UNIT
-        stages = [
-            Replication(draw(sparse(workers), index), Streams(0, index)) for index in range(count)
+        budget = workers * UNIT
+        replications = [
+            Replication(draw(sparse(workers), index), Streams(0, index))
+            for index in range(ARRIVALS // workers)
         ]
-        plain = [peers.oha(as_dicts(stage.market), budget, UNIT, 50 * UNIT) for stage in stages]
-        for name, engine, line, target in (
-            ("SimPy engine", simulate, slower, "at most 5×"),
-            ("Compiled replay", play_compiled, faster, "20×"),
+        plays = {
+            "oha": (simulate, OHA()),
+            "pacing": (simulate, Pacing()),
+            "plug-in": (simulate, Ramp()),
+            "compiled oha": (play_compiled, OHA()),
+            "compiled pacing": (play_compiled, Pacing()),
+            "compiled plug-in": (play_compiled, CompiledRamp()),
+        }
+        bare, seconds, outcomes = math.inf, dict.fromkeys(plays, math.inf), {}
+        for _ in range(5):  # in turns, since a shared machine's speed wanders
+            bare = min(bare, bare_simpy(ARRIVALS))
+            for name, (engine, policy) in plays.items():
+                play_all = partial(_play_all, engine, replications, policy, budget)
+                outcomes[name], took = best_of(2, play_all)
+                seconds[name] = min(seconds[name], took / ARRIVALS)
+
+        plain = [peers.oha(as_dicts(r.market), budget, UNIT, 50 * UNIT) for r in replications]
+        agree([(run.assigned, run.spent) for run in outcomes["oha"]], plain)
+        for name in ("oha", "pacing", "plug-in"):
+            agree(outcomes[name], outcomes[f"compiled {name}"])
+
+        arrival = f"an arrival of {workers:,}"
+        for name, title, target in (
+            ("oha", "OHA", "at most 4×"),
+            ("pacing", "`pacing`", "at most 4×"),
+            ("plug-in", "A plug-in", "at most 6×"),
         ):
-            bare = time = math.inf
-            for _ in range(5):  # in turns, since a shared machine's speed wanders
-                runs, took = best_of(2, lambda: [engine(s, policy, budget) for s in stages])  # noqa: B023
-                bare, time = min(bare, bare_simpy(100_000)), min(time, took)
-            agree([run[:2] for run in runs], plain)
-            yield line(
-                f"{name}, an arrival of {workers:,}; bare SimPy", time / 100_000, bare, target
-            )
+            yield slower(f"{title} on SimPy, {arrival}; bare SimPy", seconds[name], bare, target)
+        yield faster(f"OHA compiled, {arrival}; bare SimPy", seconds["compiled oha"], bare, "20×")
+        yield slower(
+            f"The plug-in compiled, {arrival}; `pacing` compiled",
+            seconds["compiled plug-in"],
+            seconds["compiled pacing"],
+            "at most 3×",
+        )
+
+
+def _play_all(
+    engine: Callable[..., Outcome], replications: list[Replication], policy: Policy, budget: int
+) -> list[Outcome]:
+    return [engine(replication, policy, budget) for replication in replications]

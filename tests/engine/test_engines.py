@@ -6,6 +6,7 @@ from market_sim.engine.board import Board
 from market_sim.engine.ledger import Hire, Ledger
 from market_sim.engine.replication import Replication
 from market_sim.market.money import UNIT
+from market_sim.policies.choices import CHOICE_NAMES
 from tests.samples import KINDS, STREAMS, events, market_of, policy, spec
 
 EVERY = [
@@ -16,7 +17,7 @@ EVERY = [
         ("rpa", {"spend": "full"}),
     ]
     for payment in ("bid", "posted")
-    for choice in ("cheapest", "first", "random")
+    for choice in CHOICE_NAMES
 ]
 MIX = {
     "kind": "mix",
@@ -62,16 +63,17 @@ def any_market(rng):
 
 @pytest.mark.parametrize("seed", range(120))
 def test_both_engines_give_identical_rows(seed):
+    policies = EVERY[seed % 5 :: 5]  # five is prime to the numbers of payments and choices
     scenario = {
         "seed": seed,
         "replications": 2,
         "market": any_market(np.random.default_rng(seed)),
-        "policies": EVERY,
+        "policies": policies,
     }
     simpy, compiled = (
         ms.run(scenario, engine=engine, fail_fast=True) for engine in ("simpy", "compiled")
     )
-    assert simpy.runs.equals(compiled.runs) and simpy.runs.height == 2 * len(EVERY)
+    assert simpy.runs.equals(compiled.runs) and simpy.runs.height == 2 * len(policies)
     assert (simpy.manifest["engine"], compiled.manifest["engine"]) == ("simpy", "compiled")
     assert (simpy.runs["assigned"] <= simpy.runs["opt"]).all()
 

@@ -1,5 +1,6 @@
 """What holds for every policy, with every payment and choice."""
 
+from collections import Counter
 from itertools import product
 
 import numpy as np
@@ -8,12 +9,8 @@ import pytest
 
 import market_sim as ms
 from market_sim.market.money import UNIT, to_micros
+from market_sim.policies.choices import CHOICE_NAMES
 from tests.samples import KINDS, ONLINE, SMALL, events, market_of, policy, random_workers, spec
-
-SETTINGS = [
-    {"payment": p, "choice": c}
-    for p, c in product(("bid", "posted"), ("cheapest", "first", "random"))
-]
 
 
 class Wild(ms.PricePolicy):
@@ -21,45 +18,67 @@ class Wild(ms.PricePolicy):
         return state.rng.choice([0, 1, 4, 1e300, np.inf, ms.NO_OFFER])
 
 
+class WildMenu(ms.MenuPolicy):
+    def price(self, state, task):
+        return [0, 1, 4, 1e300, ms.NO_OFFER][(state.seen + task.number + task.bidders) % 5]
+
+
+class Fickle(ms.Choice):
+    def choose(self, state, quotes):
+        return [*quotes, None][state.rng.integers(len(quotes) + 1)]
+
+
+CHOICES = (*CHOICE_NAMES, Fickle())
+SETTINGS = [{"payment": p, "choice": c} for p, c in product(("bid", "posted"), CHOICES)]
+PLUG_INS = {"plug-in": Wild, "menu": WildMenu}
+
+
 def make(kind, **keys):
     if kind == "guarded":
         return policy("pacing", guard=0.4, **keys)
-    return Wild(**keys) if kind == "plug-in" else policy(kind, **keys)
+    return PLUG_INS[kind](**keys) if kind in PLUG_INS else policy(kind, **keys)
 
 
-@pytest.mark.parametrize("kind", [*KINDS, "guarded", "plug-in"])
+@pytest.mark.parametrize("kind", [*KINDS, "guarded", *PLUG_INS])
 def test_the_ledgers_rules_hold(kind):
     rng = np.random.default_rng(0)
-    for keys in SETTINGS * 15:
+    for keys in SETTINGS * 8:
         workers, budget = random_workers(rng, 10), float(rng.choice([0, 0.3, 2, 7, 50]))
         market = market_of(workers)
         log, taken, left = events(market, make(kind, **keys), budget), set(), to_micros(budget)
         assert log["worker"].to_list() == [str(row) for row in range(len(workers))]
-        for bids, row in zip(workers, log.iter_rows(named=True), strict=True):
-            offer = -1 if row["offer"] is None else row["offer"]
-            options = {
-                task: bid for task, bid in bids.items() if task not in taken and bid <= offer
-            }
-            assert offer <= left / UNIT
-            assert (row["task"] is not None) == bool(options)
-            if options:
+        bidders = Counter()
+        for seen, (bids, row) in enumerate(zip(workers, log.iter_rows(named=True), strict=True)):
+            offers = dict.fromkeys(bids, -1 if row["offer"] is None else row["offer"])
+            if kind == "menu":
+                prices = {t: [0, 1, 4, 1e300, -1][(seen + t + bidders[t]) % 5] for t in bids}
+                offers = {task: min(price, left / UNIT) for task, price in prices.items()}
+            options = [t for t in sorted(bids) if t not in taken and bids[t] <= offers[t]]
+            assert (row["offer"] or 0) <= left / UNIT
+            if options and row["task"] is None:
+                assert isinstance(keys["choice"], Fickle)
+            if row["task"] is not None:
                 task = int(row["task"])
                 picks = {
-                    "cheapest": min(options, key=lambda t: (options[t], t)),
-                    "first": min(options),
+                    "cheapest": max(options, key=lambda t: round(offers[t] - bids[t], 6)),
+                    "first": options[0],
+                    "soonest": options[0],
+                    "scarcest": min(options, key=bidders.__getitem__),
                 }
-                assert task == picks.get(keys["choice"], task) and row["bid"] == options[task]
-                assert row["payment"] == (offer if keys["payment"] == "posted" else options[task])
+                assert task in options and task == picks.get(str(keys["choice"]), task)
+                assert (row["bid"], row["offer"]) == (bids[task], offers[task])
+                assert row["payment"] == (offers if keys["payment"] == "posted" else bids)[task]
                 taken.add(task)
                 left -= to_micros(row["payment"])
             assert row["budget_left"] == left / UNIT >= 0
+            bidders.update(list(bids))
         assert len(taken) <= ms.opt(market, budget).assigned
 
 
-@pytest.mark.parametrize("kind", [*ONLINE, "guarded", "plug-in"])
+@pytest.mark.parametrize("kind", [*ONLINE, "guarded", *PLUG_INS])
 def test_later_workers_change_no_earlier_decision(kind):
     rng = np.random.default_rng(1)
-    for keys in SETTINGS * 8:
+    for keys in SETTINGS * 4:
         one, other = (
             [
                 {t: int(rng.integers(1, 7)) for t in range(9) if rng.random() < 0.4}
@@ -77,10 +96,11 @@ def test_later_workers_change_no_earlier_decision(kind):
             for workers in (one, one[:cut] + other[cut:])
         ]
         assert logs[0].head(cut).equals(logs[1].head(cut))
-        assert logs[0]["offer"][cut] == logs[1]["offer"][cut]  # named before the bids are seen
+        if kind != "menu":  # whose logged offer is that of the worker's best task
+            assert logs[0]["offer"][cut] == logs[1]["offer"][cut]  # named before the bids are seen
 
 
-@pytest.mark.parametrize("kind", [*KINDS, Wild])
+@pytest.mark.parametrize("kind", [*KINDS, Wild, WildMenu])
 def test_a_seed_replays_and_another_differs(kind):
     policies = [spec(kind, **keys, label=index) for index, keys in enumerate(SETTINGS)]
     scenario = {"replications": 2, "market": SMALL, "policies": policies}

@@ -1,3 +1,4 @@
+import numpy as np
 import pytest
 
 import market_sim as ms
@@ -80,3 +81,18 @@ def test_parameters_are_validated_swept_and_frozen():
         ms.run(scenario, set={"policies.Flat.level": "high"})
     with pytest.raises(ValueError, match="frozen"):
         Flat().level = 2
+
+
+def test_a_state_that_is_kept_still_has_its_own_bids_but_no_late_quotes():
+    kept = []
+
+    class Hoarder(ms.PricePolicy):
+        def price(self, state):
+            kept.append(state)
+            return 9
+
+    windows = np.array([0, 0, 1.5]), np.array([9, 9, 9.0])
+    events(market_of([{0: 1, 1: 2, 2: 3}] * 3, windows=windows), Hoarder(), 9)
+    assert [state.bids for state in kept] == [(1, 2), (2,), (3,)]
+    with pytest.raises(ms.RunError, match="keep the quotes"):
+        print(kept[0].quotes)

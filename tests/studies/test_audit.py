@@ -7,7 +7,10 @@ import pytest
 import market_sim as ms
 from market_sim.engine.replication import Replication
 from market_sim.market.money import UNIT
+from market_sim.policies.choices import CHOICE_NAMES
 from market_sim.studies.misreports import examine
+from tests.policies.test_choices import Last
+from tests.policies.test_menus import ByNumber
 from tests.samples import ONLINE, SMALL, STREAMS, cli, events, figure2, market_of, policy, spec
 
 
@@ -203,3 +206,25 @@ def test_an_audit_of_nothing_does_not_pass(write):
         "audit", write("s.yaml", f"market: {SMALL}\npolicies: [oa]"), "--strict", "--no-report"
     )
     assert done.exit_code == 1 and "Nothing was audited" in done.stdout
+
+
+@pytest.mark.parametrize("flat", [False, True])
+@pytest.mark.parametrize("choice", [*CHOICE_NAMES, Last])
+def test_a_posted_menu_is_cleared_with_cheapest_and_caught_with_any_other_choice(choice, flat):
+    market = SMALL | {"budget": 60}
+    if flat:
+        market |= {"feasibility": "all", "bids": SMALL["bids"] | {"per": "worker"}}
+    found = audit(market, ByNumber(payment="posted", choice=choice), sample=10)
+    assert found["bids"]["tried"] > 100
+    assert (max(found[kind]["max_gain"] for kind in ("bids", "hide")) > 0) == (choice != "cheapest")
+
+
+def test_a_menu_whose_prices_follow_the_tasks_shown_is_caught():
+    class Counting(ms.MenuPolicy):
+        def price(self, state, task):
+            self.asked = getattr(self, "asked", 0) + 1
+            return 9 if self.asked == 1 else 3
+
+    frame = {"worker": ["ann"] * 2, "task": ["x", "y"], "bid": [8, 1]}
+    found = audit({"kind": "trace", "frame": frame, "budget": 9}, Counting(payment="posted"))
+    assert found["hide"]["max_gain"] == (9 - 1) - (3 - 1)

@@ -29,7 +29,7 @@ def _line(function: FunctionType, error: Exception) -> int:
     if place is not None and place.filename == function.__code__.co_filename:
         return int(place.line)
     own_lines = {line for _, _, line in function.__code__.co_lines()}
-    mentioned = map(int, re.findall(r", line (\d+)", str(error)))
+    mentioned = map(int, re.findall(r"(?:, line | \()(\d+)", str(error)))
     return next((n for n in mentioned if n in own_lines), function.__code__.co_firstlineno)
 
 

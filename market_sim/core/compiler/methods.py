@@ -104,6 +104,19 @@ class Methods:
             return self._accessor(_kept_getter(name, self.layout.kept[name].may_be_none), name)
         return None
 
+    def finder(self, name: str, with_default: bool) -> Kernel[..., Any]:
+        """`getattr` with a default, or else `hasattr`, for a number that may not be set yet."""
+        status, read = f"{name} status", self.getter(name)
+        assert read is not None
+
+        def read_or(record: Any, default: Any) -> Any:
+            return default if record[status] == UNSET else read(record)
+
+        def is_set(record: Any) -> Any:
+            return record[status] != UNSET
+
+        return self._accessor(read_or if with_default else is_set, name)
+
     def setter(self, name: str) -> Kernel[..., Any]:
         status, value = f"{name} status", f"{name} value"
 
@@ -204,9 +217,10 @@ class _Rewriter:
                 return self._attribute(assignment)
             case "call" if value.func.name in self.bound:
                 value.args = [self.bound[value.func.name], *value.args]
+            case "call" if self._global(value.func) in (getattr, hasattr):
+                return self._look_up(value)
             case "call" if (callee := self._global(value.func)) in replacements:
-                # A test of a constant stays, so that Numba can drop the branch never taken.
-                if not value.kws and not all(map(self._is_constant, value.args)):
+                if not value.kws and not (callee is bool and self._is_foldable(*value.args)):
                     return replacements[callee], *value.args
             case "binop" | "inplace_binop" if value.fn in replacements:
                 return replacements[value.fn], value.lhs, value.rhs
@@ -232,6 +246,18 @@ class _Rewriter:
         self.ir._definitions[assignment.target.name] = [assignment.value]
         return None
 
+    def _look_up(self, call: Any) -> tuple[Any, ...]:
+        """`getattr(self, "name", default)` or `hasattr(self, "name")`, for a kept number."""
+        owner, name, *default = call.args
+        name = getattr(self._definition(name), "value", None)
+        wanted = 1 if self._global(call.func) is getattr else 0
+        if not (
+            self._is_self(owner) and name in self.methods.layout.kept and len(default) == wanted
+        ):
+            message = "getattr (with a default) and hasattr serve only for numbers kept on self"
+            raise Unsupported(message, call.loc)
+        return self.methods.finder(name, with_default=bool(default)), owner, *default
+
     def _definition(self, variable: Any) -> Any:
         return ir_utils.guard(ir_utils.get_definition, self.ir, variable)
 
@@ -239,8 +265,10 @@ class _Rewriter:
         definition = self._definition(variable)
         return self.has_self and isinstance(definition, ir.Arg) and definition.index == 0
 
-    def _is_constant(self, variable: Any) -> bool:
-        return isinstance(self._definition(variable), ir.Global | ir.Const)
+    def _is_foldable(self, condition: Any) -> bool:
+        """Left as it is, a test such as `self.cap is None` lets Numba drop the unused branch."""
+        definition = self._definition(condition)
+        return isinstance(definition, ir.Global) or getattr(definition, "op", None) == "binop"
 
     def _global(self, variable: Any) -> Any:
         definition = self._definition(variable)
