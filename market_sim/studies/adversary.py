@@ -22,6 +22,8 @@ from market_sim.results.statistics import ratio
 # it, and which is a later victim's only one. Idle workers all bid on one task, to fill the line.
 PLAIN, THIEF, VICTIM, IDLE = range(4)
 CLIMBERS = 3  # how many of the best starts are improved
+SIMPLEST = 8  # the families that come first, and are always tried
+REBID, RESIZE, RECAST, SPLIT, MOVE, ADD, DROP = range(7)  # the ways to change a plan
 
 
 class Group(NamedTuple):
@@ -38,6 +40,9 @@ class Find(NamedTuple):
     opt: int
     assigned: int
     plan: Plan
+
+    def is_as_bad_as(self, other: "Find") -> bool:
+        return bool(self.plan) and self.ratio >= other.ratio
 
 
 @dataclass(frozen=True)
@@ -57,30 +62,34 @@ class Adversary:
         rng = self.streams("stress")
         starts = list(self._families())
         if len(starts) > effort // 2:
-            # The simplest families come first, and are always tried.
-            rest = 8 + rng.permutation(len(starts) - 8)[: effort // 2]
-            starts = starts[:8] + [starts[index] for index in rest]
+            sampled = SIMPLEST + rng.permutation(len(starts) - SIMPLEST)[: effort // 2]
+            starts = starts[:SIMPLEST] + [starts[index] for index in sampled]
         finds = sorted(map(self.score, starts), key=lambda find: -find.ratio)[:CLIMBERS]
         for turn in range(effort - len(starts)):
             if finds[0].ratio == math.inf:
                 break
-            tried = self.score(self._changed(finds[turn % CLIMBERS].plan, rng))
-            if tried.ratio >= finds[turn % CLIMBERS].ratio and tried.plan:
-                finds[turn % CLIMBERS] = tried
+            climber = turn % CLIMBERS
+            tried = self.score(self._changed(finds[climber].plan, rng))
+            if tried.is_as_bad_as(finds[climber]):
+                finds[climber] = tried
         return self._shrunk(max(finds, key=lambda find: find.ratio), max(effort // 4, 50))
 
     def score(self, plan: Plan) -> Find:
         room, fitted = self.workers, []
         for size, bid, role in plan:
             if (size := min(size, room)) > 0:
-                tidy = to_micros(float(f"{min(bid, self.high) / UNIT:.6g}"))
-                fitted.append(Group(size, min(max(tidy, self.low), self.high), role))
+                fitted.append(Group(size, self._tidy(bid), role))
                 room -= size
         market = self.market(fitted)
         play = play_compiled if can_compile(self.policy) else simulate
         assigned = play(Replication(market, self.streams), self.policy, self.budget).assigned
         opt = frontier(market, self.budget).at(self.budget)[0]
         return Find(ratio(opt, assigned), opt, assigned, fitted)
+
+    def _tidy(self, bid: float) -> int:
+        """The bid within the range, and to six digits, so that a saved market is easy to read."""
+        rounded = to_micros(float(f"{min(bid, self.high) / UNIT:.6g}"))
+        return min(max(rounded, self.low), self.high)
 
     def market(self, plan: Plan) -> Market:
         sizes, bids, roles = np.array(plan, np.int64).reshape(-1, 3).T
@@ -89,11 +98,13 @@ class Adversary:
         thieves = thieves[: self.tasks // 2]
         contested = min(max(len(thieves), len(victims)), self.tasks - 1)
         # Contested tasks have the lowest numbers. Where tasks are too few, they are shared.
-        own = contested + ((role <= THIEF).cumsum() - 1) % (self.tasks - contested)
-        own[victims] = np.arange(len(victims)) % max(contested, 1)
-        own[role == IDLE] = self.tasks - 1
+        main_task = contested + ((role <= THIEF).cumsum() - 1) % (self.tasks - contested)
+        main_task[victims] = np.arange(len(victims)) % max(contested, 1)
+        main_task[role == IDLE] = self.tasks - 1
         workers = np.concatenate((np.arange(len(bid)), thieves))
-        used, tasks = np.unique(np.concatenate((own, np.arange(len(thieves)))), return_inverse=True)
+        used, tasks = np.unique(
+            np.concatenate((main_task, np.arange(len(thieves)))), return_inverse=True
+        )
         in_line = Workers(np.arange(len(bid), dtype=np.float64))
         table = BidTable.of(workers, tasks, bid[workers], len(bid))
         return Market(in_line, Tasks(len(used)), table, Outlook((self.low, self.high)))
@@ -129,25 +140,25 @@ class Adversary:
     def _changed(self, plan: Plan, rng: np.random.Generator) -> Plan:
         plan = list(plan)
         for _ in range(rng.integers(1, 3)):
-            at, move = int(rng.integers(len(plan))), rng.integers(7)
+            at, move = int(rng.integers(len(plan))), rng.integers(DROP + 1)
             size, bid, role = group = plan[at]
             factor = math.exp(rng.normal() * 10 ** rng.uniform(-2.5, 0))
-            if move == 0:
+            if move == REBID:
                 plan[at] = group._replace(bid=bid * factor)
-            elif move == 1:
+            elif move == RESIZE:
                 plan[at] = group._replace(size=round(size * factor + rng.integers(-1, 2)))
-            elif move == 2:
-                plan[at] = group._replace(role=int(rng.integers(4)))
-            elif move == 3:
+            elif move == RECAST:
+                plan[at] = group._replace(role=int(rng.integers(IDLE + 1)))
+            elif move == SPLIT:
                 part = int(rng.integers(max(size, 1)))
                 plan[at : at + 1] = Group(size - part, bid, role), Group(part, bid * factor, role)
-            elif move == 4:
+            elif move == MOVE:
                 plan.insert(int(rng.integers(len(plan))), plan.pop(at))
-            elif move == 5:
+            elif move == ADD:
                 bid = self.low * (self.high / self.low) ** rng.random()
-                new = Group(int(self.workers ** rng.random()), bid, int(rng.integers(4)))
+                new = Group(int(self.workers ** rng.random()), bid, int(rng.integers(IDLE + 1)))
                 plan.insert(at + int(rng.integers(2)), new)
-            elif len(plan) > 1:
+            elif move == DROP and len(plan) > 1:
                 del plan[at]
         return plan
 
@@ -155,12 +166,14 @@ class Adversary:
         """Take workers out of each group, in ever smaller shares, while the ratio holds."""
         for share in (1, 1 / 2, 1 / 8, 1 / 64, 1e-9):
             at = len(find.plan) - 1
-            while at >= 0 and (effort := effort - 1) > 0:
-                size = int(find.plan[at].size * (1 - share))
-                smaller = self.score(
-                    [*find.plan[:at], find.plan[at]._replace(size=size), *find.plan[at + 1 :]]
-                )
-                if kept := bool(smaller.plan) and smaller.ratio >= find.ratio:
+            while at >= 0 and effort > 1:
+                effort -= 1
+                plan = list(find.plan)
+                plan[at] = plan[at]._replace(size=int(plan[at].size * (1 - share)))
+                smaller = self.score(plan)
+                holds = smaller.is_as_bad_as(find)
+                if holds:
                     find = smaller
-                at -= not (kept and size)
+                if not holds or plan[at].size == 0:  # or else the same group is cut again
+                    at -= 1
         return find

@@ -23,6 +23,7 @@ from market_sim.sweeps.store import Store
 TABLES = ("runs", "summary", "comparisons", "failures", "events", "story", "curve")
 FIRST_LOOK = 30  # replications before an interval's width is trusted
 MOST_JOBS = 1024
+_NOT_RANDOM = ("cheapest", "first", "scarcest", "soonest")
 
 
 def run_scenario(
@@ -64,7 +65,7 @@ def _warn_of_sameness(scenario: Scenario) -> None:
 def _never_varies(point: Point) -> bool:
     if not isinstance(point.market, Trace) or point.market.is_random():
         return False
-    return all(policy.is_builtin() and policy.choice != "random" for policy in point.policies)
+    return all(policy.is_builtin() and policy.choice in _NOT_RANDOM for policy in point.policies)
 
 
 def _replicate(scenario: Scenario, store: Store, scheduler: Scheduler, output: Output) -> list[int]:

@@ -5,6 +5,7 @@ from benchmarks import peers
 from market_sim.engine.play import play_compiled
 from market_sim.engine.replication import Replication
 from market_sim.market.money import UNIT
+from market_sim.market.picking import Picker
 from market_sim.offline import oa
 from tests.samples import STREAMS, drawn, in_micros, market_of, policy, random_workers, runs_of
 
@@ -50,7 +51,7 @@ def test_runs_of_workers_equal_a_plain_loop(monkeypatch, posted):
         assert count == peers.oa(workers, budget, posted=posted)[0]
 
 
-@pytest.mark.parametrize("choice", range(3))
+@pytest.mark.parametrize("choice", range(4))
 @pytest.mark.parametrize("posted", [False, True])
 def test_bounding_is_exact_with_continuous_bids(monkeypatch, posted, choice):
     for replication, (low, budget) in enumerate(
@@ -68,6 +69,8 @@ def test_bounding_is_exact_with_continuous_bids(monkeypatch, posted, choice):
         for small in (0, 10**9):
             monkeypatch.setattr(oa, "SMALL", small)
             found.append(
-                oa.best_price(market, budget * UNIT, posted, choice, STREAMS("x").random(400))
+                oa.best_price(
+                    market, budget * UNIT, posted, Picker(choice, STREAMS("x").random(400))
+                )
             )
         assert found[0] == found[1]

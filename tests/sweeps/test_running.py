@@ -319,3 +319,9 @@ def test_labels_are_no_formulas_in_csv_and_exact_in_parquet(write):
 def test_identical_replications_get_a_notice(caplog):
     ms.run(ROOT / "scenarios/trace.yaml", set={"replications": 2})
     assert "same rows in every replication" in caplog.text
+
+
+def test_a_random_choice_makes_replications_differ(caplog):
+    changes = {"replications": 2, "policies": [spec("oha", choice="ranking")]}
+    assert ms.run(ROOT / "scenarios/trace.yaml", set=changes).runs.height == 2
+    assert "same rows" not in caplog.text
