@@ -13,7 +13,7 @@ from market_sim.report.page import try_report
 from market_sim.results.tables import ResultTables
 from market_sim.scenario.keys import Engine
 from market_sim.scenario.scenario import Scenario, Source, load
-from market_sim.studies.audit import audit_scenario
+from market_sim.studies.audit.command import audit_scenario
 from market_sim.studies.stress import stress_scenario
 from market_sim.sweeps.runner import run_scenario
 from market_sim.sweeps.scheduler import Progress

@@ -8,7 +8,7 @@ import market_sim as ms
 from market_sim.engine.replication import Replication
 from market_sim.market.money import UNIT
 from market_sim.policies.choices import CHOICE_NAMES
-from market_sim.studies.misreports import examine
+from market_sim.studies.audit.misreports import examine
 from tests.policies.test_choices import Last
 from tests.policies.test_menus import ByNumber
 from tests.samples import ONLINE, SMALL, STREAMS, cli, events, figure2, market_of, policy, spec

@@ -16,8 +16,8 @@ from market_sim.engine.strategies import Scripted, Truthful
 from market_sim.engine.worker import Worker
 from market_sim.market.money import MOST
 from market_sim.policies.policy import Policy, is_exact
-from market_sim.studies.lies import false_bids, hidden_tasks, spread_bids
-from market_sim.studies.moment import Moment, Step, steps_of
+from market_sim.studies.audit.lies import false_bids, hidden_tasks, spread_bids
+from market_sim.studies.audit.moment import Moment, Step, steps_of
 
 DEVIATIONS = ("bids", "hide", "delay")
 DELAYS = 200  # places tried for each worker

@@ -17,7 +17,7 @@ from market_sim.market.money import NONE, UNIT, show, to_micros
 from market_sim.results.output import Output
 from market_sim.results.tables import ResultTables
 from market_sim.scenario.scenario import Point, Scenario
-from market_sim.studies.misreports import DEVIATIONS, Examination, Lie, examine, hires
+from market_sim.studies.audit.misreports import DEVIATIONS, Examination, Lie, examine, hires
 from market_sim.studies.study import blaming, each_policy, save_scenario, stem
 from market_sim.sweeps.scheduler import Progress
 

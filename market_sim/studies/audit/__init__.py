@@ -1,0 +1,1 @@
+"""The audit: does any worker gain by misreporting?"""
