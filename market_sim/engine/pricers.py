@@ -1,6 +1,7 @@
 """The first step of a decision: a policy at work in one run, naming its offers."""
 
 import copy
+from collections.abc import Callable
 from numbers import Real
 from typing import Any, Protocol, Self
 
@@ -135,6 +136,7 @@ class _UsersPricer:
         self, policy: PricePolicy | MenuPolicy, replication: Replication, ledger: Ledger
     ) -> None:
         self.policy, self.ledger = policy.fresh(), ledger
+        self.price: Callable[..., Any] = self.policy.price  # slow to look up on a component
         self.lens = Lens(replication, ledger, stream="policy")
         self.observes, self.posted = observes(policy), policy.payment == "posted"
 
@@ -144,9 +146,11 @@ class _UsersPricer:
 
     def _offer(self, price: Any) -> int:
         """The price in millionths, capped at the budget left."""
-        if type(price) is float or _is_number(price):  # the first test is many times as quick
+        if type(price) is not float and _is_number(price):
+            price = float(min(price, LARGEST))
+        if type(price) is float:
             if price >= 0:
-                amount = to_micros(float(price)) if price < LARGEST else MOST
+                amount = to_micros(price) if price < LARGEST else MOST
                 left = self.ledger.budget - self.ledger.spent
                 return amount if amount < left else left
             if price == NO_OFFER:
@@ -160,6 +164,7 @@ class _UsersPricer:
         twin = copy.copy(self)
         twin.ledger = ledger
         twin.lens, twin.policy = self.lens.fork(ledger, self.policy)
+        twin.price = twin.policy.price
         return twin
 
 
@@ -176,7 +181,7 @@ class PlugInPricer(_UsersPricer):
         peeked = costs
         if worker.strategy:
             peeked = worker.strategy.fresh().respond(costs, NO_OFFERS, self.posted)
-        return OnePrice(self._offer(self.policy.price(self.lens.state(worker, peeked))))
+        return OnePrice(self._offer(self.price(self.lens.state(worker, peeked))))
 
 
 class MenuPricer(_UsersPricer):
@@ -189,7 +194,7 @@ class MenuPricer(_UsersPricer):
             costs = worker.strategy.respond(costs, NO_OFFERS, self.posted)
         state, amounts = self.lens.state(worker, bids=None), {}
         for task in sorted(self.ledger.board.tasks_of(costs)):
-            amount = self._offer(self.policy.price(state, self.lens.task(task, worker)))
+            amount = self._offer(self.price(state, self.lens.task(task, worker)))
             if amount != NONE:
                 amounts[task] = amount
         return Menu(amounts)

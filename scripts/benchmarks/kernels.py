@@ -100,7 +100,7 @@ class CompiledRamp(Ramp):
     pass
 
 
-ARRIVALS = 100_000  # in each timing of an engine
+ARRIVALS = 20_000  # in each timing of an engine
 
 
 def engines(folder: Path) -> Iterator[Line]:
@@ -119,8 +119,8 @@ def engines(folder: Path) -> Iterator[Line]:
             "compiled plug-in": (play_compiled, CompiledRamp()),
         }
         bare, seconds, outcomes = math.inf, dict.fromkeys(plays, math.inf), {}
-        for _ in range(5):  # in turns, since a shared machine's speed wanders
-            bare = min(bare, bare_simpy(ARRIVALS))
+        for _ in range(12):  # in turns, since a shared machine's speed wanders
+            bare = min(bare, bare_simpy(2 * ARRIVALS))  # so that it takes about as long
             for name, (engine, policy) in plays.items():
                 play_all = partial(_play_all, engine, replications, policy, budget)
                 outcomes[name], took = best_of(2, play_all)
