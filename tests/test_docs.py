@@ -81,7 +81,7 @@ def test_every_flag_and_column_is_documented():
     scenario = {"market": SMALL, "policies": ["oha", "rpa"]}
     for results, tables in (
         (ms.run(scenario, events=True), ("runs", "summary", "comparisons", "events", "curve")),
-        (ms.audit(scenario), ("audit", "gains")),
+        (ms.audit(scenario), ("audit", "gains", "earnings")),
         (ms.stress(scenario, effort=1), ("stress",)),
     ):
         for name in tables:

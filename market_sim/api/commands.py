@@ -15,6 +15,7 @@ from market_sim.scenario.keys import Engine
 from market_sim.scenario.scenario import Scenario, Source, load
 from market_sim.studies.audit.command import audit_scenario
 from market_sim.studies.stress import stress_scenario
+from market_sim.studies.study import describe_failure
 from market_sim.sweeps.runner import run_scenario
 from market_sim.sweeps.scheduler import Progress
 
@@ -87,6 +88,7 @@ def audit(
     tables = audit_scenario(
         load_with(scenario, set), _path(out), sample=sample, force=force, progress=_progress.get()
     )
+    _warn_of_failures(tables, "audit")
     return _results(tables, report)
 
 
@@ -103,6 +105,7 @@ def stress(
     tables = stress_scenario(
         load_with(scenario, set), _path(out), effort=effort, force=force, progress=_progress.get()
     )
+    _warn_of_failures(tables, "stress")
     return _results(tables, report)
 
 
@@ -116,6 +119,11 @@ def load_with(scenario: Source | Scenario, changes: Mapping[str, Any] | None) ->
     if not hasattr(changes, "items") or not all(isinstance(key, str) for key in changes):
         raise InputError(f"`set` must map dotted keys to values, not be {changes!r:.60}")
     return load(scenario, changes.items())
+
+
+def _warn_of_failures(tables: ResultTables, command: str) -> None:
+    for failure in tables.manifest["commands"][command]["failures"][:1]:
+        notices.warning("%s", describe_failure(failure), extra={FOR_PYTHON: True})
 
 
 def _path(out: Place | None) -> Path | None:

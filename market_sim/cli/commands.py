@@ -19,9 +19,11 @@ from market_sim.core.errors import InputError, RunError
 from market_sim.core.version import __version__
 from market_sim.report.page import try_report, write_report
 from market_sim.results.folder import default_folder
+from market_sim.results.tables import ResultTables
 from market_sim.scenario import bundled, reference, yaml_text
 from market_sim.scenario.keys import Engine
 from market_sim.scenario.scenario import Scenario, load
+from market_sim.studies.study import describe_failure
 from market_sim.sweeps.job import plan
 
 app = typer.Typer(
@@ -121,7 +123,7 @@ def audit(
         int | None, _option("--sample", "Workers who lie, at each point.", "N")
     ] = None,
     strict: Annotated[
-        bool, _option("--strict", "Exit with 1 if a misreport pays, or none was tried.")
+        bool, _option("--strict", "Exit with 1 if a misreport pays, or a policy went untested.")
     ] = False,
     no_report: NoReport = False,
     force: Force = False,
@@ -134,9 +136,8 @@ def audit(
             results = api.audit(scenario, out=out, sample=sample, force=force, report=False)
         views.audit(results, out)
         _report_last(out, no_report)
-    totals = results.audit.select("tried", "profitable", "underpaid").sum().row(0, named=True)
-    cleared = totals["tried"] and not totals["profitable"] and not totals["underpaid"]
-    if strict and not cleared:
+        _raise_first_failure(results, "audit")
+    if strict and not _is_cleared(results):
         raise typer.Exit(1)
 
 
@@ -159,6 +160,7 @@ def stress(
             results = api.stress(scenario, out=out, effort=effort, force=force, report=False)
         views.stress(results)
         _report_last(out, no_report)
+        _raise_first_failure(results, "stress")
 
 
 @app.command()
@@ -210,6 +212,20 @@ def _load(file: Path, overrides: list[str] | None, import_plugins: bool = True) 
         value, _ = yaml_text.parse(text, f"--set {key}")
         changes.append((key.strip(), value))
     return load(file, changes, import_plugins)
+
+
+def _raise_first_failure(results: ResultTables, command: str) -> None:
+    if failures := results.manifest["commands"][command]["failures"]:
+        raise RunError(describe_failure(failures[0]))
+
+
+def _is_cleared(results: ResultTables) -> bool:
+    """Whether every online policy was put to a test that it could have failed, and passed."""
+    audit = results.audit
+    online = set(audit["policy"]) - set(results.manifest["offline"])
+    tested = set(audit.filter(audit["tried"] > 0)["policy"])
+    has_faults = audit["profitable"].sum() or audit["underpaid"].sum()
+    return bool(online) and online == tested and not has_faults
 
 
 def _report_last(out: Path, no_report: bool) -> None:

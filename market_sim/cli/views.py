@@ -57,13 +57,13 @@ def audit(results: ResultTables, out: Path) -> None:
     for example in tables.counterexamples(results):
         say(example.title, style="bold")
         say(f"  {example.verdict}", f"  Saved as {out / example.file}", "")
-    say(*audit_findings(results.audit))
+    say(*audit_findings(results))
 
 
 def stress(results: ResultTables) -> None:
     say(f"{results.manifest['name']}: worst markets found", style="bold")
     draw(tables.stress(results, 5 * POINTS_SHOWN))
-    say(*stress_findings(results.stress))
+    say(*stress_findings(results))
 
 
 def check(scenario: Scenario, held: list[str], job: Job) -> None:

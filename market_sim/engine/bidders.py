@@ -1,11 +1,11 @@
 """How many workers have bid on each task."""
 
-import copy
 from array import array
 from collections import Counter
 from collections.abc import Collection
 from typing import Self
 
+from market_sim.engine.forking import shallow_copy
 from market_sim.engine.offers import TaskBids
 from market_sim.engine.replication import Replication
 from market_sim.engine.worker import Worker
@@ -67,6 +67,6 @@ class Bidders:
 
     def fork(self) -> Self:
         self._catch_up()
-        twin = copy.copy(self)
+        twin = shallow_copy(self)
         twin._uncounted, twin._counts = array("q"), self._counts.copy()
         return twin

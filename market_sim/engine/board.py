@@ -1,6 +1,5 @@
 """The requester's board: which tasks are open."""
 
-import copy
 from array import array
 from bisect import bisect_left, insort
 from collections.abc import Iterable
@@ -8,6 +7,7 @@ from operator import neg
 from typing import Self
 
 from market_sim.engine.bidders import Bidders
+from market_sim.engine.forking import shallow_copy
 from market_sim.engine.offers import TaskBids
 from market_sim.engine.replication import Replication
 from market_sim.engine.worker import Worker
@@ -77,7 +77,7 @@ class Board:
         return reversed(self.queue) if ANY_TASK in bids else bids
 
     def fork(self) -> Self:
-        twin = copy.copy(self)
+        twin = shallow_copy(self)
         twin.is_open, twin.assigned_at = self.is_open[:], self.assigned_at[:]
         twin.queue, twin.bidders = self.queue[:], self.bidders.fork()
         return twin

@@ -1,9 +1,10 @@
 """The second step of a decision: a choice at work in one run, picking a task."""
 
-import copy
+from collections.abc import Hashable
 from typing import Self
 
 from market_sim.core.errors import RunError
+from market_sim.engine.forking import shallow_copy
 from market_sim.engine.ledger import Ledger
 from market_sim.engine.lens import Lens
 from market_sim.engine.offers import Offers, OnePrice, TaskBids, bid_on
@@ -35,8 +36,12 @@ class Chooser:
         tasks = self.board.tasks_of(bids)
         return [task for task in tasks if bid_on(bids, task) <= offers.on(task)]
 
+    def memory(self) -> Hashable:
+        """What it has learnt, as for a pricer."""
+        return None
+
     def fork(self, ledger: Ledger) -> Self:
-        twin = copy.copy(self)
+        twin = shallow_copy(self)
         twin.board = ledger.board
         return twin
 
@@ -143,6 +148,9 @@ class PlugInChooser(Chooser):
                 f"{self.lens.ledger.seen + 1}; it must return one of the quotes given, or None"
             )
         return tasks[quotes.index(chosen)]
+
+    def memory(self) -> Hashable:
+        return self.lens.memory_of(self.choice)
 
     def fork(self, ledger: Ledger) -> Self:
         twin = super().fork(ledger)

@@ -1,11 +1,11 @@
 """The requester's books, which hold every policy and every choice to the model's rules."""
 
-import copy
 from dataclasses import dataclass
 from typing import NamedTuple, Self
 
 from market_sim.core.errors import RunError
 from market_sim.engine.board import Board
+from market_sim.engine.forking import shallow_copy
 
 
 @dataclass(slots=True)
@@ -53,6 +53,6 @@ class Ledger:
         return Outcome(self.assigned, self.spent, self.surplus, self.overpayment)
 
     def fork(self) -> Self:
-        twin = copy.copy(self)
+        twin = shallow_copy(self)
         twin.board = self.board.fork()
         return twin

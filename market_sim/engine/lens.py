@@ -2,11 +2,14 @@
 
 import copy
 import math
+from collections.abc import Hashable
 from typing import Self, TypeVar
 
 import numpy as np
 
+from market_sim.core.component import Component
 from market_sim.core.errors import RunError
+from market_sim.engine.forking import content_of, shallow_copy
 from market_sim.engine.ledger import Ledger
 from market_sim.engine.offers import NO_OFFERS, Offers, TaskBids, bid_on
 from market_sim.engine.replication import Replication
@@ -110,9 +113,14 @@ class Lens:
             self._rng = self.replication.streams(self.stream)
         return self._rng
 
+    def memory_of(self, plug_in: Component) -> Hashable:
+        """All that the plug-in keeps, with the place that its random stream has reached."""
+        stream = self._rng and self._rng.bit_generator.state
+        return content_of(vars(plug_in), plug_in.__pydantic_private__, stream)
+
     def fork(self, ledger: Ledger, plug_in: T) -> tuple[Self, T]:
         """A lens on other books, and a copy of the plug-in, which may hold the random stream."""
-        twin = copy.copy(self)
+        twin = shallow_copy(self)
         twin.ledger = ledger
         plug_in, twin._rng = copy.deepcopy((plug_in, self._rng))
         return twin, plug_in

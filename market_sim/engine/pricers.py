@@ -1,7 +1,7 @@
 """The first step of a decision: a policy at work in one run, naming its offers."""
 
-import copy
-from collections.abc import Callable
+from bisect import bisect_left
+from collections.abc import Callable, Hashable
 from numbers import Real
 from typing import Any, Protocol, Self
 
@@ -9,6 +9,7 @@ import numpy as np
 
 from market_sim.core.errors import RunError
 from market_sim.engine.compiled_rule import RunningRule, start_rule
+from market_sim.engine.forking import shallow_copy
 from market_sim.engine.ledger import Hire, Ledger
 from market_sim.engine.lens import Lens
 from market_sim.engine.offers import NO_OFFERS, Menu, Offers, OnePrice, TaskBids
@@ -38,6 +39,9 @@ class Pricer(Protocol):
     def observe(self, worker: Worker, bids: TaskBids, offers: Offers, hire: Hire | None) -> None:
         """Learn from the arrival, before the ledger has entered it."""
 
+    def memory(self) -> Hashable:
+        """Equal only for forks that have learnt alike, of those made in one worker's turns."""
+
     def fork(self, ledger: Ledger) -> Self:
         """A copy that goes its own way, on these books."""
 
@@ -61,7 +65,7 @@ class ExactPricer:
     def __init__(self, rule: RunningRule, ledger: Ledger) -> None:
         self.rule, self.ledger = rule, ledger
         self.ask, self.tell = rule.kernels.entry_points
-        self.steady, self.memory = rule.kernels.steady, rule.memory.address
+        self.steady, self.address = rule.kernels.steady, rule.memory.address
         self.observes = not self.steady
         self.latest, self.priced_after = NO_OFFERS, -1  # the last offer, and the hires before it
 
@@ -69,7 +73,7 @@ class ExactPricer:
         ledger = self.ledger
         if not (self.steady and self.priced_after == ledger.assigned):
             amount = self.ask(
-                self.memory, ledger.spent, ledger.assigned, ledger.seen, worker.arrives, None, None
+                self.address, ledger.spent, ledger.assigned, ledger.seen, worker.arrives, None, None
             )
             self.priced_after = ledger.assigned
             if amount != self.latest.amount:
@@ -81,9 +85,12 @@ class ExactPricer:
         cheapest = next(iter(bids.values())) if bids else NONE
         payment = hire.payment if hire else NONE
         self.tell(
-            self.memory, ledger.spent, ledger.assigned, ledger.seen, worker.arrives, None, None,
+            self.address, ledger.spent, ledger.assigned, ledger.seen, worker.arrives, None, None,
             cheapest, payment,
         )  # fmt: skip
+
+    def memory(self) -> Hashable:
+        return self.rule.memory.content()
 
     def fork(self, ledger: Ledger) -> Self:
         if self.steady:  # it changes nothing in its memory
@@ -104,14 +111,16 @@ class WatchingPricer:
         self.reads_every_bid = self.observes = True
 
     def offers(self, worker: Worker, costs: TaskBids) -> Offers:
-        if self.learnt is None:
-            if self.ledger.seen < self.watch.arrivals and worker.arrives <= self.watch.time:
-                return NO_OFFERS
-            sample = market_of_reports(self.reports, np.array(self.times), like=self.market)
-            self.learnt = ExactPricer(start_rule(self.policy, self.opening, sample), self.ledger)
-            self.times, self.reports = [], []
-            self.reads_every_bid, self.observes = False, self.learnt.observes
-        return self.learnt.offers(worker, costs)
+        if self.ledger.seen >= self.watch.arrivals or worker.arrives > self.watch.time:
+            return (self.learnt or self._learn()).offers(worker, costs)
+        return NO_OFFERS
+
+    def _learn(self) -> ExactPricer:
+        sample = market_of_reports(self.reports, np.array(self.times), like=self.market)
+        self.learnt = ExactPricer(start_rule(self.policy, self.opening, sample), self.ledger)
+        self.times, self.reports = [], []
+        self.reads_every_bid, self.observes = False, self.learnt.observes
+        return self.learnt
 
     def observe(self, worker: Worker, bids: TaskBids, offers: Offers, hire: Hire | None) -> None:
         if self.learnt:
@@ -120,8 +129,14 @@ class WatchingPricer:
             self.times.append(worker.arrives)
             self.reports.append(bids)
 
+    def memory(self) -> Hashable:
+        if self.learnt or self.ledger.seen >= self.watch.arrivals:
+            return (self.learnt or self._learn()).memory()
+        earlier = bisect_left(self.times, self.times[-1]) if self.times else 0  # the same in all
+        return tuple(tuple(bids.items()) for bids in self.reports[earlier:])
+
     def fork(self, ledger: Ledger) -> Self:
-        twin = copy.copy(self)
+        twin = shallow_copy(self)
         twin.ledger, twin.times, twin.reports = ledger, self.times[:], self.reports[:]
         twin.learnt = self.learnt and self.learnt.fork(ledger)
         return twin
@@ -160,8 +175,11 @@ class _UsersPricer:
             f"{self.ledger.seen + 1}; a price is a number from 0 up, or ms.NO_OFFER"
         )
 
+    def memory(self) -> Hashable:
+        return self.lens.memory_of(self.policy)
+
     def fork(self, ledger: Ledger) -> Self:
-        twin = copy.copy(self)
+        twin = shallow_copy(self)
         twin.ledger = ledger
         twin.lens, twin.policy = self.lens.fork(ledger, self.policy)
         twin.price = twin.policy.price

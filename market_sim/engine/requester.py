@@ -1,12 +1,12 @@
 """The requester. It is plain state with plain calls, so SimPy, the audit or a user can drive it."""
 
-import copy
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 from typing import Self
 
 from market_sim.engine.board import Board
 from market_sim.engine.choosers import chooser_for
+from market_sim.engine.forking import shallow_copy
 from market_sim.engine.ledger import Hire, Ledger
 from market_sim.engine.offers import FIRST_OPEN, Offers, TaskBids, bid_on
 from market_sim.engine.pricers import pricer_for
@@ -38,6 +38,8 @@ class Requester:
 
     def decide(self, worker: Worker, turn: int = 0) -> Hire | None:
         """A price, then a choice, then a payment."""
+        if worker.strategy:
+            worker = worker.at_turn(turn)
         if worker.strategy or self.pricer.reads_every_bid or self.chooser.reads_every_bid:
             costs = self.board.open_costs(worker)
         else:
@@ -72,9 +74,13 @@ class Requester:
         payment = offers.on(task) if self.posted else bid
         return Hire(task, cost, bid, payment)
 
+    def memory(self) -> Hashable:
+        """All but the open tasks on which a worker's remaining turns can depend."""
+        return self.ledger.spent, self.pricer.memory(), self.chooser.memory()
+
     def fork(self) -> Self:
         """A copy at this moment, which can be shown other workers."""
-        twin = copy.copy(self)
+        twin = shallow_copy(self)
         twin.ledger = self.ledger.fork()
         twin.board = twin.ledger.board
         twin.pricer = self.pricer.fork(twin.ledger)

@@ -142,11 +142,33 @@ class Scripted(Strategy):
 
     bids: TaskBids
 
+    def fresh(self) -> Self:
+        return self  # at once, since the audit makes one for each lie
+
     def respond(self, costs: TaskBids, offers: Offers, posted: bool) -> TaskBids:
         return in_order({task: bid for task, bid in self.bids.items() if task in costs})
 
     def compiles(self) -> bool:
         return False
+
+
+class InTurns(Strategy):
+    """Another strategy at each of a worker's turns, and the truth after the last."""
+
+    turns: tuple[Strategy, ...]
+
+    def at(self, turn: int) -> Strategy:
+        return self.turns[turn] if turn < len(self.turns) else Truthful()
+
+    def respond(self, costs: TaskBids, offers: Offers, posted: bool) -> TaskBids:
+        return self.at(0).respond(costs, offers, posted)
+
+    def compiles(self) -> bool:
+        return False
+
+
+_NamedBids = dict[str, Annotated[Decimal, Field(ge=0, le=10**12)]]
+_Reports = _NamedBids | tuple[_NamedBids | None, ...] | None
 
 
 class Misreport(Strategy):
@@ -156,12 +178,15 @@ class Misreport(Strategy):
 
     worker: str
     """The worker's name, as in the event log."""
-    bids: dict[str, Annotated[Decimal, Field(ge=0, le=10**12)]] | None = None
-    """Its bid on each task that it does not hide (`any` for every task). Default: the truth."""
+    bids: _Reports = None
+    """Its bid on each task that it does not hide (`any` for every task), or a list of those for
+    its turns. Default: the truth."""
     delay: Annotated[int, Field(ge=0)] = 0
     """How many later workers it lets go first."""
     lies: bool = True
-    """If false the worker tells the truth after all, for comparison."""
+    """If false the worker comes on time and reports `instead`, for comparison."""
+    instead: _Reports = None
+    """Like `bids`, for when `lies` is false. Default: the truth."""
     others: Strategy = Truthful()
     """How everyone else bids."""
 
@@ -171,16 +196,14 @@ class Misreport(Strategy):
         row = market.name_workers(np.arange(market.rows)).index_of(self.worker)
         if row is None or row + self.delay >= market.rows:
             raise RunError(f"no worker '{self.worker}' has {self.delay} or more workers after it")
-        liar: Strategy = Truthful()
-        if self.bids is not None and self.lies:
-            liar = Scripted(bids=self._by_number(market, self.bids))
+        liar = self._reporting(market, self.bids if self.lies else self.instead)
         strategies = (*(others.strategies or (Truthful(),)), liar)
         strategy_of = np.zeros(market.rows, np.int64)
         if others.strategy_of is not None:
             strategy_of[:] = others.strategy_of
         strategy_of[row] = len(strategies) - 1
         rows = np.arange(market.rows)
-        late = row + self.delay * self.lies
+        late = row + self.delay if self.lies else row
         rows[row : late + 1] = np.roll(rows[row : late + 1], -1)
         moved = market.take(rows)
         assert moved.workers.times is not None and market.workers.times is not None
@@ -189,6 +212,13 @@ class Misreport(Strategy):
 
     def compiles(self) -> bool:
         return False
+
+    def _reporting(self, market: Market, reports: _Reports) -> Strategy:
+        if reports is None:
+            return Truthful()
+        if isinstance(reports, dict):
+            return Scripted(bids=self._by_number(market, reports))
+        return InTurns(turns=tuple(self._reporting(market, turn) for turn in reports))
 
     @staticmethod
     def _by_number(market: Market, bids: dict[str, Decimal]) -> TaskBids:

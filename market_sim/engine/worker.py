@@ -1,13 +1,13 @@
 """Workers, one at a time, as the SimPy engine meets them."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import repeat
 
 import numpy as np
 
 from market_sim.engine.replication import Replication
-from market_sim.engine.strategies import Strategy
+from market_sim.engine.strategies import InTurns, Strategy
 from market_sim.market.bid_table import ANY_TASK
 
 
@@ -23,6 +23,11 @@ class Worker:
     tasks: Sequence[int]
     start: int
     stop: int
+
+    def at_turn(self, turn: int) -> "Worker":
+        if isinstance(self.strategy, InTurns):
+            return replace(self, strategy=self.strategy.at(turn))
+        return self
 
     def costs(self) -> Iterator[tuple[int, int]]:
         """Each task that it can do, with the cost."""

@@ -12,7 +12,7 @@ from market_sim.results.tables import ResultTables
 
 
 def all_findings(results: ResultTables) -> list[str]:
-    return run_findings(results) + audit_findings(results.audit) + stress_findings(results.stress)
+    return run_findings(results) + audit_findings(results) + stress_findings(results)
 
 
 def run_findings(results: ResultTables) -> list[str]:
@@ -126,31 +126,52 @@ def _who_leads(found: list[Lead]) -> list[str]:
     return [f"Of {counted(len(found), 'point')}, {_listed(parts)}.", *caveat]
 
 
-def audit_findings(audit: pl.DataFrame) -> list[str]:
+_LIES = {"bids": "false bids", "hide": "hiding tasks", "delay": "coming later"}
+
+
+def audit_findings(results: ResultTables) -> list[str]:
+    audit = results.audit
     if not audit.height:
         return []
-
-    if not audit["tried"].sum():
-        return ["Nothing was audited: no online policy met a worker who could misreport."]
 
     def labels(condition: pl.Expr) -> list[str]:
         return audit.filter(condition)["policy"].unique(maintain_order=True).to_list()
 
+    tested, failed = labels(pl.col("tried") > 0), _failed_searches(results, "audit")
+    if not tested:
+        return ["Nothing was audited: no online policy met a worker whose lie could pay.", *failed]
     paying = labels(pl.col("profitable") > 0)
-    cleared = [label for label in labels(pl.col("tried") > 0) if label not in paying]
     total = counted(int(audit["tried"].sum()), "misreport")
     gains = f"None of the {total} tried gave a worker any gain, which is evidence and not a proof."
     if paying:
-        gains = f"Among {total} tried, a worker can gain under {_listed(paying)}"
-        if cleared:
+        ways = [f"{label} ({_paying_lies(audit, label)})" for label in paying]
+        gains = f"Among {total} tried, a worker can gain under {_listed(ways)}"
+        if cleared := [label for label in tested if label not in paying]:
             gains += f"; nothing was found for {_listed(cleared)}, which is not a proof"
         gains += "."
+    sentences = [gains]
+    if untested := labels(~pl.col("policy").is_in(tested)):
+        sentences.append(f"This says nothing of {_listed(untested)}, which went untested.")
     if underpaying := labels(pl.col("underpaid") > 0):
-        return [gains, f"A truthful worker was paid below cost under {_listed(underpaying)}."]
-    return [gains, "No truthful worker was paid below cost."]
+        sentences.append(f"A truthful worker was paid below cost under {_listed(underpaying)}.")
+    return sentences + failed
 
 
-def stress_findings(stress: pl.DataFrame) -> list[str]:
+def _paying_lies(audit: pl.DataFrame, label: str) -> str:
+    kinds = audit.filter(pl.col("policy") == label, pl.col("profitable") > 0)["deviation"]
+    return ", ".join(words for kind, words in _LIES.items() if kind in kinds)
+
+
+def _failed_searches(results: ResultTables, command: str) -> list[str]:
+    failures = results.manifest["commands"][command].get("failures", [])
+    if not failures:
+        return []
+    labels = list(dict.fromkeys(failure["policy"] for failure in failures))
+    return [f"The search failed for {_listed(labels)}: {failures[0]['error']}."]
+
+
+def stress_findings(results: ResultTables) -> list[str]:
+    stress = results.stress
     if not stress.height:
         return []
     worst = stress.group_by("policy", maintain_order=True).agg(pl.max("ratio"))
@@ -159,6 +180,7 @@ def stress_findings(stress: pl.DataFrame) -> list[str]:
     return [
         f"The worst ratio found is {_listed(parts)}.",
         "A search gives only a lower bound on the worst case.",
+        *_failed_searches(results, "stress"),
     ]
 
 

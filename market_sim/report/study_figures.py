@@ -1,50 +1,130 @@
 """Figures of an audit, and of a search for worst markets."""
 
 import math
+from typing import NamedTuple
 
 import polars as pl
-import seaborn as sns
+from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
+from matplotlib.ticker import MaxNLocator
 
-from market_sim.report.canvas import FAINT, INK, Looks, Picture, brief, legend, panels, plain_ticks
+from market_sim.report.canvas import (
+    FAINT,
+    INK,
+    Looks,
+    Picture,
+    brief,
+    legend,
+    panels,
+    plain_ticks,
+    tick,
+)
 from market_sim.report.findings import number
 from market_sim.report.point_figures import bars
 from market_sim.report.tables import where
 from market_sim.results.tables import ResultTables
 
+_PAYS = {"bids": "false bids pay", "hide": "hiding tasks pays", "delay": "coming later pays"}
+
 
 def has_gains(results: ResultTables) -> bool:
-    return results.gains.height > 0
+    return results.gains.height > 0 or results.earnings.height > 0
+
+
+class _Panel(NamedTuple):
+    label: str
+    deviation: str
+    rows: pl.DataFrame  # of `gains`, or of `earnings`
 
 
 def gains(results: ResultTables, looks: Looks) -> Picture:
-    curves = results.gains.partition_by("policy")
-    figure, axes = panels(len(curves), 3 if len(curves) == 1 else 2.1)
-    for ax, curve in zip(axes, curves, strict=True):
-        first = curve.row(0, named=True)
-        data = {name: curve[name].to_numpy() for name in ("report", "gain")}
-        ax.axhline(0, color=FAINT, linewidth=1)
-        ax.axvline(first["cost"], color=INK, linestyle="--", linewidth=1)
-        if first["offer"] is not None:
-            ax.axvline(first["offer"], color=INK, linestyle=":", linewidth=1.2)
-        colour = looks.colour[first["policy"]]
-        sns.lineplot(data, x="report", y="gain", estimator=None, color=colour, linewidth=2, ax=ax)
-        ax.set(xlabel="", ylabel="")
-        ax.set_title(
-            f"{looks.name(first['policy'], 24)}\nworker {brief(first['worker'], 16)}", size="small"
+    """A panel for each kind of lie that pays, and a flat one for a policy under which none does."""
+    shown = [panel for label in results.manifest["policies"] for panel in _panels(results, label)]
+    figure, axes = panels(len(shown), 3 if len(shown) == 1 else 2.5)
+    for ax, panel in zip(axes, shown, strict=True):
+        colour = looks.colour[panel.label]
+        if "report" in panel.rows.columns:
+            _gain_by_bid(ax, panel.rows, colour)
+        elif panel.deviation == "delay":
+            _gain_by_delay(ax, panel.rows, colour)
+        else:
+            _earnings(ax, panel, colour)
+        first = panel.rows.row(0, named=True)
+        who = ", ".join(
+            filter(None, (f"worker {brief(first['worker'], 16)}", where(results, first)))
         )
-        plain_ticks(ax.xaxis)
+        title = f"{looks.name(panel.label, 24)}\n{_headline(results, panel)}\n{brief(who, 34)}"
+        ax.set_title(title, size="small")
         plain_ticks(ax.yaxis)
-    figure.supxlabel("bid on the worker's cheapest task", size="medium")
-    figure.supylabel("gain over telling the truth", size="medium")
-    cost = Line2D([], [], color=INK, linestyle="--", label="true cost")
-    legend(figure, [cost, Line2D([], [], color=INK, linestyle=":", label="offer when truthful")])
-    at = where(results, first)
-    who = f"One worker for each policy at {at}" if at else "One worker for each policy"
-    caption = (
-        f"{who}, bidding on its cheapest task alone. Wherever the line is above 0, lying pays."
-    )
-    return Picture("A worker's gain against its report", caption, figure)
+    caption = "Each panel shows one worker: for a kind of lie that pays, the one who gains most."
+    if any("report" in panel.rows.columns for panel in shown):
+        cost = Line2D([], [], color=INK, linestyle="--", label="true cost")
+        offer = Line2D([], [], color=INK, linestyle=":", label="offer when truthful")
+        legend(figure, [cost, offer])
+        caption += " A curve over bids has the worker bidding on its cheapest task alone."
+    caption += " Wherever a line is above 0, lying pays."
+    return Picture("What a worker gains by lying", caption, figure)
+
+
+def _panels(results: ResultTables, label: str) -> list[_Panel]:
+    curve = results.gains.filter(policy=label) if results.gains.height else results.gains
+    paying = results.earnings.filter(policy=label) if results.earnings.height else results.earnings
+    if not paying.height:
+        return [_Panel(label, "bids", curve)] if curve.height else []
+    found = []
+    for (deviation,), rows in paying.partition_by("deviation", as_dict=True).items():
+        gain = (rows["earned"] - rows["without"]).max()
+        # The curve is clearest, but cannot show a lie that changes from turn to turn.
+        curve_shows_it = curve.height and curve["gain"].max() >= 0.99 * gain  # type: ignore[operator]
+        found.append(
+            _Panel(label, deviation, curve if deviation == "bids" and curve_shows_it else rows)
+        )
+    return found
+
+
+def _headline(results: ResultTables, panel: _Panel) -> str:
+    paying = results.audit.filter(pl.col("policy") == panel.label, pl.col("profitable") > 0)
+    shows_gain = "gain" not in panel.rows.columns or (panel.rows["gain"] > 0).any()
+    if panel.deviation in paying["deviation"] and shows_gain:
+        return _PAYS[panel.deviation]
+    if paying.height:  # in a folder without `earnings`
+        return "a lie pays that is not shown"
+    tested = results.audit.filter(policy=panel.label)["tried"].sum()
+    return "no gain found" if tested else "not tested"
+
+
+def _gain_by_bid(ax: Axes, curve: pl.DataFrame, colour: str) -> None:
+    first = curve.row(0, named=True)
+    ax.axhline(0, color=FAINT, linewidth=1)
+    ax.axvline(first["cost"], color=INK, linestyle="--", linewidth=1)
+    if first["offer"] is not None:
+        ax.axvline(first["offer"], color=INK, linestyle=":", linewidth=1.2)
+    ax.plot(curve["report"].to_numpy(), curve["gain"].to_numpy(), color=colour, linewidth=2)
+    ax.set(xlabel="bid", ylabel="gain over the truth")
+    plain_ticks(ax.xaxis)
+
+
+def _gain_by_delay(ax: Axes, rows: pl.DataFrame, colour: str) -> None:
+    gain = (rows["earned"] - rows["without"]).to_numpy()
+    ax.axhline(0, color=FAINT, linewidth=1)
+    marker = "o" if rows.height < 20 else ""
+    ax.plot(rows["delay"].to_numpy(), gain, color=colour, marker=marker, drawstyle="steps-mid")
+    ax.set(xlabel="workers let go first", ylabel="gain from the delay", xlim=(0, None))
+    ax.xaxis.set_major_locator(MaxNLocator(4, integer=True))
+
+
+def _earnings(ax: Axes, panel: _Panel, colour: str) -> None:
+    row = panel.rows.row(0, named=True)
+    amounts = {"truthful": row["truthful"]}
+    if row["without"] > row["truthful"]:
+        amounts["false bids"] = row["without"]
+    amounts["false bids" if panel.deviation == "bids" else "hiding"] = row["earned"]
+    colours = [*(FAINT for _ in range(len(amounts) - 1)), colour]
+    drawn = ax.bar(list(amounts), list(amounts.values()), width=0.6, color=colours)
+    ax.bar_label(drawn, [tick(amount) for amount in amounts.values()], size="small")
+    ax.set(ylabel="payments less costs", ylim=(0, 1.2 * row["earned"]))
+    ax.tick_params(axis="x", labelsize="small")
+    ax.grid(axis="x", visible=False)
 
 
 def has_worst(results: ResultTables) -> bool:

@@ -186,20 +186,38 @@ def audit(results: ResultTables) -> Table:
     totals = results.audit.group_by("policy", "deviation", maintain_order=True).agg(
         pl.sum("tried", "profitable"), pl.max("max_gain")
     )
+    details = results.manifest["commands"]["audit"]
+    failed = {failure["policy"] for failure in details.get("failures", ())}
     rows, verdicts = [], []
     for label, deviation, tried, profitable, gain in totals.iter_rows():
         rows.append([label, deviation, f"{tried:,}", f"{profitable:,}", show(gain)])
-        verdicts.append(_verdict(label in results.manifest["offline"], tried, profitable))
-    table = _table(["policy", "misreport"], ["tried", "profitable", "best gain"], rows)
+        if label in results.manifest["offline"]:
+            verdicts.append("offline: not audited")
+        elif profitable:
+            verdicts.append("manipulable")
+        elif label in failed:
+            verdicts.append("failed: not audited")
+        else:
+            verdicts.append("no gain found" if tried else "not tested: none could pay")
+    numbers = ["tried", "profitable", "best gain"]
+    table = _table(["policy", "misreport"], numbers, rows, _audit_note(details))
     return _with_text(table, "verdict", verdicts)
 
 
-def _verdict(offline: bool, tried: int, profitable: int) -> str:
-    if offline:
-        return "offline: not audited"
-    if profitable:
-        return "manipulable"
-    return "no gain found" if tried else "nothing to try"
+def _audit_note(details: dict[str, Any]) -> str:
+    if "exhaustive" not in details:  # the first release's audit
+        return (
+            "Each lie was tried alone and alike in all turns, so where bids are paid, hide and "
+            "delay could not have shown a gain. Audit again for a wider search."
+        )
+    who = f"Up to {counted(details['sample'], 'worker')} of one replication lied, one at a time,"
+    if details["exhaustive"]:
+        who = "Every worker of one replication lied, one at a time,"
+    how = "in every way" if details["exhaustive"] else "in a selection of the ways"
+    return (
+        f"{who} {how} on a grid of bids (see audit.csv).\n"
+        "Hide and delay are tried with false bids too, and then count only what they add."
+    )
 
 
 def counterexamples(results: ResultTables) -> Iterator[Counterexample]:
@@ -211,7 +229,8 @@ def counterexamples(results: ResultTables) -> Iterator[Counterexample]:
     )
     for row in best.iter_rows(named=True):
         title = ", ".join(filter(None, (row["policy"], row["deviation"], where(results, row))))
-        yield Counterexample(title, row["verdict"], row["scenario"])
+        story, _, _ = row["verdict"].partition(" Searched: ")  # the table's note sums that up
+        yield Counterexample(title, story, row["scenario"])
 
 
 def stress(results: ResultTables, most: int) -> Table:

@@ -10,7 +10,7 @@ import polars as pl
 
 from market_sim.results.folder import Folder
 
-PARQUET_ONLY = ("events", "story", "gains")
+PARQUET_ONLY = ("events", "story", "gains", "earnings")
 # Text that a spreadsheet would run as a formula.
 _FORMULA = r"^(\s*[=+\-@]|[\t\r])"
 

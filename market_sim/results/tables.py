@@ -119,6 +119,11 @@ class ResultTables:
         return self._table("gains")
 
     @property
+    def earnings(self) -> pl.DataFrame:
+        """What the best liar of each kind earns, with its lie and without, after an audit."""
+        return self._table("earnings")
+
+    @property
     def stress(self) -> pl.DataFrame:
         """A row for each point and policy, after a search for the worst market."""
         return self._table("stress")

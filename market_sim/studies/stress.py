@@ -16,7 +16,7 @@ from market_sim.results.output import Output
 from market_sim.results.tables import ResultTables
 from market_sim.scenario.scenario import Scenario
 from market_sim.studies.adversary import Adversary, Find
-from market_sim.studies.study import blaming, each_policy, save_scenario, stem
+from market_sim.studies.study import Failures, each_policy, save_scenario, stem
 from market_sim.sweeps.scheduler import Progress
 
 STRESS = {"point": pl.Int64, "policy": pl.String, "ratio": pl.Float64, "bound": pl.Float64}
@@ -43,14 +43,16 @@ def stress_scenario(
         raise InputError(f"the effort must be at least 1 market, not {effort!r}")
     _check_markets(scenario)
     with Output.open(scenario, "stress", out, force, TABLES) as output:
-        cases = list(_search(scenario, effort, progress))
+        failures = Failures(scenario)
+        cases = list(_search(scenario, effort, failures, progress))
+        failures.raise_if_all_failed()
         output.begin(SUBFOLDER)
         rows = []
         for case in cases:
             file = _save(output, case) if output.folder else None
             rows.append(_row(case, file))
         output.write("stress", [pl.DataFrame(rows, STRESS, orient="row")])
-        return output.finish({"effort": effort})
+        return output.finish({"effort": effort, "failures": failures.found})
 
 
 def _check_markets(scenario: Scenario) -> None:
@@ -80,13 +82,17 @@ class _Case(NamedTuple):
     find: Find
 
 
-def _search(scenario: Scenario, effort: int | None, progress: Progress | None) -> Iterator[_Case]:
+def _search(
+    scenario: Scenario, effort: int | None, failures: Failures, progress: Progress | None
+) -> Iterator[_Case]:
     searched: dict[tuple[Any, ...], Find] = {}  # points may differ only in keys that go unused
+    drawn_for = None
     for index, point, slot in each_policy(scenario, progress):
         policy, streams = point.policies[slot], Streams(point.seed, 0)
-        with blaming(point, slot):
-            if slot == 0:
-                drawn = point.market.draw(streams)
+        case = None
+        with failures.catching(index, slot):
+            if drawn_for != index:
+                drawn, drawn_for = point.market.draw(streams), index
                 workers = min(math.ceil(point.size.arrivals), MOST_WORKERS)
                 limits = (workers, drawn.n_tasks, point.market.budget_micros(), *drawn.bid_range)
             adversary = Adversary(policy, streams, *limits)
@@ -94,7 +100,9 @@ def _search(scenario: Scenario, effort: int | None, progress: Progress | None) -
             if key not in searched:
                 markets = effort or _default_effort(adversary, len(scenario.points))
                 searched[key] = adversary.search(markets)
-        yield _Case(index, slot, adversary, searched[key])
+            case = _Case(index, slot, adversary, searched[key])
+        if case:
+            yield case
 
 
 def _default_effort(adversary: Adversary, points: int) -> int:

@@ -22,18 +22,44 @@ def each_policy(scenario: Scenario, progress: Progress | None) -> Iterator[tuple
             progress(done, len(cases), done / len(cases))
 
 
-@contextlib.contextmanager
-def blaming(point: Point, slot: int) -> Iterator[None]:
-    """Name the policy in anything that a plug-in raises."""
-    try:
-        yield
-    except InputError:
-        raise
-    except RunError as error:
-        raise RunError(f"{point.labels[slot]}: {error}") from None
-    except (Exception, SystemExit):
-        where = traceback.format_exc(limit=-2).rstrip()
-        raise RunError(f"{point.labels[slot]} failed:\n{where}") from None
+class Failures:
+    """The searches in which a plug-in raised. The other policies go on without them."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self.scenario = scenario
+        self.found: list[dict[str, str]] = []  # as the manifest keeps them
+        self.finished = 0
+
+    @contextlib.contextmanager
+    def catching(self, index: int, slot: int) -> Iterator[None]:
+        point = self.scenario.points[index]
+        try:
+            yield
+            self.finished += 1
+        except InputError:
+            raise
+        except (Exception, SystemExit) as error:
+            said = str(error).partition("\n")[0]
+            is_ours = isinstance(error, RunError)
+            failure = {
+                "policy": point.labels[slot],
+                "point": self.scenario.where(point),
+                "error": said if is_ours else f"{type(error).__name__}: {said}",
+                "traceback": "" if is_ours else traceback.format_exc(limit=-2).rstrip(),
+            }
+            self.found.append(failure)
+
+    def raise_if_all_failed(self) -> None:
+        """There is then nothing to keep, and earlier results are left as they are."""
+        if self.found and not self.finished:
+            raise RunError(describe_failure(self.found[0]))
+
+
+def describe_failure(failure: dict[str, str]) -> str:
+    at = f" at {failure['point']}" if failure["point"] else ""
+    if failure["traceback"]:
+        return f"{failure['policy']} failed{at}:\n{failure['traceback']}"
+    return f"{failure['policy']} failed{at}: {failure['error']}"
 
 
 def stem(scenario: Scenario, index: int, slot: int) -> str:

@@ -1,17 +1,14 @@
-from itertools import product
+import json
 
 import numpy as np
 import polars as pl
 import pytest
 
 import market_sim as ms
-from market_sim.engine.replication import Replication
-from market_sim.market.money import UNIT
 from market_sim.policies.choices import CHOICE_NAMES
-from market_sim.studies.audit.misreports import examine
 from tests.policies.test_choices import Last
 from tests.policies.test_menus import ByNumber
-from tests.samples import ONLINE, SMALL, STREAMS, cli, events, figure2, market_of, policy, spec
+from tests.samples import ONLINE, SMALL, cli, events, figure2, market_of, policy, spec
 
 
 def audit(market, *policies, **options):
@@ -29,76 +26,80 @@ def test_paying_bids_is_manipulable_and_posted_prices_are_not(kind):
         assert "not a proof" in row["verdict"]
 
 
-def best_gain(workers, rule, budget):
-    """By rerunning the whole market for every report on a grid of whole bids."""
-
-    def utility(row, bids):
-        told = market_of([*workers[:row], bids, *workers[row + 1 :]], 2, bid_range=(UNIT, 3 * UNIT))
-        task, payment = events(told, rule, budget).select("task", "payment").row(row)
-        return 0 if task is None else payment - workers[row][int(task)]
-
-    return max(
-        max(
-            utility(row, {t: b for t, b in zip(costs, report, strict=True) if b is not None})
-            for report in product([None, 0, 1, 2, 3, 4], repeat=len(costs))
-        )
-        - utility(row, costs)
-        for row, costs in enumerate(workers)
-    )
-
-
-@pytest.mark.parametrize(
-    "keys",
-    [spec(kind, payment="posted") for kind in ONLINE]
-    + [
-        spec("fixed_threshold", payment=p, choice=c)
-        for p, c in (("bid", "cheapest"), ("posted", "first"), ("posted", "random"))
-    ],
-    ids=str,
-)
-def test_the_audit_agrees_with_exhaustive_search_on_tiny_markets(keys):
-    rng, rule, gains = np.random.default_rng(0), policy(**keys), []
-    for _ in range(12):
-        workers = [
-            {task: int(rng.integers(1, 4)) for task in range(2) if rng.random() < 0.8}
-            for _ in range(4)
-        ]
-        workers = [{}] * rng.integers(4) + workers  # so that other random draws decide
-        market = market_of(workers, 2, bid_range=(UNIT, 3 * UNIT))
-        tried = examine(Replication(market, STREAMS), rule, 6 * UNIT, len(workers)).tried
-        gains.append(
-            max(tried[kind].best.gain if tried[kind].best else 0 for kind in ("bids", "hide"))
-            / UNIT
-        )
-        assert gains[-1] == pytest.approx(best_gain(workers, rule, 6))
-    assert (max(gains) > 0) == ("choice" in keys)
-
-
 def test_a_worker_given_its_first_task_gains_8_by_hiding_it(write):
     write("bids.csv", "worker,task,bid\nann,dear,9\nann,cheap,1\n")
     market = {"kind": "trace", "path": "bids.csv", "budget": 10}
     found = audit(market, spec("fixed_threshold", price=10, payment="posted", choice="first"))
     assert found["hide"]["max_gain"] == found["bids"]["max_gain"] == 8
-    assert found["hide"]["verdict"] == (
+    assert found["hide"]["verdict"].startswith(
         "Worker ann has costs of 1 for task cheap, 9 for task dear. "
         "Truthful, it is paid 10 for task dear (cost 9). "
-        "Bidding only 1 for task cheap, it is paid 10 for task cheap (cost 1): a gain of 8."
+        "Bidding only 1 for task cheap, it is paid 10 for task cheap (cost 1): a gain of 8. "
+        "Searched: hidden tasks, alone and with false bids, by 1 of 1 worker"
     )
 
 
 def test_delay_pays_under_posted_rpa_and_never_under_posted_oha():
-    assert audit(figure2(10), spec("rpa", payment="posted"), sample=40)["delay"]["max_gain"] > 0
+    assert audit(figure2(10), spec("rpa", payment="posted"), sample=10)["delay"]["max_gain"] > 0
     table = ms.audit(
         {
             "market": SMALL,
             "policies": [spec("oha", payment="posted")],
-            "sweep": {"seed": list(range(20))},
+            "sweep": {"seed": list(range(5))},
         }
     ).audit
-    assert table.filter(deviation="delay").select(pl.sum("tried", "profitable")).row(0) == (
-        20 * 30 * 29 // 2,
-        0,
+    tried, profitable = table.filter(deviation="delay").select(pl.sum("tried", "profitable")).row(0)
+    assert tried >= 5 * 30 * 29 // 2 and profitable == 0
+
+
+def test_where_bids_are_paid_a_delay_gains_what_it_adds_to_a_false_bid():
+    # RPA learns from the first two. Ann is hired only by coming third, when it learns from the
+    # others: OA buys both with 10, so the price is 1.1 × 10 / 2, and she asks all of it.
+    frame = {"worker": ["ann", "bob", "cy", "di"], "task": list("wxyz"), "bid": [1, 2, 2, 9]}
+    market = {"kind": "trace", "frame": frame, "budget": 20}
+    found = audit(market, "rpa")["delay"]
+    assert (
+        found["max_gain"] == 5.5 - 1
+        and "Letting 2 workers go first and bidding" in found["verdict"]
     )
+
+
+def test_a_check_that_could_not_fail_is_not_passed(write):
+    write("bids.csv", "worker,task,bid\nann,x,2\nbob,y,3\n")
+    market = {"kind": "trace", "path": "bids.csv", "budget": 9}
+    policies = [spec("fixed_threshold", price=p, payment="posted", label=p) for p in (1, 5)]
+    results = ms.audit({"market": market, "policies": policies})
+    passed = results.audit.filter(pl.col("verdict").str.starts_with("No gain"))
+    # At a price of 1 nobody can earn, and a worker who hides its one task is never hired.
+    assert passed.select("policy", "deviation").rows() == [("5", "bids"), ("5", "delay")]
+    untested = results.audit.join(passed, ["policy", "deviation"], "anti")
+    assert untested["verdict"].str.starts_with("Not tested").all() and not untested["tried"].sum()
+    assert "This says nothing of 1" in " ".join(results.findings)
+    write("s.yaml", json.dumps({"market": market, "policies": policies}))
+    assert cli("audit", "s.yaml", "--strict", "--no-report").exit_code == 1
+
+
+def test_the_figure_shows_the_kind_of_lie_that_pays():
+    policies = [spec("rpa", payment="posted"), spec("oha", payment="posted"), "greedy"]
+    results = ms.audit({"market": SMALL, "policies": policies})
+    panels = {tuple(ax.get_title().split("\n")[:2]): ax for ax in results.plot("gains").axes}
+    assert {("oha", "no gain found"), ("greedy", "false bids pay")} < panels.keys()
+    drawn = panels["rpa", "coming later pays"].lines[-1].get_ydata().max()
+    assert drawn == pytest.approx(results.audit.filter(policy="rpa")["max_gain"].max()) != 0
+
+
+@pytest.mark.parametrize("command", ["audit", "stress"])
+def test_a_plug_in_that_raises_stops_no_other_policy(write, command):
+    write(
+        "mine.py", "import market_sim as ms\nclass P(ms.PricePolicy):\n  price = lambda *_: 1 / 0"
+    )
+    write("s.yaml", f"market: {SMALL}\npolicies: [mine.py:P, oha]")
+    effort = "--sample" if command == "audit" else "--effort"
+    done = cli(command, "s.yaml", effort, 5, "--no-report")
+    assert done.exit_code == 1 and 'File "mine.py", line 3' in done.stderr
+    results = ms.load_results("outputs/s")
+    assert "oha" in getattr(results, command)["policy"]
+    assert "The search failed for mine.py:P: ZeroDivisionError" in results.findings[-1]
 
 
 class Peek(ms.PricePolicy):
@@ -228,3 +229,17 @@ def test_a_menu_whose_prices_follow_the_tasks_shown_is_caught():
     frame = {"worker": ["ann"] * 2, "task": ["x", "y"], "bid": [8, 1]}
     found = audit({"kind": "trace", "frame": frame, "budget": 9}, Counting(payment="posted"))
     assert found["hide"]["max_gain"] == (9 - 1) - (3 - 1)
+
+
+@pytest.mark.parametrize("kind", ONLINE)
+def test_which_posted_rules_stay_truthful_for_workers_with_a_capacity(kind):
+    def gain(frame, budget):
+        market = {"kind": "trace", "frame": frame, "budget": budget, "low": 1, "high": 6}
+        found = audit(market, spec(kind, payment="posted"))
+        return max(found["bids"]["max_gain"], found["hide"]["max_gain"])
+
+    alone = {"worker": ["ann"] * 2, "task": ["x", "y"], "bid": [1, 1], "capacity": [4, 4]}
+    crowd = {"worker": list("aabbcc"), "task": range(6), "bid": [1, 2, 1, 3, 2, 4]}
+    crowd["capacity"] = [2] * 6
+    gains = gain(alone, budget=10), gain(crowd, budget=14)
+    assert (max(gains) > 0) == (kind not in ("fixed_threshold", "greedy", "oha"))

@@ -1,6 +1,7 @@
 """An object's attributes as one NumPy record, which stands for `self` in compiled code."""
 
 import ctypes
+import hashlib
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -82,6 +83,16 @@ class Memory:
         for array in arrays.values():
             fields += 0, len(array)
         return cls(np.array([tuple(fields)], layout.dtype), arrays)
+
+    def content(self) -> bytes:
+        """A digest of its numbers and arrays, wherever they lie."""
+        numbers = self.record.copy()
+        for name in self.arrays:
+            numbers[f"{name} address"] = 0
+        digest = hashlib.blake2b(repr(numbers.item()).encode(), digest_size=16)
+        for array in self.arrays.values():
+            digest.update(array)
+        return digest.digest()
 
     def copy(self) -> "Memory":
         arrays = {name: array.copy() for name, array in self.arrays.items()}

@@ -1,24 +1,21 @@
-"""The audit: does any worker gain by misreporting?"""
+"""Auditing a scenario, to its tables and its saved counter-examples."""
 
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-import numpy as np
 import polars as pl
 
-from market_sim.core.errors import InputError, counted
+from market_sim.core.errors import InputError
 from market_sim.core.limits import check_memory
 from market_sim.core.streams import Streams
-from market_sim.engine.offers import TaskBids
-from market_sim.engine.requester import Decision
-from market_sim.market.bid_table import ANY_TASK
-from market_sim.market.market import Market
-from market_sim.market.money import NONE, UNIT, show, to_micros
+from market_sim.market.money import NONE, UNIT
 from market_sim.results.output import Output
 from market_sim.results.tables import ResultTables
-from market_sim.scenario.scenario import Point, Scenario
-from market_sim.studies.audit.misreports import DEVIATIONS, Examination, Lie, examine, hires
-from market_sim.studies.study import blaming, each_policy, save_scenario, stem
+from market_sim.scenario.scenario import Scenario
+from market_sim.studies.audit.misreports import DEVIATIONS, Examination, Lie, examine
+from market_sim.studies.audit.wording import Wording
+from market_sim.studies.study import Failures, each_policy, save_scenario, stem
 from market_sim.sweeps.scheduler import Progress
 
 AUDIT = {"point": pl.Int64, "policy": pl.String, "deviation": pl.String, "tried": pl.Int64}
@@ -26,10 +23,11 @@ AUDIT |= {"profitable": pl.Int64, "max_gain": pl.Float64, "underpaid": pl.Int64}
 AUDIT |= {"verdict": pl.String, "scenario": pl.String}
 GAINS = {"point": pl.Int64, "policy": pl.String, "worker": pl.String}
 GAINS |= dict.fromkeys(("cost", "offer", "report", "gain"), pl.Float64)
+EARNINGS = {"point": pl.Int64, "policy": pl.String, "deviation": pl.String, "worker": pl.String}
+EARNINGS |= {"delay": pl.Int64} | dict.fromkeys(("truthful", "without", "earned"), pl.Float64)
 
-TABLES = ("audit", "gains")
+TABLES = ("audit", "gains", "earnings")
 SUBFOLDER = "misreports"
-QUOTES_SHOWN = 3
 
 
 def audit_scenario(
@@ -49,112 +47,123 @@ def audit_scenario(
         needed = 500 * point.size.arrivals + 100 * point.size.bids
         check_memory(needed, f"{scenario.path or 'scenario'}: an audit of this market")
     with Output.open(scenario, "audit", out, force, TABLES) as output:
-        rows, gains, saved = [], [], {}
-        for index, point, slot in each_policy(scenario, progress):
-            policy, found = point.policies[slot], Examination()
-            with blaming(point, slot):
-                if slot == 0:
-                    streams = Streams(point.seed, 0)
-                    replication = point.market.replication(streams)
-                    words = _Words(replication.by_worker)
-                if not policy.offline:
-                    found = examine(replication, policy, point.market.budget_micros(), sample)
-            for deviation in DEVIATIONS:
-                tried, name = found.tried[deviation], None
-                if tried.best:
-                    verdict = words.lie(tried.best)
-                    if output.folder:
-                        name = f"{SUBFOLDER}/{stem(scenario, index, slot)}-{deviation}.yaml"
-                        start = scenario.folder_from(output.folder.path / SUBFOLDER)
-                        paths = {"folder": start} if scenario.inputs else {}
-                        saved[name] = paths | words.replay(tried.best, point, slot)
-                elif policy.offline:
-                    verdict = "Not audited: it reads all the bids before it sets its price."
-                else:
-                    verdict = f"No gain in {counted(tried.count, 'misreport')} tried; not a proof."
-                gain = tried.best.gain / UNIT if tried.best else 0.0
-                counts = (tried.count, tried.profitable, gain, found.underpaid)
-                rows.append((index, policy.label, deviation, *counts, verdict, name))
-            if index == len(scenario.points) // 2:
-                gains += [(index, policy.label, *words.on_curve(lie)) for lie in found.curve]
+        failures, tables = Failures(scenario), _Tables(output)
+        for case in _cases(scenario, sample, failures, progress):
+            tables.add(case)
+        failures.raise_if_all_failed()
 
         output.begin(SUBFOLDER)
-        for name, data in saved.items():
-            comment = "One worker, truthful and then lying. Run it with --events to compare."
+        for name, (comment, data) in tables.counterexamples.items():
             save_scenario(output, name, comment, data)
-        output.write("audit", [pl.DataFrame(rows, AUDIT, orient="row")])
-        output.write("gains", [pl.DataFrame(gains, GAINS, orient="row")])
-        return output.finish({"sample": sample})
+        earnings = [row for _, rows in tables.earnings.values() for row in rows]
+        output.write("audit", [pl.DataFrame(tables.audit, AUDIT, orient="row")])
+        output.write("gains", [pl.DataFrame(tables.gains, GAINS, orient="row")])
+        output.write("earnings", [pl.DataFrame(earnings, EARNINGS, orient="row")])
+        details = {"sample": sample, "exhaustive": tables.exhaustive, "failures": failures.found}
+        return output.finish(details)
 
 
-def _exactly(micros: int) -> float | str:
-    """An amount for YAML: a number, or text where a float would lose a digit."""
-    exact = to_micros(micros / UNIT) == micros
-    return micros / UNIT if exact else f"{micros // UNIT}.{micros % UNIT:06}"
+class _Audited(NamedTuple):
+    found: Examination
+    wording: Wording
 
 
-class _Words:
-    """A lie in the market's own names and units."""
+class _Case(NamedTuple):
+    """One policy at one point."""
 
-    def __init__(self, market: Market) -> None:
-        self.market = market
+    point: int
+    slot: int
+    outcome: _Audited | str  # or else why it was not audited
 
-    def worker(self, lie: Lie) -> str:
-        return str(self.market.name_workers(np.array([lie.row])).item())
 
-    def task(self, task: int) -> str:
-        return "any" if task == ANY_TASK else str(self.market.name_tasks([task]).item())
+def _cases(
+    scenario: Scenario, sample: int, failures: Failures, progress: Progress | None
+) -> Iterator[_Case]:
+    drawn_for = None
+    for index, point, slot in each_policy(scenario, progress):
+        policy = point.policies[slot]
+        if policy.offline:
+            yield _Case(index, slot, "it reads all the bids before it sets its price")
+            continue
+        outcome: _Audited | None = None
+        with failures.catching(index, slot):
+            if drawn_for != index:
+                replication, drawn_for = point.market.replication(Streams(point.seed, 0)), index
+            found = examine(replication, policy, point.market.budget_micros(), sample)
+            outcome = _Audited(found, Wording(replication))
+        yield _Case(index, slot, outcome or f"it failed ({failures.found[-1]['error']})")
 
-    def amounts(self, bids: TaskBids) -> str:
-        said = [
-            f"{show(bid / UNIT)} for "
-            + ("any task" if task == ANY_TASK else f"task {self.task(task)}")
-            for task, bid in list(bids.items())[:QUOTES_SHOWN]
-        ]
-        more = len(bids) - len(said)
-        return ", ".join(said) + (f" (and {counted(more, 'more task')})" if more else "")
 
-    def outcome(self, decisions: list[Decision]) -> str:
-        paid = [
-            f"{show(hire.payment / UNIT)} for task {self.task(hire.task)} "
-            f"(cost {show(hire.cost / UNIT)})"
-            for hire in hires(decisions)
-        ]
-        return f"is paid {' and '.join(paid)}" if paid else "is not hired"
+class _Tables:
+    """The rows so far, and the scenarios to save."""
 
-    def lie(self, lie: Lie) -> str:
-        if lie.bids is None:
-            deed = f"Letting {counted(lie.delay, 'worker')} go first"
-        elif len(lie.bids) < len(lie.costs):
-            deed = f"Bidding only {self.amounts(lie.bids)}" if lie.bids else "Bidding on nothing"
-        else:
-            false = {task: bid for task, bid in lie.bids.items() if bid != lie.costs[task]}
-            deed = f"Bidding {self.amounts(false)}"
-        costs = f"has costs of {self.amounts(lie.costs)}" if lie.costs else "finds no task open"
-        return (
-            f"Worker {self.worker(lie)} {costs}. Truthful, it {self.outcome(lie.truthful)}. "
-            f"{deed}, it {self.outcome(lie.outcome)}: a gain of {show(lie.gain / UNIT)}."
-        )
+    def __init__(self, output: Output) -> None:
+        self.scenario, self.folder = output.scenario, output.folder
+        self.audit: list[tuple[Any, ...]] = []
+        self.gains: list[tuple[Any, ...]] = []
+        # For each policy and kind of lie, the greatest gain at any point, and the rows of it.
+        self.earnings: dict[tuple[str, str], tuple[int, list[tuple[Any, ...]]]] = {}
+        self.counterexamples: dict[str, tuple[str, dict[str, Any]]] = {}
+        self.exhaustive = True
 
-    def on_curve(self, lie: Lie) -> tuple[Any, ...]:
-        assert lie.bids
-        ((task, report),) = lie.bids.items()
-        cost = lie.costs[task]
-        offer = lie.truthful[0].offers.shown({task: cost})
-        offered = None if offer == NONE else offer / UNIT
-        return self.worker(lie), cost / UNIT, offered, report / UNIT, lie.gain / UNIT
+    def add(self, case: _Case) -> None:
+        label = self.scenario.points[case.point].labels[case.slot]
+        if isinstance(case.outcome, str):
+            verdict = f"Not audited: {case.outcome}."
+            self.audit += [(case.point, label, d, 0, 0, 0.0, 0, verdict, None) for d in DEVIATIONS]
+            return
+        found, wording = case.outcome
+        for deviation, tried in found.tried.items():
+            verdict = wording.verdict(deviation, tried, found.grid)
+            count = tried.count if tried.could_pay or tried.best else 0
+            gain, file = 0.0, None
+            if best := tried.best:
+                gain, file = best.gain / UNIT, self._save(case, deviation, best, wording)
+                lies = found.by_delay if deviation == "delay" else [best]
+                self._keep_earnings(case.point, label, deviation, lies, wording)
+            counts = (count, tried.profitable, gain, found.underpaid)
+            self.audit.append((case.point, label, deviation, *counts, verdict, file))
+            self.exhaustive &= (
+                tried.exhaustive and tried.workers == wording.replication.market.n_workers
+            )
+        if case.point == len(self.scenario.points) // 2:
+            for row, cost, offer, report, gain in found.curve:
+                offered = None if offer == NONE else offer / UNIT
+                amounts = (cost / UNIT, offered, report / UNIT, gain / UNIT)
+                self.gains.append(
+                    (case.point, label, wording.replication.worker_name(row), *amounts)
+                )
 
-    def replay(self, lie: Lie, point: Point, slot: int) -> dict[str, Any]:
-        """A scenario of two points: the worker truthful, and lying."""
+    def _keep_earnings(
+        self, point: int, label: str, deviation: str, lies: list[Lie], wording: Wording
+    ) -> None:
+        gain = max(lie.gain for lie in lies)
+        if (label, deviation) in self.earnings and self.earnings[label, deviation][0] >= gain:
+            return
+        worker = wording.replication.worker_name(lies[0].row)
+        rows = []
+        for lie in lies:
+            amounts = (plan.earned / UNIT for plan in (lie.truthful, lie.without, lie.plan))
+            rows.append((point, label, deviation, worker, lie.delay, *amounts))
+        self.earnings[label, deviation] = gain, rows
+
+    def _save(self, case: _Case, deviation: str, lie: Lie, wording: Wording) -> str | None:
+        """Note a scenario of two points, the worker without this lie and with it, and name it."""
+        if self.folder is None:
+            return None
+        scenario, point = self.scenario, self.scenario.points[case.point]
         market = point.data["market"]
-        strategy = {"kind": "misreport", "worker": self.worker(lie), "others": market["strategy"]}
-        if lie.bids is None:
-            strategy["delay"] = lie.delay
-        else:
-            strategy["bids"] = {self.task(task): _exactly(bid) for task, bid in lie.bids.items()}
-        return {
+        strategy = wording.strategy(lie) | {"others": market["strategy"]}
+        data = {
             "seed": point.seed,
             "market": market | {"strategy": strategy},
-            "policies": [point.data["policies"][slot]],
+            "policies": [point.data["policies"][case.slot]],
             "sweep": {"market.strategy.lies": [False, True]},
         }
+        if scenario.inputs:
+            data = {"folder": scenario.folder_from(self.folder.path / SUBFOLDER)} | data
+        before = "with its best simpler lie" if "instead" in strategy else "truthful"
+        comment = f"One worker, {before} and then lying. Run it with --events to compare."
+        name = f"{SUBFOLDER}/{stem(scenario, case.point, case.slot)}-{deviation}.yaml"
+        self.counterexamples[name] = comment, data
+        return name

@@ -6,8 +6,9 @@ from dataclasses import replace
 from typing import NamedTuple, Self
 
 from market_sim.engine.clock import TASKS_CLOSE, TASKS_OPEN, WORKERS_ARRIVE
+from market_sim.engine.ledger import Hire
 from market_sim.engine.replication import Replication
-from market_sim.engine.requester import Decision, Requester
+from market_sim.engine.requester import Requester
 from market_sim.engine.strategies import Strategy
 from market_sim.engine.worker import Worker, workers_of
 
@@ -38,26 +39,20 @@ class Moment:
         self.requester = requester
         self.strategies = strategies or {}  # this moment's own copies, by the original's id
 
-    def advance(self, step: Step) -> list[Decision]:
+    def advance(self, step: Step) -> list[Hire]:
         """Let the step happen as the scenario says."""
         if worker := step.worker:
             if original := worker.strategy:
                 if id(original) not in self.strategies:
                     self.strategies[id(original)] = original.fresh()
                 worker = replace(worker, strategy=self.strategies[id(original)])
-            return self.visit(worker)
+            turns = [self.requester.decide(worker, turn) for turn in range(worker.capacity)]
+            return [hire for hire in turns if hire]
         if step.phase == TASKS_OPEN:
             self.requester.board.open(step.number)
         else:
             self.requester.board.close(step.number)
         return []
-
-    def visit(self, worker: Worker) -> list[Decision]:
-        decisions: list[Decision] = []
-        self.requester.witness = lambda _, decision: decisions.append(decision)
-        for turn in range(worker.capacity):
-            self.requester.decide(worker, turn)
-        return decisions
 
     def fork(self) -> Self:
         strategies = {key: strategy.fresh() for key, strategy in self.strategies.items()}
