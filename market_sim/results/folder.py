@@ -19,6 +19,7 @@ from market_sim.core.errors import InputError, RunError
 from market_sim.results.manifest import MANIFEST, read_manifest
 
 _WINDOWS_DEVICE = r"(?i)(con|prn|aux|nul|com\d|lpt\d)(\..*)?"
+_NO_LOCKS = (errno.ENOLCK, errno.EOPNOTSUPP, errno.ENOTSUP, errno.ENOSYS, errno.EINVAL)
 
 
 def default_folder(name: str) -> Path:
@@ -47,10 +48,9 @@ class Folder:
     def locked(cls, path: Path) -> Iterator["Folder"]:
         """The folder, for this process alone, with its manifest if it has one."""
         folder = cls(path, {})
-        lock = filelock.FileLock(folder.work / "lock", timeout=0)
         try:
             folder.work.mkdir(parents=True, exist_ok=True)
-            lock.acquire()
+            lock = folder._acquire_lock()
         except filelock.Timeout:
             raise InputError(f"{path}: another market-sim process is writing here") from None
         except OSError as error:
@@ -67,6 +67,26 @@ class Folder:
             ) from None
         finally:
             lock.release()
+
+    def _acquire_lock(self) -> filelock.BaseFileLock:
+        """The system's lock or, on a disk that has none, a file that names this process."""
+        lock = filelock.FileLock(self.work / "lock", timeout=0)
+        try:
+            lock.acquire()
+            return lock
+        except OSError as error:
+            if error.errno not in _NO_LOCKS:
+                raise
+        # The wait leaves time to take over from a process that has died.
+        soft_lock = filelock.SoftFileLock(self.work / "soft-lock", timeout=0.2)
+        try:
+            soft_lock.acquire()
+        except filelock.Timeout:
+            raise InputError(
+                f"{self.path}: another market-sim process is writing here. "
+                f"If none is, on any machine, delete {soft_lock.lock_file}"
+            ) from None
+        return soft_lock
 
     @property
     def files(self) -> list[str]:

@@ -1,8 +1,11 @@
 """Rows that depend on nothing but the scenario, and folders that are never harmed."""
 
 import errno
+import fcntl
 import json
 import os
+import subprocess
+import sys
 from pathlib import Path
 
 import polars as pl
@@ -251,6 +254,20 @@ def test_a_second_writer_is_refused(write):
         pytest.raises(ms.InputError, match="another market-sim process"),
     ):
         run()
+
+
+@pytest.mark.parametrize("refusal", [errno.ENOLCK, errno.EOPNOTSUPP])
+def test_a_disk_without_locks_gets_a_soft_one(write, monkeypatch, refusal):
+    def flock(*_):
+        raise OSError(refusal, os.strerror(refusal))
+
+    monkeypatch.setattr(fcntl, "flock", flock)
+    with Folder.locked(Path("out")), pytest.raises(ms.InputError, match=r"another.*soft-lock"):
+        run()
+    killed_holder = "import filelock, os, sys\nwith filelock.SoftFileLock(sys.argv[1]): os._exit(0)"
+    subprocess.run([sys.executable, "-c", killed_holder, "out/.market-sim/soft-lock"], check=True)
+    assert Path("out/.market-sim/soft-lock").exists()
+    assert run().runs.height == 12
 
 
 def test_a_run_that_raises_is_recorded_and_the_rest_go_on(write, calls):
