@@ -10,6 +10,8 @@ from typing import Any, ClassVar, NamedTuple, Self, TypeVar, cast
 from pydantic import BaseModel, ConfigDict
 from pydantic.fields import FieldInfo
 
+from market_sim.core.paths import user_path
+
 T = TypeVar("T")
 
 
@@ -53,7 +55,7 @@ class Files:
 
     def load(self, name: str, how: Hashable, read: Callable[[Path], T]) -> T:
         """What `read` makes of the file. Calls with an equal `how` share one reading."""
-        path = self.used.setdefault(name, self.folder / Path(name).expanduser())
+        path = self.used.setdefault(name, self.folder / user_path(name))
         if (name, how) not in self._loaded:
             self._loaded[name, how] = read(path)
         return cast(T, self._loaded[name, how])

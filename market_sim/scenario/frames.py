@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from market_sim.core.errors import InputError
+from market_sim.core.paths import user_path
 from market_sim.scenario.document import Document
 from market_sim.scenario.sweep import split_keys
 from market_sim.scenario.yaml_text import Keys
@@ -62,7 +63,7 @@ def _freeze(given: Any, home: Path) -> Frame:
         case str() | Path():
             raise InputError("takes a frame from Python, not text; name a file with `path`")
         case {"saved": str(file)} if len(given) == 1:
-            return Frame.read(home / file)
+            return Frame.read(home / user_path(file))
     return Frame.of(given)
 
 

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import polars as pl
 
 from market_sim.core.errors import InputError, notices
+from market_sim.core.paths import user_path
 from market_sim.core.streams import Streams
 from market_sim.engine.play import can_compile
 from market_sim.market.money import UNIT
@@ -152,7 +153,7 @@ def _relocated(component: dict[str, Any], way: str) -> dict[str, Any]:
     """The component with `way` before the file of each plug-in in it."""
     moved = dict(component)
     file, _, name = component["kind"].rpartition(":")
-    if file.endswith(".py"):
+    if file.endswith(".py") and not user_path(file).is_absolute():
         moved["kind"] = f"{Path(way, file).as_posix()}:{name}"
     if isinstance(component.get("choice"), dict):
         moved["choice"] = _relocated(component["choice"], way)
