@@ -11,7 +11,8 @@ from functools import cache, cached_property, update_wrapper
 from pathlib import Path
 from typing import Any, ClassVar, Generic, ParamSpec, TypeVar
 
-from market_sim.core.errors import notices
+from market_sim.core.errors import InputError, notices
+from market_sim.core.paths import user_path
 
 P = ParamSpec("P")
 R = TypeVar("R")
@@ -44,18 +45,31 @@ class Kernel(Generic[P, R]):
     def compiled(self) -> Callable[P, R]:
         import numba
 
+        from market_sim.core.kernel_cache import keep_on_disk
+
+        check_jit_is_on()
         folder = _cache_folder()
         if not Kernel.announced and not _has_kernels(folder):
             Kernel.announced = True
             keep = "; later runs reuse the result" if folder else ""
             notices.info("Compiling for this machine, which takes some seconds%s.", keep)
-        users_own, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder or "")
-        try:
-            options = {"cache": bool(folder), "nogil": True, "error_model": "numpy"} | self.options
-            compiled: Callable[P, R] = numba.njit(**options)(self.function)
-        finally:
-            numba.config.CACHE_DIR = users_own
+        options = {"nogil": True, "error_model": "numpy"} | self.options
+        is_kept = options.pop("cache", True)
+        compiled: Callable[P, R] = numba.njit(**options)(self.function)
+        if is_kept and folder:
+            keep_on_disk(compiled, folder)
         return compiled
+
+
+def check_jit_is_on() -> None:
+    """Kernels work on raw memory, and cannot run as plain Python."""
+    import numba
+
+    if numba.config.DISABLE_JIT:
+        raise InputError(
+            "NUMBA_DISABLE_JIT is set, and market-sim cannot run without compiling. Unset it; to "
+            "debug a rule of your own, remove its @ms.compiled."
+        )
 
 
 def kernel(function: Callable[P, R]) -> Kernel[P, R]:
@@ -75,9 +89,9 @@ def _has_kernels(folder: Path | None) -> bool:
 
 def _cache_roots() -> Iterator[Path]:
     if chosen := os.environ.get("NUMBA_CACHE_DIR"):
-        yield Path(chosen) / "market-sim"
+        yield user_path(chosen) / "market-sim"
     with contextlib.suppress(RuntimeError):  # no home folder
-        yield Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "market-sim"
+        yield user_path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "market-sim"
     with contextlib.suppress(KeyError, OSError):  # no user name, or no temporary folder
         shared = Path(tempfile.gettempdir()) / f"market-sim-{getpass.getuser()}"
         shared.mkdir(mode=0o700, exist_ok=True)

@@ -1,6 +1,16 @@
+import errno
 import os
+import pickle
+import shutil
 import subprocess
 import sys
+
+import numba
+import pytest
+
+import market_sim as ms
+from market_sim.core import jit, kernel_cache
+from tests.samples import SMALL
 
 SCRIPT = """
 import logging
@@ -27,3 +37,80 @@ def test_without_a_writable_home_the_cache_goes_to_the_temporary_folder(tmp_path
     (tmp_path / "file").touch()
     compile_with(XDG_CACHE_HOME=str(tmp_path / "file"), TMPDIR=str(tmp_path))
     assert list(tmp_path.glob("market-sim-*/*/*/*.nbc"))
+
+
+def increment(number):
+    return number + 1
+
+
+def from_disk(argument=1):
+    """Whether a new process would find the kernel compiled. It must work either way."""
+    fresh = jit.kernel(increment)
+    assert repr(fresh(argument)) == repr(argument + 1)
+    return bool(fresh.compiled.stats.cache_hits)
+
+
+@pytest.fixture
+def cache(tmp_path, monkeypatch):
+    monkeypatch.setattr(jit, "_cache_folder", lambda: tmp_path)
+    kernel_cache._warn_once.cache_clear()
+    assert [from_disk(), from_disk()] == [False, True]
+    return tmp_path
+
+
+DAMAGE = {
+    "empty": lambda content: b"",
+    "cut": lambda content: content[: len(content) // 2],
+    "zeroed": lambda content: content[:150] + bytes(len(content) - 200) + content[-50:],
+    "another pickle": lambda content: pickle.dumps(numba.__version__) + pickle.dumps(7),
+}
+
+
+@pytest.mark.parametrize("suffix", ["nbi", "nbc"])
+@pytest.mark.parametrize("damage", DAMAGE)
+def test_a_damaged_cache_file_is_replaced(cache, suffix, damage):
+    (file,) = cache.rglob(f"*.{suffix}")
+    file.write_bytes(DAMAGE[damage](file.read_bytes()))
+    assert [from_disk(), from_disk()] == [False, True]
+
+
+@pytest.mark.parametrize("suffix", ["nbi", "nbc"])
+def test_a_cache_file_that_can_be_neither_read_nor_written(cache, suffix, caplog):
+    (file,) = cache.rglob(f"*.{suffix}")
+    file.unlink()
+    file.mkdir()
+    assert [from_disk(), from_disk()] == [False, False]
+    assert caplog.text.count("cannot be kept") == 1
+
+
+def test_a_disk_that_fills_after_the_index_does_not_leave_it_pointing_to_other_code(
+    cache, monkeypatch, caplog
+):
+    def save_data(*_):
+        raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+
+    next(cache.rglob("*.nbi")).write_bytes(b"")
+    monkeypatch.setattr(kernel_cache._CheckedFiles, "_save_data", save_data)
+    assert [from_disk(0.5), from_disk(0.5)] == [False, False]
+    assert "No space left" in caplog.text
+
+
+def test_a_cache_folder_that_cannot_be_made_does_not_give_way_to_the_install(cache, caplog):
+    (subfolder,) = cache.iterdir()
+    shutil.rmtree(subfolder)
+    subfolder.touch()
+    assert [from_disk(), from_disk()] == [False, False]
+    assert "cannot be kept" in caplog.text
+
+
+def test_numba_switched_off_is_named(monkeypatch):
+    @ms.compiled
+    class Mine(ms.PricePolicy):
+        def price(self, state):
+            return 2.125
+
+    monkeypatch.setattr(numba.config, "DISABLE_JIT", 1)
+    with pytest.raises(ms.InputError, match="NUMBA_DISABLE_JIT is set"):
+        from_disk()
+    with pytest.raises(ms.InputError, match=r"^scenario: NUMBA_DISABLE_JIT is set"):
+        ms.run({"market": SMALL, "policies": [Mine]})

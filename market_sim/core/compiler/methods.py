@@ -19,7 +19,7 @@ from numba.extending import intrinsic
 
 from market_sim.core.compiler.memory import EMPTY, FILLED, UNSET, Kept, Layout
 from market_sim.core.compiler.reach import Reach, function_of
-from market_sim.core.jit import Kernel
+from market_sim.core.jit import Kernel, check_jit_is_on
 
 _KEEP = "$keep."  # starts the name of a variable that holds a kept number's setter
 
@@ -47,6 +47,9 @@ class Methods:
     needed: dict[str, Kept] = field(default_factory=dict)
     failures: list[tuple[FunctionType, Exception]] = field(default_factory=list)
     _kernels: dict[tuple[Any, ...], Kernel[..., Any]] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        check_jit_is_on()  # now, so that the rule's own code is not blamed
 
     @cached_property
     def tag(self) -> str:
