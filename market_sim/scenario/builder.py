@@ -14,6 +14,7 @@ from market_sim.core.errors import InputError, KeyedError, suggest
 from market_sim.policies.choices import CHOICE_NAMES, Choice
 from market_sim.policies.policy import Policy
 from market_sim.scenario import plugins
+from market_sim.scenario.digests import with_sets_in_order
 from market_sim.scenario.document import Document, as_mapping, plain
 from market_sim.scenario.yaml_text import Keys
 from market_sim.sources.generated import Generated
@@ -194,7 +195,8 @@ class Builder:
             if item == field.default and (unwritable or not defaults):
                 continue
             if not (nested_class(field.annotation) or isinstance(item, Settings)):
-                item = value.model_dump(mode="json", include={attribute}, fallback=repr)[attribute]
+                dumped = value.model_dump(mode="json", include={attribute}, fallback=repr)
+                item = with_sets_in_order(dumped[attribute], item)
             found[key] = self.data(item, defaults)
         return found
 

@@ -2,21 +2,15 @@
 
 import hashlib
 import importlib
-import inspect
-import sys
-import time
 import traceback
-import uuid
 from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-import cloudpickle
-
 from market_sim.core.component import Component, Files
 from market_sim.core.errors import InputError, suggest
+from market_sim.scenario.pickling import PluginFile
 
-_STARTED = time.time()
 _STAND_INS = "not imported"
 
 
@@ -54,13 +48,7 @@ def source(path: Path) -> bytes:
 
 def _run_file(path: Path) -> ModuleType:
     code = source(path)
-    module = ModuleType(f"plugin_{hashlib.sha256(code).hexdigest()[:12]}")
-    module.__file__ = str(path)
-    sys.modules[module.__name__] = module
-    exec(compile(code, path, "exec", dont_inherit=True), vars(module))
-    # Its classes then travel whole to other processes and machines.
-    cloudpickle.register_pickle_by_value(module)
-    return module
+    return PluginFile(f"plugin_{hashlib.sha256(code).hexdigest()[:12]}", str(path), code).run()
 
 
 def stand_in(kind: str, family: type[Component], files: Files) -> type[Component]:
@@ -74,35 +62,3 @@ def stand_in(kind: str, family: type[Component], files: Files) -> type[Component
 
 def is_stand_in(component: Component) -> bool:
     return type(component).__module__ == _STAND_INS
-
-
-def digest(plugin: type[Component]) -> str:
-    """A hash that changes with the code of a class that was imported or handed over.
-
-    Where that cannot be known, it is one that no other process repeats.
-    """
-    parts = []
-    for base in plugin.__mro__:
-        if base.__module__.partition(".")[0] in ("market_sim", "pydantic", "builtins", "abc"):
-            continue
-        module = sys.modules.get(base.__module__)
-        try:
-            if base.__module__ != "__main__" and getattr(module, base.__name__, None) is base:
-                path = Path(inspect.getfile(base))
-                parts.append(path.read_bytes())
-                if path.stat().st_mtime > _STARTED:  # the class may be older than its file
-                    parts.append(f"{_STARTED} {id(base)}".encode())
-                continue
-            # A script changes with each number of replications, and a notebook has no file.
-            # Pickled methods hold their code and the globals that they use.
-            own = {
-                name: item
-                for name, item in vars(base).items()
-                if inspect.isfunction(item) or not name.startswith(("__", "_abc_"))
-            }
-            hidden = {name: item.default for name, item in plugin.__private_attributes__.items()}
-            defaults = {name: field.default for name, field in plugin.model_fields.items()}
-            parts.append(cloudpickle.dumps((own, hidden, defaults)))
-        except Exception:
-            parts.append(uuid.uuid4().bytes)
-    return hashlib.sha256(b"".join(parts)).hexdigest()

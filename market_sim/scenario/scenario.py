@@ -13,8 +13,9 @@ import polars as pl
 
 from market_sim.core.errors import InputError, RunError, notices
 from market_sim.core.limits import check_memory
+from market_sim.core.paths import user_path
 from market_sim.policies.policy import Policy
-from market_sim.scenario import frames, plugins, yaml_text
+from market_sim.scenario import digests, frames, yaml_text
 from market_sim.scenario.builder import Builder
 from market_sim.scenario.document import Document, as_mapping, label_of, plain
 from market_sim.scenario.keys import Engine, Precision, ScenarioKeys
@@ -104,14 +105,14 @@ def load(
     source: Source, overrides: Iterable[tuple[str, Any]] = (), import_plugins: bool = True
 ) -> Scenario:
     """Read and validate a scenario, and the files that it names."""
-    path = None if isinstance(source, Mapping) else Path(source)
+    path = None if isinstance(source, Mapping) else user_path(source)
     doc = _read(path) if path else Document("scenario", plain(frames.shielded(source)))
     for key, value in overrides:
         doc = _override(doc, key, plain(frames.shielded(value, key)))
     home = path.parent if path else Path()
     doc, given_frames = frames.named(_labelled(doc), home)
     axes = read_axes(doc)
-    folder = home / str(doc.data.get("folder") or ".")
+    folder = home / user_path(str(doc.data.get("folder") or "."))
     files = FilesAndFrames(folder, frames=given_frames)
     builder = Builder(files, import_plugins)
 
@@ -202,7 +203,7 @@ def _inputs(builder: Builder) -> dict[str, str]:
         for cls, kind in builder.plugins.items():
             file, _, _ = kind.rpartition(":")
             if file not in inputs:
-                inputs[kind] = plugins.digest(cls)
+                inputs[kind] = digests.digest(cls)
     return inputs
 
 

@@ -138,6 +138,8 @@ def writable(data: Any) -> Any:
         return {key: writable(item) for key, item in data.items()}
     if isinstance(data, list | tuple):
         return [writable(item) for item in data]
+    if isinstance(data, set | frozenset):
+        return sorted(map(writable, data), key=repr)
     if isinstance(data, type):
         return f"{data.__module__}:{data.__name__}"
     return data if data is None or isinstance(data, int | float | str) else repr(data)
