@@ -10,7 +10,7 @@ import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
-import matplotlib
+import matplotlib.style
 import seaborn as sns
 from matplotlib.axes import Axes
 from matplotlib.backend_bases import RendererBase
@@ -45,12 +45,12 @@ STYLE: dict[Any, Any] = {
 
 @contextlib.contextmanager
 def styled() -> Iterator[None]:
-    """Draw in our style, and leave Matplotlib's settings as they were."""
+    """Draw in our style, whatever a matplotlibrc says, and leave the settings as they were."""
     fonts = logging.getLogger("matplotlib.font_manager")
     level = fonts.level
     fonts.setLevel(logging.ERROR)
     try:
-        with matplotlib.rc_context(STYLE), warnings.catch_warnings():
+        with matplotlib.style.context(["default", STYLE]), warnings.catch_warnings():
             warnings.simplefilter("ignore")  # of glyphs that the font lacks, and cramped layouts
             yield
     finally:

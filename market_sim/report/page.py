@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from market_sim.core.errors import InputError, RunError, notices
 from market_sim.report import tables
+from market_sim.report.backend import import_matplotlib
 from market_sim.report.findings import all_findings
 from market_sim.results.folder import Folder
 from market_sim.results.manifest import finished_manifest
@@ -23,6 +24,7 @@ def write_report(path: Path) -> None:
     """Draw from what is stored. Runs none of the scenario's code."""
     finished_manifest(path)  # so that nothing is written into a folder that is not ours
     with Folder.locked(path) as folder:
+        import_matplotlib()
         from market_sim.report.figures import draw  # seaborn takes seconds to import
 
         results = load_tables(path)

@@ -21,6 +21,7 @@ from market_sim.report.canvas import (
     legend,
     panels,
     plain_ticks,
+    styled,
     tick,
     wrapped,
 )
@@ -31,7 +32,8 @@ from market_sim.results.tables import ResultTables
 MOST_FACETS = 12
 MOST_TICKS = 12
 _ROOM = {1: 70, 2: 35, 3: 22}  # characters along a panel, by the panels in a row
-_INFINITY = TextPath((-0.42, -0.3), "∞", size=1)
+with styled():
+    _INFINITY = TextPath((-0.42, -0.3), "∞", size=1)
 
 
 class Grid:
