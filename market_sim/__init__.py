@@ -1,50 +1,27 @@
 """Simulate budgeted crowdsourcing markets, and score policies against the exact optimum.
 
-The names here are the public interface. Every submodule is internal.
+The names in `api/public.py` are the public interface, and are imported from here. Every submodule
+is internal.
 """
 
-from market_sim.api.commands import audit, run, stress
-from market_sim.api.market import Market, draw
-from market_sim.api.requester import Requester
-from market_sim.api.results import Results, load_results
-from market_sim.core.errors import InputError, RunError
-from market_sim.core.version import __version__
-from market_sim.engine.strategies import Strategy
-from market_sim.offline.opt import Optimum, opt
-from market_sim.policies.choices import Choice
-from market_sim.policies.policy import MenuPolicy, PricePolicy, compiled
-from market_sim.policies.state import NO_OFFER, Quote, State, Task
-from market_sim.sources.processes.arrivals import Arrivals
-from market_sim.sources.processes.bids import Bids
-from market_sim.sources.processes.feasibility import Feasibility, Pairs
-from market_sim.sources.processes.windows import Windows
+from typing import TYPE_CHECKING
 
-__all__ = [
-    "NO_OFFER",
-    "Arrivals",
-    "Bids",
-    "Choice",
-    "Feasibility",
-    "InputError",
-    "Market",
-    "MenuPolicy",
-    "Optimum",
-    "Pairs",
-    "PricePolicy",
-    "Quote",
-    "Requester",
-    "Results",
-    "RunError",
-    "State",
-    "Strategy",
-    "Task",
-    "Windows",
-    "__version__",
-    "audit",
-    "compiled",
-    "draw",
-    "load_results",
-    "opt",
-    "run",
-    "stress",
-]
+from market_sim.core.forks import watch_forks as _watch_forks
+
+_watch_forks()
+
+if TYPE_CHECKING:
+    from market_sim.api.public import *  # noqa: F403
+else:
+    # The libraries load at the first use of a name, so that a command can first take over Ctrl-C.
+
+    def __getattr__(name):
+        from market_sim.api import public
+
+        if name != "__all__" and name not in public.__all__:
+            raise AttributeError(f"module 'market_sim' has no attribute '{name}'")
+        globals()[name] = getattr(public, name)
+        return globals()[name]
+
+    def __dir__():
+        return __getattr__("__all__")

@@ -9,6 +9,8 @@ from typing import Any
 
 from market_sim.api.results import Results, as_results, load_results
 from market_sim.core.errors import InputError, counted, notices
+from market_sim.core.forks import check_not_forked
+from market_sim.core.paths import user_path
 from market_sim.report.page import try_report
 from market_sim.results.tables import ResultTables
 from market_sim.scenario.keys import Engine
@@ -54,6 +56,7 @@ def run(
     `set` maps dotted keys to values, and the other arguments are the flags of `market-sim run`.
     Runs that raise are left out of the tables, and listed in `failures`.
     """
+    check_not_forked()
     tables = run_scenario(
         load_with(scenario, set),
         _path(out),
@@ -85,6 +88,7 @@ def audit(
     report: bool = True,
 ) -> Results:
     """Search for misreports that pay, among `sample` workers. The table is `.audit`."""
+    check_not_forked()
     tables = audit_scenario(
         load_with(scenario, set), _path(out), sample=sample, force=force, progress=_progress.get()
     )
@@ -102,6 +106,7 @@ def stress(
     report: bool = True,
 ) -> Results:
     """Search about `effort` markets for each policy's worst. The table is `.stress`."""
+    check_not_forked()
     tables = stress_scenario(
         load_with(scenario, set), _path(out), effort=effort, force=force, progress=_progress.get()
     )
@@ -127,7 +132,7 @@ def _warn_of_failures(tables: ResultTables, command: str) -> None:
 
 
 def _path(out: Place | None) -> Path | None:
-    return None if out is None else Path(out)
+    return None if out is None else user_path(out)
 
 
 def _results(tables: ResultTables, report: bool) -> Results:

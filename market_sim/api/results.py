@@ -2,11 +2,13 @@
 
 import html
 import os
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 import polars as pl
 
+from market_sim.core.forks import check_not_forked
+from market_sim.core.paths import user_path
+from market_sim.report.backend import import_matplotlib
 from market_sim.report.findings import all_findings
 from market_sim.results.tables import ResultTables, load_tables
 
@@ -27,6 +29,7 @@ class Results(ResultTables):
 
         It is a new Matplotlib figure, which pyplot does not know of. No folder is needed.
         """
+        import_matplotlib()
         from market_sim.report.figures import plot  # seaborn takes seconds to import
 
         return plot(self, name)
@@ -54,4 +57,5 @@ def as_results(tables: ResultTables) -> Results:
 
 def load_results(folder: str | os.PathLike[str]) -> Results:
     """Open a results folder. Each table is read when it is first used, and no code is run."""
-    return as_results(load_tables(Path(folder)))
+    check_not_forked()
+    return as_results(load_tables(user_path(folder)))

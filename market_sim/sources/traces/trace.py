@@ -11,6 +11,7 @@ from pydantic import model_validator
 
 from market_sim.core.component import Files
 from market_sim.core.errors import InputError, KeyedError, check_range, counted, notices
+from market_sim.core.forks import check_not_forked
 from market_sim.core.streams import Streams
 from market_sim.market.market import Market
 from market_sim.market.money import NONE, UNIT, Amount, Ints, show, to_micros
@@ -66,6 +67,7 @@ class Trace(MarketSource, TraceFormat):
                 raise KeyedError(key, why)
 
     def load(self, files: Files) -> None:
+        check_not_forked()
         how = self.model_dump_json(include=set(TraceFormat.model_fields))
         if self.path is not None:
             reading = files.load(self.path, how, self._read_file)
@@ -176,6 +178,7 @@ def _open_pairs(market: Market) -> int:
 
 def read_frame(frame: Any) -> Market:
     """The market in a Polars or pandas frame or a dict of columns, by the rules for a file."""
+    check_not_forked()
     form = TraceFormat()
     table = frame_table(frame_columns(frame), form.decimal, wanted(form))
     return build(table, form).market
