@@ -1,5 +1,5 @@
 """The command line."""
 
-from market_sim.cli.commands import main
+from market_sim.cli.start import main
 
 __all__ = ["main"]

@@ -1,11 +1,7 @@
 """The commands and their flags."""
 
-import atexit
 import contextlib
-import gc
-import io
 import json
-import sys
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated, Any
@@ -14,8 +10,10 @@ import typer
 
 from market_sim.api import commands as api
 from market_sim.cli import views
+from market_sim.cli.interrupts import INTERRUPTED
 from market_sim.cli.terminal import holding_notices, showing_notices, showing_progress, tell
 from market_sim.core.errors import InputError, RunError
+from market_sim.core.paths import user_path
 from market_sim.core.version import __version__
 from market_sim.report.page import try_report, write_report
 from market_sim.results.folder import default_folder
@@ -39,8 +37,21 @@ def _option(name: str, text: str, metavar: str | None = None) -> Any:
     return typer.Option(name, help=text, metavar=metavar, show_default=False)
 
 
-File = Annotated[Path, typer.Argument(metavar="SCENARIO", help="A YAML file.", show_default=False)]
-Out = Annotated[Path | None, _option("--out", "The output folder. Default: outputs/NAME.", "DIR")]
+def _path_argument(metavar: str, text: str) -> Any:
+    return typer.Argument(metavar=metavar, help=text, parser=user_path, show_default=False)
+
+
+File = Annotated[Path, _path_argument("SCENARIO", "A YAML file.")]
+Out = Annotated[
+    Path | None,
+    typer.Option(
+        "--out",
+        help="The output folder. Default: outputs/NAME.",
+        metavar="DIR",
+        parser=user_path,
+        show_default=False,
+    ),
+]
 Set = Annotated[list[str] | None, _option("--set", "Change a dotted key; repeatable.", "KEY=VALUE")]
 Force = Annotated[bool, _option("--force", "Replace the results in the output folder.")]
 NoReport = Annotated[bool, _option("--no-report", "Write no figures and no report.")]
@@ -165,7 +176,7 @@ def stress(
 
 @app.command()
 def report(
-    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A results folder.")],
+    folder: Annotated[Path, _path_argument("DIR", "A results folder.")],
 ) -> None:
     """Draw a results folder's figures and page again."""
     with _handling():
@@ -248,15 +259,4 @@ def _handling(after_interrupt: str = "") -> Iterator[None]:
         raise typer.Exit(2 if isinstance(error, InputError) else 1) from None
     except KeyboardInterrupt:
         tell(f"Interrupted. {after_interrupt}")
-        raise typer.Exit(130) from None
-
-
-def main() -> None:
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="replace")  # where the terminal is not UTF-8
-    # The libraries' objects live until exit, and walking them again and again costs half a second.
-    gc.freeze()
-    gc.set_threshold(100_000)
-    atexit.register(gc.freeze)
-    app(prog_name="market-sim")
+        raise typer.Exit(INTERRUPTED) from None

@@ -2,7 +2,6 @@
 
 import contextlib
 import logging
-import os
 import re
 import sys
 import time
@@ -22,17 +21,11 @@ WIDTH_IN_A_FILE = 120
 _CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
 
 
-class _Console(Console):
-    def on_broken_pipe(self) -> None:
-        """A reader such as `head` has seen enough, which is no reason to stop working."""
-        os.dup2(os.open(os.devnull, os.O_WRONLY), self.file.fileno())
-
-
 def console(stderr: bool = False) -> Console:
     """A console that prints users' words as they are, and never as markup."""
     stream = sys.stderr if stderr else sys.stdout
     width = None if stream.isatty() else WIDTH_IN_A_FILE
-    return _Console(stderr=stderr, markup=False, emoji=False, highlight=False, width=width)
+    return Console(stderr=stderr, markup=False, emoji=False, highlight=False, width=width)
 
 
 def printable(text: object) -> str:
@@ -92,29 +85,49 @@ def showing_progress(unit: str) -> Iterator[None]:
             yield
 
 
+class _Timer:
+    """Turns the share of the work that is done into the time that is left."""
+
+    def __init__(self) -> None:
+        self.began = time.monotonic()
+
+    def time_left(self, share: float) -> timedelta | None:
+        now = time.monotonic()
+        if share == 0:  # the time so far went on getting ready, as by compiling
+            self.began = now
+            return None
+        return timedelta(seconds=round((now - self.began) * (1 / share - 1)))
+
+
+def _status(done: int, total: int, unit: str, left: timedelta | None) -> str:
+    count = f"{done:,} of {total:,} {unit}"
+    return count if left is None else f"{count}, about {left} left"
+
+
 @contextlib.contextmanager
 def _bar(unit: str) -> Iterator[Progress]:
-    columns = (bars.BarColumn(), bars.TextColumn("{task.description}"), bars.TimeRemainingColumn())
-    with bars.Progress(*columns, "left", console=console(stderr=True), transient=True) as bar:
+    columns = (bars.BarColumn(), bars.TextColumn("{task.description}"))
+    with bars.Progress(*columns, console=console(stderr=True), transient=True) as bar:
         task = bar.add_task("starting", total=1)
+        timer = _Timer()
 
         def show(done: int, total: int, share: float) -> None:
-            bar.update(task, completed=share, description=f"{done:,} of {total:,} {unit}")
+            status = _status(done, total, unit, timer.time_left(share))
+            bar.update(task, completed=share, description=status)
 
         yield show
 
 
 def _lines(unit: str) -> Progress:
-    began = time.monotonic()
-    due = began + LINE_SECONDS / 5
+    timer = _Timer()
+    due = timer.began + LINE_SECONDS / 5
 
     def show(done: int, total: int, share: float) -> None:
         nonlocal due
-        now = time.monotonic()
-        under_way = share > 0 and done < total
+        now, left = time.monotonic(), timer.time_left(share)
+        under_way = left is not None and done < total
         if under_way and now >= due:
             due = now + LINE_SECONDS
-            left = timedelta(seconds=round((now - began) * (1 / share - 1)))
-            tell(f"{done:,} of {total:,} {unit}, about {left} left")
+            tell(_status(done, total, unit, left))
 
     return show
