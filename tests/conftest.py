@@ -1,4 +1,7 @@
+import contextlib
 import os
+import signal
+import subprocess
 import textwrap
 from pathlib import Path
 
@@ -35,3 +38,21 @@ def write(tmp_path, monkeypatch):
         return Path(name)
 
     return write
+
+
+@pytest.fixture
+def start():
+    """Starts processes, and ends them with the test."""
+    started = []
+
+    def start(*args, **options):
+        started.append(
+            subprocess.Popen(list(map(str, args)), start_new_session=True, text=True, **options)
+        )
+        return started[-1]
+
+    yield start
+    for process in started:
+        with contextlib.suppress(ProcessLookupError):
+            os.killpg(process.pid, signal.SIGKILL)
+        process.wait()

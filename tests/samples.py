@@ -3,6 +3,7 @@
 import itertools
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 import numpy as np
@@ -117,6 +118,14 @@ def cheapest_by_size(workers):
 
 def brute_opt(workers, budget):
     return max((size, cost) for size, cost in cheapest_by_size(workers).items() if cost <= budget)
+
+
+def until(condition):
+    deadline = time.monotonic() + 120
+    while not (found := condition()):
+        assert time.monotonic() < deadline
+        time.sleep(0.05)
+    return found
 
 
 def cli(*args):

@@ -42,25 +42,40 @@ CURVE_BUDGETS = 4  # how far the stored curve reaches, in budgets
 CURVE_POINTS = 2000
 
 
+class Timing(NamedTuple):
+    """A span that is done with, and how long it took. One that was lost took no time."""
+
+    span: Span
+    seconds: float
+
+
 @dataclass
 class Batch:
     """What came of some spans: `runs`, and perhaps `events`, `story` and `curve`."""
 
     tables: dict[str, pl.DataFrame]
+    timings: list[Timing]
     left_over: list[Span] = field(default_factory=list)
-    seconds: float = 0
 
 
 def compute(job: Job, spans: list[Span]) -> Batch:
-    began, work, left_over = time.perf_counter(), _Work(job), []
+    work, timings, left_over = _Work(job), [], []
+    deadline = time.perf_counter() + PATIENCE
+
+    def must_stop() -> bool:
+        overdue = bool(work.rows) and time.perf_counter() > deadline
+        return overdue or (job.fail_fast and work.failed)
+
     for points, start, stop in spans:
-        for replication in range(start, stop):
-            overdue = time.perf_counter() - began > PATIENCE
-            if work.rows and (overdue or (job.fail_fast and work.failed)):
-                left_over.append(Span(points, replication, stop))
-                break
-            work.replicate(points, replication)
-    return Batch(work.tables(), left_over, time.perf_counter() - began)
+        began, reached = time.perf_counter(), start
+        while reached < stop and not must_stop():
+            work.replicate(points, reached)
+            reached += 1
+        if reached > start:
+            timings.append(Timing(Span(points, start, reached), time.perf_counter() - began))
+        if reached < stop:
+            left_over.append(Span(points, reached, stop))
+    return Batch(work.tables(), timings, left_over)
 
 
 def lost(job: Job, span: Span, reason: str) -> Batch:
@@ -68,7 +83,7 @@ def lost(job: Job, span: Span, reason: str) -> Batch:
     work = _Work(job)
     for index in span.points:
         work.fail_all(index, span.start, reason)
-    return Batch(work.tables())
+    return Batch(work.tables(), [Timing(span, 0)])
 
 
 class _Played(NamedTuple):

@@ -1,10 +1,13 @@
 """Running batches on a Dask cluster."""
 
 import asyncio
+import contextlib
 import logging
+import platform
 import time
 import uuid
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
+from typing import NamedTuple
 
 from market_sim.core.errors import InputError, RunError, notices
 from market_sim.core.version import build
@@ -14,6 +17,18 @@ from market_sim.sweeps.pools import pack, unpack
 
 CONNECT_SECONDS = 5
 WORKERLESS_SECONDS = 30
+SILENT_SECONDS = 30
+
+
+class _Ticket(NamedTuple):
+    """The key under which a batch notes on the scheduler that it has begun."""
+
+    job: str
+    batch: str
+
+
+class _BegunBefore(Exception):
+    """Dask is trying a batch again, so the worker that began it has died."""
 
 
 class Cluster:
@@ -38,12 +53,36 @@ class Cluster:
             raise InputError(
                 f"--dask {address}: no Dask scheduler answers there ({cause})"
             ) from None
+        self.name = f"market-sim-job-{uuid.uuid4().hex}"
+        try:
+            self._check_workers()
+        except BaseException:
+            self.close()
+            raise
         # As a task's result, the job is sent again if the workers that hold it are lost.
-        self.job = self.client.submit(bytes, packed, key=f"market-sim-job-{uuid.uuid4().hex}")
+        self.job = self.client.submit(bytes, packed, key=self.name)
         self.executor = self.client.get_executor(pure=False)
         self.threads = 0
         self.asked_at = 0.0
         self.worker_seen_at = time.monotonic()
+
+    def _check_workers(self) -> None:
+        """Refuse before any work. A worker that joins later is checked by its first batch."""
+        try:
+            answers = self.client.run(_software, on_error="return", callback_timeout=SILENT_SECONDS)
+        except Exception:
+            raise RunError(
+                f"the Dask scheduler at {self.address}, or one of its workers, "
+                f"has not answered for {SILENT_SECONDS} s"
+            ) from None
+        for worker, answer in answers.items():
+            if isinstance(answer, str):
+                _check_match(f"the Dask worker at {worker}", answer, _software())
+            elif not isinstance(answer, OSError):  # as from one that has just left
+                raise RunError(
+                    f"the Dask worker at {worker} cannot load market-sim ({answer}); "
+                    f"it needs {_software()}"
+                )
 
     def width(self) -> int:
         if time.monotonic() - self.asked_at > 1:
@@ -54,7 +93,12 @@ class Cluster:
         self.asked_at = time.monotonic()
         had_workers = self.threads > 0
         try:
-            self.threads = sum(self.client.nthreads().values())
+            self.threads = sum(self.client.nthreads(callback_timeout=SILENT_SECONDS).values())
+        except TimeoutError:
+            raise RunError(
+                f"the Dask scheduler at {self.address} has not answered for {SILENT_SECONDS} s; "
+                "finished batches are kept"
+            ) from None
         except Exception:
             raise RunError(self.gone) from None
         if self.threads:
@@ -68,7 +112,10 @@ class Cluster:
             notices.warning("Waiting up to %d s for a Dask worker.", WORKERLESS_SECONDS)
 
     def submit(self, spans: list[Span]) -> Future[Batch]:
-        future: Future[Batch] = self.executor.submit(_compute_there, self.job, build(), spans)
+        ticket = _Ticket(self.name, uuid.uuid4().hex)
+        future: Future[Batch] = self.executor.submit(
+            _compute_there, self.job, _software(), spans, ticket
+        )
         return future
 
     def died(self, error: BaseException) -> bool:
@@ -76,10 +123,14 @@ class Cluster:
 
         if isinstance(error, CancelledError):
             raise RunError(self.gone) from None
-        return isinstance(error, distributed.KilledWorker)
+        return isinstance(error, (_BegunBefore, distributed.KilledWorker))
 
     def close(self) -> None:
-        self.client.close(timeout=2)
+        with contextlib.suppress(Exception):  # the scheduler may be gone or frozen
+            forget_tickets = self.client.scheduler.set_metadata
+            self.client.sync(forget_tickets, keys=[self.name], value={}, callback_timeout=2)
+        with contextlib.suppress(Exception):
+            self.client.close(timeout=2)
 
 
 async def _greet(address: str) -> None:
@@ -93,7 +144,24 @@ async def _greet(address: str) -> None:
         raise ValueError(f"it is a {identity['type']}")
 
 
-def _compute_there(packed: bytes, wanted: str, spans: list[Span]) -> Batch:
-    if build() != wanted:
-        raise RunError(f"a Dask worker has {build()}, and this machine {wanted}; they must match")
+def _software() -> str:
+    """All that must be the same on every machine. Pickled code suits one version of Python."""
+    major, minor, _ = platform.python_version_tuple()
+    return f"Python {major}.{minor} and {build()}"
+
+
+def _check_match(worker: str, found: str, wanted: str) -> None:
+    if found != wanted:
+        raise RunError(f"{worker} has {found}, and this machine {wanted}; they must match")
+
+
+def _compute_there(packed: bytes, wanted: str, spans: list[Span], ticket: _Ticket) -> Batch:
+    import distributed
+
+    _check_match("a Dask worker", _software(), wanted)
+    # Left to itself, Dask lets a batch end four workers before it gives up.
+    client = distributed.get_client()
+    if client.get_metadata(list(ticket), default=False):
+        raise _BegunBefore
+    client.set_metadata(list(ticket), True)
     return compute(unpack(packed), spans)

@@ -1,20 +1,26 @@
 """Where batches run: in this process, or in other processes on this machine."""
 
+import contextlib
+import multiprocessing
 import os
-import pickle
 import signal
 import threading
 import time
+from collections.abc import Iterator
 from concurrent.futures import Executor, Future
 from functools import lru_cache
 from typing import Protocol
 
-import cloudpickle
-
 from market_sim.core.errors import RunError
+from market_sim.core.stdio import guard_streams
+from market_sim.scenario import pickling
 from market_sim.sweeps.batch import Batch, compute
 from market_sim.sweeps.job import Job, Span
 from market_sim.sweeps.warm_up import warm_up
+
+
+class CannotTravel(RunError):
+    """A job cannot be sent to another process, or cannot be put together again there."""
 
 
 class Pool(Protocol):
@@ -66,7 +72,8 @@ class Processes:
 
         if self.executor is not None:
             try:
-                return self.executor.submit(_compute_here, spans)
+                with _holding_interrupts():  # this may start processes
+                    return self.executor.submit(_compute_here, spans)
             except loky.BrokenProcessPool:
                 self.close()
         one_thread = dict.fromkeys(("POLARS_MAX_THREADS", "OPENBLAS_NUM_THREADS"), "1")
@@ -85,18 +92,47 @@ class Processes:
             self.executor.shutdown(kill_workers=True)  # type: ignore[call-arg]
 
 
+def may_start_processes() -> bool:
+    """The workers of a `multiprocessing.Pool` or a Dask cluster may not."""
+    return not multiprocessing.current_process().daemon
+
+
+@contextlib.contextmanager
+def _holding_interrupts() -> Iterator[None]:
+    """A process that is started within never sees Ctrl-C, not even during its imports."""
+    if os.name != "posix":
+        yield
+        return
+    from multiprocessing import resource_tracker
+
+    resource_tracker.ensure_running()  # starting it would let the signal through again
+    held_before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, held_before)
+
+
 def pack(job: Job) -> bytes:
     try:
-        return bytes(cloudpickle.dumps(job))
+        return pickling.dumps(job)
     except Exception as error:
-        raise RunError(
+        raise CannotTravel(
             f"a plug-in cannot be sent to other processes ({error}); use 1 job"
         ) from None
 
 
 @lru_cache(maxsize=1)
 def unpack(packed: bytes) -> Job:
-    job: Job = pickle.loads(packed)
+    """The job, with its kernels loaded, so that no batch's time includes that."""
+    try:
+        job: Job = pickling.loads(packed)
+    except (Exception, SystemExit) as error:
+        raise CannotTravel(
+            f"a plug-in cannot be loaded in a worker process ({type(error).__name__}: {error}); "
+            "install there what it imports, or use 1 job"
+        ) from None
+    warm_up(job)
     return job
 
 
@@ -107,6 +143,7 @@ def _start(packed: bytes, parent: int) -> None:
     global _packed_here
     _packed_here = packed
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent ends its workers itself
+    guard_streams()  # a plug-in may print
 
     def follow_parent() -> None:
         while os.getppid() == parent:

@@ -8,14 +8,16 @@ from concurrent.futures import FIRST_COMPLETED, Future, wait
 from functools import cache
 from typing import NamedTuple
 
-from market_sim.core.errors import RunError
+from market_sim.core.errors import RunError, notices
 from market_sim.core.limits import MARKET_BYTES
 from market_sim.sweeps.batch import Batch, lost
 from market_sim.sweeps.cluster import Cluster
+from market_sim.sweeps.forecast import Forecast
 from market_sim.sweeps.job import Job, Span
-from market_sim.sweeps.pools import Inline, Pool, Processes
+from market_sim.sweeps.pools import CannotTravel, Inline, Pool, Processes, may_start_processes
 
-Progress = Callable[[int, int, float], None]  # runs done, runs in all, share of the work done
+# Runs done, runs in all, and the share of the time spent. A share of 0 says that work starts now.
+Progress = Callable[[int, int, float], None]
 
 BATCH_SECONDS = 0.7
 BATCH_ROWS = 20_000
@@ -34,7 +36,9 @@ def _first_pool(job: Job, jobs: int | None, dask: str | None) -> Pool:
     if dask is not None:
         return Cluster(job, dask)
     if jobs is not None and jobs > 1:
-        return Processes(job, jobs)
+        if may_start_processes():
+            return Processes(job, jobs)
+        notices.warning("This is a worker of a pool, and may start no processes: using 1 job.")
     return Inline(job)
 
 
@@ -58,29 +62,31 @@ class Scheduler:
         self.job = job
         self.progress = progress
         self.pool = _first_pool(job, jobs, dask)
-        self.may_grow = jobs is None and dask is None
-        # The estimated seconds, and the runs, in one replication of some points.
-        self.seconds = cache(job.seconds)
+        self.chooses_pool = jobs is None and dask is None
+        self.may_grow = self.chooses_pool and may_start_processes()
+        self.forecast = Forecast(job)
+        # The runs in one replication of some points.
         self.runs = cache(lambda points: sum(len(job.points[at].policies) for at in points))
-        self.pace = 1.0  # real seconds to an estimated one
         self.deaths = self.runs_done = self.runs_total = 0
-        self.work_done = self.work_total = 0.0  # in estimated seconds
         self.queue: deque[Span] = deque()
         self.flying: dict[Future[Batch], _Flight] = {}
         # Spans whose process died. They run alone, in ever smaller pieces, to find the cause.
         self.suspects: deque[Span] = deque()
 
     def run(self, spans: list[Span], save: Callable[[Batch], None]) -> None:
-        self.queue.extend(piece for span in spans for piece in self._divide(span))
+        pieces = [piece for span in spans for piece in self._divide(span)]
+        self.forecast.add(pieces)
+        self.queue.extend(self.forecast.samples_first(pieces))
         self.runs_total += self._runs(spans)
-        self.work_total += self._work(self.queue)
+        self._report_progress()
         while self.queue or self.suspects or self.flying:
             self._grow()
             self._launch()
             # With nothing in flight a cluster has no workers yet, and this is only a pause.
             awaited = list(self.flying) or [Future()]
             for future in wait(awaited, timeout=0.5, return_when=FIRST_COMPLETED).done:
-                self._land(future, save)
+                if future in self.flying:  # unless its pool has just been given up
+                    self._land(future, save)
 
     def _launch(self) -> None:
         width = self.pool.width()
@@ -95,20 +101,27 @@ class Scheduler:
 
     def _land(self, future: Future[Batch], save: Callable[[Batch], None]) -> None:
         flight = self.flying.pop(future)
-        batch = self._result(future) or self._after_death(flight)
+        try:
+            batch = self._result(future) or self._after_death(flight)
+        except CannotTravel:
+            if not self.chooses_pool:
+                raise
+            self._shrink()
+            self.queue.extend(flight.spans)
+            return
         if batch is None:
             return
         save(batch)
         if self.deaths == MOST_DEATHS:
             raise RunError(f"{MOST_DEATHS} replications each ended their worker process; giving up")
         self.queue.extendleft(reversed(batch.left_over))
-        work = self._work(flight.spans) - self._work(batch.left_over)
-        if batch.seconds:
-            self.pace = batch.seconds / work
-        self.work_done += work
+        self.forecast.record(batch.timings)
         self.runs_done += batch.tables["runs"].height
+        self._report_progress()
+
+    def _report_progress(self) -> None:
         if self.progress:
-            self.progress(self.runs_done, self.runs_total, min(self.work_done / self.work_total, 1))
+            self.progress(self.runs_done, self.runs_total, self.forecast.share_done())
 
     def _result(self, future: Future[Batch]) -> Batch | None:
         """The batch, or None if its process died."""
@@ -124,7 +137,8 @@ class Scheduler:
     def _after_death(self, flight: _Flight) -> Batch | None:
         """Narrow the search for the cause. Once it is found, return its failed rows."""
         if not flight.alone:
-            self.suspects.extend(flight.spans)
+            for span in flight.spans:
+                self.suspects.extend(_smaller_pieces(span) or [span])
             return None
         (span,) = flight.spans
         if pieces := _smaller_pieces(span):
@@ -135,8 +149,7 @@ class Scheduler:
 
     def _grow(self) -> None:
         """Move to all the cores once the work left would repay starting them."""
-        seconds_left = (self.work_total - self.work_done) * self.pace
-        if not self.may_grow or seconds_left <= REPAYS_SECONDS:
+        if not self.may_grow or self.forecast.seconds_left() <= REPAYS_SECONDS:
             return
         import loky
 
@@ -146,12 +159,19 @@ class Scheduler:
         replications_left = sum(span.stop - span.start for span in self.queue)
         jobs = min(loky.cpu_count(), markets_that_fit, replications_left)
         if jobs > 1:
-            with contextlib.suppress(RunError):  # a plug-in that cannot travel still runs here
+            with contextlib.suppress(CannotTravel):
                 self.pool = Processes(self.job, jobs)
+
+    def _shrink(self) -> None:
+        """Go back to this process, where a plug-in that cannot travel still runs."""
+        self.pool.close()
+        self.pool = Inline(self.job)
+        self.queue.extend(span for flight in self.flying.values() for span in flight.spans)
+        self.flying.clear()
 
     def _divide(self, span: Span) -> list[Span]:
         """Split the points of a lone, long replication, though each part then draws it again."""
-        shared, whole = self.seconds(span.points[:1]), self.seconds(span.points)
+        shared, whole = self.job.seconds(span.points[:1]), self.job.seconds(span.points)
         parts = int(whole / max(REPAYS_SECONDS, 10 * shared))
         if span.stop - span.start > 1 or parts < 2:
             return [span]
@@ -160,29 +180,31 @@ class Scheduler:
         return [span._replace(points=span.points[at : at + size]) for at in starts]
 
     def _cut(self, width: int) -> list[Span]:
-        """The next batch: short enough to lose, and to share among all processes."""
-        work_left = BATCH_SECONDS / self.pace
+        """The next batch: short enough to lose, and to share among all processes.
+
+        Long spans take turns, so that the forecast soon knows each of them well.
+        """
+        seconds_left = BATCH_SECONDS
         if width > 1:
-            work_left = min(work_left, (self.work_total - self.work_done) / width)
+            seconds_left = min(seconds_left, self.forecast.seconds_left() / width)
         rows_left = BATCH_ROWS
         batch: list[Span] = []
         while self.queue:
             points, start, stop = self.queue[0]
-            room = min(work_left / self.seconds(points), rows_left / self.runs(points))
+            seconds_each = self.forecast.seconds(points)
+            room = min(seconds_left / seconds_each, rows_left / self.runs(points))
             fitting = int(min(stop - start, room))
             if fitting < 1 and batch:
                 break
             taken = Span(points, start, start + max(fitting, 1))
             batch.append(taken)
-            work_left -= self._work([taken])
+            seconds_left -= seconds_each * (taken.stop - start)
             rows_left -= self._runs([taken])
             self.queue.popleft()
             if taken.stop < stop:
-                self.queue.appendleft(Span(points, taken.stop, stop))
+                self.queue.append(Span(points, taken.stop, stop))
+                break
         return batch
-
-    def _work(self, spans: Iterable[Span]) -> float:
-        return sum(self.seconds(points) * (stop - start) for points, start, stop in spans)
 
     def _runs(self, spans: Iterable[Span]) -> int:
         return sum(self.runs(points) * (stop - start) for points, start, stop in spans)

@@ -1,20 +1,19 @@
 """Real processes: several jobs, a Dask cluster, and what happens when they are killed."""
 
-import contextlib
 import json
 import os
 import signal
 import socket
 import subprocess
 import sys
-import time
 from pathlib import Path
+from types import ModuleType
 
 import psutil
 import pytest
 
 import market_sim as ms
-from tests.samples import COMMAND, SMALL, shell
+from tests.samples import COMMAND, SMALL, shell, until
 
 # Each run takes a moment where the file `slow` exists, which leaves time to kill it.
 PLUGIN = """
@@ -34,6 +33,29 @@ market: {kind: trace, path: bids.csv, budget: 9, order: shuffled}
 policies: [oha, {kind: pacing, choice: random}, mine.py:Mine]
 sweep: {market.budget: [9, 20], seed: [1, 2]}
 """
+HARMFUL = """
+import functools, os, signal
+import market_sim as ms
+
+@functools.lru_cache(maxsize=4)
+def level():
+    return 2
+
+class Deadly(ms.PricePolicy):
+    at: float
+
+    def price(self, state):
+        if state.time == self.at:
+            os._exit(3)
+        return level()
+
+class Freezing(ms.PricePolicy):
+    pid: int
+
+    def price(self, state):
+        os.kill(self.pid, signal.SIGSTOP)
+        return 2
+"""
 RUN = ("run", "s.yaml", "--no-report")
 
 
@@ -49,30 +71,17 @@ def expected(write):
     return Path("one/runs.csv").read_bytes()
 
 
-@pytest.fixture
-def start():
-    """Starts processes, and ends them with the test."""
-    started = []
-
-    def start(*args, **options):
-        started.append(
-            subprocess.Popen(list(map(str, args)), start_new_session=True, text=True, **options)
-        )
-        return started[-1]
-
-    yield start
-    for process in started:
-        with contextlib.suppress(ProcessLookupError):
-            os.killpg(process.pid, signal.SIGKILL)
-        process.wait()
-
-
-def until(condition):
-    deadline = time.monotonic() + 120
-    while not (found := condition()):
-        assert time.monotonic() < deadline
-        time.sleep(0.05)
-    return found
+def start_cluster(start, folder, workers):
+    """The scheduler's address, its process, and those of the workers."""
+    quiet = {"cwd": folder, "stderr": subprocess.DEVNULL}
+    local = ("--host", "127.0.0.1", "--dashboard-address", "127.0.0.1:0", "--no-dashboard")
+    where = folder / "where.json"
+    dask, flags = (sys.executable, "-m", "dask"), (*local, "--scheduler-file", where)
+    scheduler = start(*dask, "scheduler", "--port", 0, *flags, **quiet)
+    until(lambda: where.exists() and where.read_text().endswith("}"))
+    worker = (*dask, "worker", "--no-nanny", "--nthreads", 1, *flags)
+    started = [start(*worker, **quiet) for _ in range(workers)]
+    return json.loads(where.read_text())["address"], scheduler, started
 
 
 def batches():
@@ -159,30 +168,7 @@ def test_a_dask_cluster_gives_the_same_bytes_though_a_worker_is_killed(
 ):
     elsewhere = tmp_path_factory.mktemp("cluster")  # which has neither the trace nor the plug-in
     (elsewhere / "slow").touch()
-    quiet = {"cwd": elsewhere, "stderr": subprocess.DEVNULL}
-    local = (
-        "--host",
-        "127.0.0.1",
-        "--dashboard-address",
-        "127.0.0.1:0",
-        "--no-dashboard",
-        "--scheduler-file",
-        "where.json",
-    )
-    start(sys.executable, "-m", "dask", "scheduler", "--port", 0, *local, **quiet)
-    until(
-        lambda: (
-            (elsewhere / "where.json").exists()
-            and (elsewhere / "where.json").read_text().endswith("}")
-        )
-    )
-    address = json.loads((elsewhere / "where.json").read_text())["address"]
-    workers = [
-        start(
-            sys.executable, "-m", "dask", "worker", "--no-nanny", "--nthreads", 1, *local, **quiet
-        )
-        for _ in "ab"
-    ]
+    address, _, workers = start_cluster(start, elsewhere, workers=2)
     sweep = start(*COMMAND, *RUN, "--dask", address)
     until(lambda: (elsewhere / f"busy-{workers[0].pid}").exists())
     for name in ("bids.csv", "mine.py"):
@@ -191,6 +177,100 @@ def test_a_dask_cluster_gives_the_same_bytes_though_a_worker_is_killed(
     workers[0].kill()
     (elsewhere / "slow").unlink()
     assert sweep.wait(120) == 0 and runs() == expected
+
+
+def test_a_dask_cluster_that_is_unlike_us_crashes_or_freezes(
+    write, start, tmp_path_factory, monkeypatch
+):
+    """One cluster serves all three, since starting it is most of the cost."""
+    import distributed
+
+    elsewhere = tmp_path_factory.mktemp("cluster")
+    address, scheduler, workers = start_cluster(start, elsewhere, workers=3)
+    write("harmful.py", HARMFUL)
+    scenario = {"replications": 4, "market": SMALL, "policies": ["oha"]}
+
+    with distributed.Client(address, set_as_default=False) as client:
+        client.wait_for_workers(3)
+        odd_one = [min(client.nthreads())]
+        pretend = "import platform as p; p.real = p.python_version_tuple; p.python_version_tuple = "
+        client.run(exec, pretend + "lambda: ('3', '99', '0')", {}, workers=odd_one)
+        with pytest.raises(ms.RunError, match=rf"{odd_one[0]} has Python 3\.99 .* must match"):
+            ms.run(scenario, dask=address, out="out")
+        assert not Path("out").exists()
+        client.run(
+            exec, "import platform as p; p.python_version_tuple = p.real", {}, workers=odd_one
+        )
+
+    first_arrival = ms.run(scenario, events=True).events["time"][2 * 30]
+    deadly = {"kind": "harmful.py:Deadly", "at": first_arrival}
+    results = ms.run(scenario | {"policies": [deadly]}, dask=address)
+    assert results.failures["replication"].to_list() == [2] and results.runs.height == 3
+    assert sum(worker.poll() is not None for worker in workers) == 2
+
+    monkeypatch.setattr("market_sim.sweeps.cluster.SILENT_SECONDS", 3)
+    freezing = {"kind": "harmful.py:Freezing", "pid": scheduler.pid}
+    with pytest.raises(ms.RunError, match="has not answered for 3 s; finished batches are kept"):
+        ms.run(scenario | {"policies": [freezing]}, dask=address)
+
+
+def test_ctrl_c_while_worker_processes_start(expected, start):
+    sweep = start(*COMMAND, *RUN, "--jobs", 2, stderr=subprocess.PIPE)
+
+    def importing_workers():
+        children = psutil.Process(sweep.pid).children()
+        workers = [child for child in children if "--process-name" in child.cmdline()]
+        return [worker for worker in workers if "numpy" in str(worker.memory_maps())]
+
+    until(importing_workers)
+    os.killpg(sweep.pid, signal.SIGINT)
+    said = sweep.communicate(timeout=60)[1]
+    assert sweep.returncode == 130 and "Traceback" not in said
+
+
+def test_a_plug_in_that_other_processes_cannot_load(write, monkeypatch):
+    code = "import market_sim as ms\nclass Mine(ms.PricePolicy):\n  def price(self, s): return 2"
+    only_here = ModuleType("only_here")
+    monkeypatch.setitem(sys.modules, "only_here", only_here)
+    exec(code, vars(only_here))
+    scenario = {"replications": 4, "market": SMALL, "policies": ["only_here:Mine"]}
+    alone = ms.run(scenario, jobs=1).runs
+    with pytest.raises(ms.RunError, match=r"cannot be loaded in a worker.*only_here.*use 1 job"):
+        ms.run(scenario, jobs=2)
+    monkeypatch.setattr("market_sim.sweeps.scheduler.REPAYS_SECONDS", 0)
+    assert ms.run(scenario).runs.equals(alone)
+
+
+def test_in_a_users_own_pool(write):
+    script = f"""
+    import multiprocessing
+    import market_sim as ms
+
+    def run(jobs):
+        from market_sim.sweeps import scheduler
+
+        scheduler.REPAYS_SECONDS = 0  # every job is large
+        scenario = {{"replications": 4, "market": {SMALL}, "policies": ["oha"]}}
+        try:
+            return ms.run(scenario, jobs=jobs).runs.height
+        except ms.RunError as error:
+            return error
+
+    if __name__ == "__main__":
+        ms.run  # a fork after the imports alone is harmless
+        forked = multiprocessing.get_context("fork")
+        with forked.Pool(1) as pool:  # its workers are daemons, as those of a spawned pool are
+            print(pool.map(run, [None, 2]))
+        run(1)
+        with forked.Pool(1) as pool:
+            print(pool.apply(run, [1]))
+    """
+    done = subprocess.run(
+        [sys.executable, write("script.py", script)], capture_output=True, text=True, timeout=200
+    )
+    before, after = done.stdout.splitlines()
+    assert before == "[4, 4]" and "using 1 job" in done.stderr
+    assert "jobs=" in after and "spawn" in after
 
 
 @pytest.mark.parametrize("listening", [False, True])
