@@ -1,14 +1,13 @@
-"""A forked process inherits Polars without its threads, and would wait for them for ever."""
+"""A forked process inherits Polars without its threads, and would wait for them for ever.
+
+This module loads before a command can take over Ctrl-C, so its slower imports wait until needed.
+"""
 
 import contextlib
 import os
-import re
 import sys
-from pathlib import Path
 
-from market_sim.core.errors import RunError
-
-_POLARS_THREAD = re.compile(rb"polars-\d|async-executor|tokio-")
+_POLARS_THREADS = r"polars-\d|async-executor|tokio-"
 
 _had_threads_at_fork = False
 _threads_are_lost = False
@@ -21,6 +20,8 @@ def watch_forks() -> None:
 
 def check_not_forked() -> None:
     """Raise where using Polars would hang."""
+    from market_sim.core.errors import RunError
+
     if _threads_are_lost:
         raise RunError(
             "this process was forked from one that had used Polars, which would hang here. "
@@ -40,9 +41,12 @@ def _in_child() -> None:
 
 
 def _polars_has_threads() -> bool:
+    import re
+    from pathlib import Path
+
     with contextlib.suppress(OSError):  # there is no /proc
         for thread in Path("/proc/self/task").iterdir():
             with contextlib.suppress(OSError):  # it has just ended
-                if _POLARS_THREAD.match((thread / "comm").read_bytes()):
+                if re.match(_POLARS_THREADS, (thread / "comm").read_text(errors="replace")):
                     return True
     return False
