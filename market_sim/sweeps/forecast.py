@@ -1,5 +1,6 @@
 """How long the rest of a job will take, from the times of what is done."""
 
+import time
 from collections.abc import Iterable, Sequence
 
 import numpy as np
@@ -27,6 +28,8 @@ class Forecast:
         self.replications_left = np.zeros(count)
         self.replications_timed = np.zeros(count)
         self.seconds_timed = np.zeros(count)
+        self.began = time.monotonic()
+        self.working_since: float | None = None  # later, if processes had to start first
 
     def add(self, spans: Iterable[Span]) -> None:
         """Count these as still to do."""
@@ -43,6 +46,8 @@ class Forecast:
             if seconds:
                 self.replications_timed[list(points)] += stop - start
                 self.seconds_timed[list(points)] += seconds / len(points)
+        if self.working_since is None and self.seconds_timed.any():
+            self.working_since = time.monotonic() - float(self.seconds_timed.sum())
         self._revise()
 
     def seconds(self, points: tuple[int, ...]) -> float:
@@ -53,8 +58,13 @@ class Forecast:
         return float((self.expected * self.replications_left).sum())
 
     def share_done(self) -> float:
-        spent, left = float(self.seconds_timed.sum()), self.seconds_left()
-        return spent / (spent + left) if left else 1.0
+        """The share of the time on the clock that has passed, however many processes work."""
+        if self.working_since is None:
+            return 0.0
+        now = time.monotonic()
+        processes = float(self.seconds_timed.sum()) / (now - self.working_since)
+        passed, to_come = now - self.began, self.seconds_left() / processes
+        return passed / (passed + to_come) if to_come else 1.0
 
     def samples_first(self, spans: Sequence[Span]) -> list[Span]:
         """The spans, led by some that range from the largest markets down to the smallest."""

@@ -10,13 +10,14 @@ import pytest
 
 from market_sim.cli import terminal
 from market_sim.scenario.scenario import load
-from market_sim.sweeps import scheduler
+from market_sim.sweeps import forecast, scheduler
 from market_sim.sweeps.batch import PATIENCE, Batch, Timing
 from market_sim.sweeps.job import Span, plan
 from market_sim.sweeps.store import Store
 from tests.samples import ROOT, SMALL
 
-COMPILING_SECONDS = 45
+COMPILING_SECONDS = 20
+STARTING_SECONDS = 35  # as a cluster's workers may need before their first batch
 MANY_POINTS = {"replications": 3, "market": SMALL, "policies": ["oha"]}
 MANY_POINTS["sweep"] = {"seed": {"from": 1, "to": 400}}
 
@@ -42,6 +43,7 @@ class SimulatedPool:
         return 1
 
     def submit(self, spans):
+        self.now = max(self.now, COMPILING_SECONDS + STARTING_SECONDS)
         began, timings, left_over, runs = self.now, [], [], 0
         for points, start, stop in spans:
             ends = self.costs(self.job.points[points[0]], stop - start, self.rng).cumsum()
@@ -75,7 +77,8 @@ def test_it_is_right_within_a_factor_of_two_after_a_minute(monkeypatch, source, 
             promises[pool.now] = np.dot(list(map(int, found.groups())), [3600, 60, 1])
 
     monkeypatch.setattr(scheduler, "Inline", lambda job: pool)
-    monkeypatch.setattr(terminal, "time", SimpleNamespace(monotonic=lambda: pool.now))
+    for module in (terminal, forecast):
+        monkeypatch.setattr(module, "time", SimpleNamespace(monotonic=lambda: pool.now))
     monkeypatch.setattr(terminal, "tell", read)
     monkeypatch.setattr(
         terminal.bars.Progress, "update", lambda *_, description, completed: read(description)
