@@ -19,7 +19,7 @@ from pydantic import BaseModel
 from market_sim.core.component import Component
 from market_sim.scenario.pickling import ByValue
 
-_Listed = list | tuple | deque | set | frozenset  # what JSON writes as a list
+_LISTED = (list, tuple, deque, set, frozenset)  # what JSON writes as a list
 
 _STARTED = time.time()
 _KERNEL_FOLDER = re.compile(r"ipykernel_\d+")  # Jupyter names a cell's file after its process
@@ -58,7 +58,7 @@ def with_sets_in_order(data: Any, value: Any) -> Any:
     if isinstance(value, Mapping) and isinstance(data, dict) and len(data) == len(value):
         items = list(map(with_sets_in_order, data.values(), value.values()))
         return dict(zip(data, items, strict=True))
-    if isinstance(value, _Listed) and isinstance(data, list) and len(data) == len(value):
+    if isinstance(value, _LISTED) and isinstance(data, list) and len(data) == len(value):
         items = list(map(with_sets_in_order, data, value))
         return sorted(items, key=json.dumps) if _order_varies(value) else items
     return data
