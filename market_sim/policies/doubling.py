@@ -1,7 +1,8 @@
 """A staged threshold, in the style of Singer and Mittal (2013).
 
 It keeps their idea of stages that double, and is not their mechanism: no stage is randomised,
-and each worker counts with its cheapest open bid. Their competitive ratio does not carry over.
+each worker counts with its cheapest open bid, and a sample is priced with the budget of twice as
+many workers. Their competitive ratio does not carry over.
 """
 
 import numpy as np

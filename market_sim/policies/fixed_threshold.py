@@ -9,7 +9,7 @@ from market_sim.policies.state import State
 
 @compiled
 class FixedThreshold(PricePolicy):
-    """One price throughout. With `payment: posted` it is the simplest truthful posted price."""
+    """One price throughout. With `payment: posted` it is the simplest posted price."""
 
     kind = "fixed_threshold"
 

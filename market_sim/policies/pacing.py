@@ -33,7 +33,7 @@ class Pacing(ExactPolicy):
     kind = "pacing"
 
     guard: Annotated[float, Field(ge=0, lt=1)] = 0
-    """The share of the budget kept for OHA's rule, which gives a worst-case bound."""
+    """The share of the budget kept for OHA's rule. It gives a bound, loose on a small budget."""
     workers: Annotated[float, Field(ge=1, le=1e15)] | None = None
     """An estimate of the number of workers, used in place of what the market tells."""
 
@@ -84,7 +84,8 @@ class Pacing(ExactPolicy):
         if self.posted:
             # A price between two bids would only pay more for the same workers.
             affords_dearer = money > dearer.price * max(fitting.hires, 1)
-            return max(payable_to_all, dearer.price if affords_dearer else fitting.price)
+            price = max(payable_to_all, dearer.price if affords_dearer else fitting.price)
+            return min(price, state.high)  # and so would one above the top of the bid range
 
         # Bids that tie are taken when at least half of them can be paid for.
         spare = money - fitting.spending

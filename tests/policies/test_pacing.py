@@ -101,3 +101,18 @@ def test_a_wrong_estimate_of_the_workers_costs_less_than_its_error(estimate):
 def test_it_does_not_depend_on_the_unit_of_money():
     scaled = FLAT | {"budget": 3e8, "bids": FLAT["bids"] | {"low": 1e6, "high": 9e6}}
     assert ratios(scaled, spec("pacing")) == pytest.approx(ratios(FLAT, spec("pacing")), abs=1e-3)
+
+
+@pytest.mark.parametrize("engine", ["simpy", "compiled"])
+@pytest.mark.parametrize("guard", [0, 0.3])
+def test_a_posted_price_stops_at_the_top_of_the_bid_range(engine, guard):
+    market = FLAT | {"tasks": 20, "budget": 2000}
+    policies = [spec("pacing", payment="posted", guard=guard)]
+    runs = ms.run({"market": market, "policies": policies}, engine=engine).runs
+    assert runs.select("assigned", "spent").row(0) == (20, 20 * 9)
+
+
+def test_paying_bids_it_still_takes_a_bid_above_the_range():
+    market = FLAT | {"tasks": 20, "budget": 2e5, "strategy": {"kind": "markup", "factor": 10}}
+    policies = ["pacing", spec("pacing", payment="posted", label="posted")]
+    assert ms.run({"market": market, "policies": policies}).runs["assigned"].to_list() == [20, 0]

@@ -1,6 +1,7 @@
 """Released scenarios keep their rows. `rows.parquet` holds those of commit f729476.
 
-A row may be recorded again only to correct a wrong result:
+A row may be recorded again only to correct a wrong result, as posted `pacing`'s were when its
+offer was capped at the top bid:
 `python -m tests.recorded.test_recorded LABEL...` does so for the policies with those labels.
 """
 
@@ -126,10 +127,12 @@ def run(case, policies, **options):
     return ms.run(scenario | {"policies": policies}, jobs=1, fail_fast=True, **options)
 
 
-def rows_with_events(case):
+def rows_with_events(case, labels=None):
     """The runs on SimPy, each with a hash of its event log."""
-    named = {"kind": "plugins.py:Named", "label": "named"}
-    results = run(case, [*variants(BUILT_IN | PLUG_INS), named], events=True)
+    policies = [*variants(BUILT_IN | PLUG_INS), {"kind": "plugins.py:Named", "label": "named"}]
+    if labels:
+        policies = [policy for policy in policies if policy["label"] in labels]
+    results = run(case, policies, events=True)
     logs = results.events.partition_by("replication", "policy", maintain_order=True)
     hashes = [hashlib.sha256(log.write_csv().encode()).hexdigest()[:8] for log in logs]
     return results.runs.with_columns(events=pl.Series(hashes))
@@ -153,9 +156,11 @@ def test_the_compiled_engine_gives_the_recorded_rows(case):
 
 
 if __name__ == "__main__":
-    fresh = pl.concat(rows_with_events(case).with_columns(case=pl.lit(case)) for case in CASES)
-    if RECORD.exists():
-        kept = pl.read_parquet(RECORD)
-        corrected = fresh.filter(pl.col("policy").is_in(sys.argv[1:]))
-        fresh = kept.update(corrected, on=["case", "replication", "policy"], maintain_order="left")
-    fresh.write_parquet(RECORD, compression_level=19)
+    if not sys.argv[1:]:
+        sys.exit("Name the labels to record again.")
+    corrected = pl.concat(
+        rows_with_events(case, sys.argv[1:]).with_columns(case=pl.lit(case)) for case in CASES
+    )
+    keys = ["case", "replication", "policy"]
+    rows = pl.read_parquet(RECORD).update(corrected, on=keys, maintain_order="left")
+    rows.write_parquet(RECORD, compression_level=19)
