@@ -220,8 +220,7 @@ def _load(file: Path, overrides: list[str] | None, import_plugins: bool = True) 
         key, equals, text = override.partition("=")
         if not (equals and key.strip()):
             raise InputError(f"--set {override}: must be KEY=VALUE, such as market.budget=100")
-        value, _ = yaml_text.parse(text, f"--set {key}")
-        changes.append((key.strip(), value))
+        changes.append((key.strip(), yaml_text.parse_setting(key.strip(), text)))
     return load(file, changes, import_plugins)
 
 

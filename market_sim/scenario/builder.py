@@ -8,15 +8,16 @@ from typing import Any, Literal, TypeVar, get_args, get_origin
 
 from pydantic import ValidationError
 from pydantic.fields import FieldInfo
+from pydantic_core import ErrorDetails, PydanticUndefined
 
 from market_sim.core.component import Component, Files, Settings, keys_of
-from market_sim.core.errors import InputError, KeyedError, suggest
+from market_sim.core.errors import InputError, KeyedError, notices, suggest
 from market_sim.policies.choices import CHOICE_NAMES, Choice
 from market_sim.policies.policy import Policy
-from market_sim.scenario import plugins
+from market_sim.scenario import commas, plugin_keys, plugins
 from market_sim.scenario.digests import with_sets_in_order
 from market_sim.scenario.document import Document, as_mapping, plain
-from market_sim.scenario.yaml_text import Keys
+from market_sim.scenario.text_keys import Keys
 from market_sim.sources.generated import Generated
 from market_sim.sources.source import MarketSource
 
@@ -43,6 +44,7 @@ class Builder:
         self.files, self.import_plugins = files, import_plugins
         self.plugins: dict[type[Component], str] = {}  # each with its kind as written
         self._built: dict[Hashable, Component] = {}
+        self._said: set[str] = set()
 
     def settings(self, cls: type[S], data: dict[str, Any], doc: Document, keys: Keys) -> S:
         declared, values = keys_of(cls), {}
@@ -74,6 +76,9 @@ class Builder:
         types = list(within(field.annotation))
         if isinstance(value, str):
             return _in_declared_case(value, types)
+        if isinstance(value, float) and field.annotation in (str, str | None):
+            reading = f"is read as the text '{value}'; put it in quotes to keep it as typed."
+            self._notice(str(doc.error(keys, reading)))
         if _holds_boolean(value) and bool not in types and Any not in types:
             # Validation would take true for 1.
             if isinstance(value, bool) and str in types:
@@ -146,8 +151,8 @@ class Builder:
             raise doc.error((*keys, "kind"), str(error)) from None
         if not self.import_plugins and not cls.is_builtin():
             data = {key: item for key, item in data.items() if key in cls.model_fields}
-        if issubclass(cls, Policy):
-            data = _own_defaults(cls) | data
+        if not cls.is_builtin():
+            data = self._with_shared_keys(cls, family, data, doc, keys)
         component = self.settings(cls, data, doc, keys)
         try:
             component.load(self.files)
@@ -155,6 +160,55 @@ class Builder:
             named = f" (The file is named in {doc.place((*keys, 'path'))}.)" if doc.lines else ""
             raise InputError(f"{error}{named}") from None
         return component
+
+    def _with_shared_keys(
+        self,
+        cls: type[Component],
+        family: type[Component],
+        data: dict[str, Any],
+        doc: Document,
+        keys: Keys,
+    ) -> dict[str, Any]:
+        """A plug-in's data, with each key that its class took over checked as on a built-in."""
+        checked = dict(data)
+        for key in plugin_keys.redeclared(cls, family):
+            field, default = family.model_fields[key], plugin_keys.default_of(cls, key)
+            at = (*keys, key)
+            if plugin_keys.is_method(default):
+                raise doc.error(keys, _method_in_place_of(key, cls))
+            if key == "label" and default not in (None, PydanticUndefined, data.get(key)):
+                self._notice(f"{cls.__name__}'s default label is not used; give 'label' beside it.")
+            if key not in data and default is PydanticUndefined:
+                continue  # validation will ask for it
+            value = data[key] if key in data else plain(default)
+            try:
+                value = self._shared_value(key, field, value, doc, at)
+            except ValidationError as error:
+                whose = "" if key in data else f"the default in {cls.__name__} "
+                raise doc.error(at, whose + _complaint(error.errors()[0])) from None
+            if key in cls.model_fields:
+                checked[key] = value
+            elif value != default:
+                raise doc.error(at, f"{cls.__name__} must declare it without ClassVar")
+        for key in plugin_keys.unfit_defaults(cls, family):
+            self._notice(
+                f"{cls.__name__}'s default for '{key}' does not fit its type, so the saved "
+                "scenario.yaml will not run unless the scenario gives that key."
+            )
+        return checked
+
+    def _shared_value(
+        self, key: str, field: FieldInfo, value: Any, doc: Document, keys: Keys
+    ) -> Any:
+        if key == "choice" or nested_class(field.annotation):
+            return value  # checked when it is built
+        return plugin_keys.checked(self._value(field, value, doc, keys), field)
+
+    def _notice(self, text: str) -> None:
+        """Say it once, however many points it holds for."""
+        if text not in self._said:
+            self._said.add(text)
+            notices.warning("%s", text)
 
     def _class(self, family: type[Component], kind: Any) -> type[Component]:
         if isinstance(kind, type):
@@ -201,10 +255,14 @@ class Builder:
         return found
 
 
-def _own_defaults(policy: type[Policy]) -> dict[str, Any]:
-    """A class's default choice, if that is not built in, to be built as if the scenario gave it."""
-    choice = policy.model_fields["choice"].default
-    return {} if choice in CHOICE_NAMES else {"choice": plain(choice)}
+def _method_in_place_of(key: str, cls: type[Component]) -> str:
+    advice = "Give the method another name."
+    if key == "choice":
+        advice = (
+            "To pick the task yourself, write `choose(self, state, quotes)` in a subclass of "
+            "market_sim.Choice, and give that as `choice`. Otherwise, rename the method."
+        )
+    return f"'{key}' is a key, so {cls.__name__}'s method of that name would never run. {advice}"
 
 
 def _in_declared_case(text: str, types: list[Any]) -> str:
@@ -245,8 +303,14 @@ def _explain(error: ValidationError, doc: Document, keys: Keys) -> InputError:
         return doc.error(keys, str(cause))
     if problem["type"] == "missing":
         return doc.error(keys, "is missing")
+    return doc.error(keys, _complaint(problem))
+
+
+def _complaint(problem: ErrorDetails) -> str:
     message = problem["msg"].replace("Input should", "must").replace("valid tuple", "list")
     message = message.replace("a valid ", "a ").replace("a integer", "an integer")
-    if problem["type"].startswith(("int_", "float_")):
+    given = _shown(problem["input"])
+    if problem["type"].startswith(("int_", "float_", "decimal_")):
         message = message.partition(",")[0]
-    return doc.error(keys, f"{message[0].lower()}{message[1:]}, not {_shown(problem['input'])}")
+        given += commas.hint(problem["input"])
+    return f"{message[0].lower()}{message[1:]}, not {given}"

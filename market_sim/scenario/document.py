@@ -11,7 +11,7 @@ import numpy as np
 from market_sim.core import limits
 from market_sim.core.component import Component, Settings, keys_of
 from market_sim.core.errors import InputError, suggest
-from market_sim.scenario.yaml_text import Keys
+from market_sim.scenario.text_keys import Keys
 
 
 class Origin(NamedTuple):

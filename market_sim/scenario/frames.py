@@ -13,7 +13,7 @@ from market_sim.core.errors import InputError
 from market_sim.core.paths import user_path
 from market_sim.scenario.document import Document
 from market_sim.scenario.sweep import split_keys
-from market_sim.scenario.yaml_text import Keys
+from market_sim.scenario.text_keys import Keys
 from market_sim.sources.traces.frames import Frame
 
 Change = Callable[[Any, Keys], Any]  # from a frame and the way to it, to what stands in its place

@@ -27,7 +27,7 @@ class ScenarioKeys(Settings):
 
     name: Annotated[str, Field(min_length=1, max_length=200)] | None = None
     """Names the output folder. Default: the file's stem."""
-    seed: Annotated[int, Field(ge=0, le=10**38)] = 0
+    seed: Annotated[int, Field(ge=0, le=2**128 - 1)] = 0
     """Fixes every random draw."""
     replications: Annotated[int, Field(ge=1, le=limits.REPLICATIONS)] | Precision = 1
     """How many markets are drawn at each point, or a precision to reach."""

@@ -56,6 +56,7 @@ class Scenario:
     engine: Engine
     axes: list[Axis]
     points: tuple[Point, ...]
+    labels: list[str]  # as written, by which the axes name the policies
     plugins: list[str]
     frames: dict[str, Frame]  # by the name of their file in a results folder
     inputs: dict[str, str]  # a hash of each file and plug-in, and one of the frames
@@ -93,6 +94,9 @@ class Scenario:
         kinds_vary = any(key.endswith(".kind") for key in self.swept)
         models = self.points if kinds_vary else self.points[:1]
         data |= _common([point.data for point in models])
+        if "policies" not in self.swept:  # an axis that changes a label still goes by the first
+            labelled = zip(data["policies"], self.labels, strict=True)
+            data["policies"] = [policy | {"label": label} for policy, label in labelled]
         if self.axes:
             data["sweep"] = {
                 axis.name: [writable(step if len(step) > 1 else step[0]) for step in axis.steps]
@@ -141,6 +145,7 @@ def load(
         engine=keys.engine,
         axes=axes,
         points=tuple(points),
+        labels=_labels(doc),
         plugins=list(dict.fromkeys(builder.plugins.values())),
         frames=files.frames_used,
         inputs=inputs,
@@ -180,6 +185,11 @@ def _labelled(doc: Document) -> Document:
     if not isinstance(policies, list):
         return doc
     return replace(doc, data=doc.data | {"policies": list(map(_with_label, policies))})
+
+
+def _labels(doc: Document) -> list[str]:
+    policies = doc.data.get("policies")
+    return list(map(label_of, policies)) if isinstance(policies, list) else []
 
 
 def _with_label(policy: Any) -> Any:
@@ -258,12 +268,12 @@ def _common(items: list[Any]) -> Any:
 
 
 def _column(name: str, cells: tuple[Any, ...]) -> pl.Series:
+    """A swept column. It is text unless a type of number holds every value exactly."""
     types = set(map(type, cells))
-    fit_int64 = types == {int} and max(map(abs, cells)) < 2**63
-    if types == {bool} or fit_int64:
+    largest_whole = max((abs(cell) for cell in cells if type(cell) is int), default=0)
+    if types == {bool} or (types == {int} and largest_whole < 2**63):
         return pl.Series(name, cells)
-    distinct_as_floats = types <= {int, float} and len(set(map(float, cells))) == len(set(cells))
-    if distinct_as_floats:
+    if types <= {int, float} and largest_whole <= 2**53:
         return pl.Series(name, list(map(float, cells)))
     return pl.Series(name, list(map(str, cells)))
 

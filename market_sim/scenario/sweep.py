@@ -3,16 +3,19 @@
 import itertools
 import math
 from collections.abc import Iterator
-from decimal import Decimal
+from decimal import Decimal, localcontext
 from typing import Any, NamedTuple
 
 from market_sim.core import limits
-from market_sim.core.errors import InputError, suggest
+from market_sim.core.errors import InputError, notices, suggest
+from market_sim.scenario import commas
 from market_sim.scenario.document import Document, is_within
 from market_sim.scenario.yaml_text import dump
 
 _RANGE_KEYS = ("from", "to", "step", "times")
 _SWEEPABLE = ("market", "policies", "seed")
+_DIGITS = 120  # so that the largest whole numbers of a range are exact
+_SLACK = Decimal("1e-12")  # of a step, by which a range may miss its end
 
 
 class Axis(NamedTuple):
@@ -70,9 +73,15 @@ def _range(spec: dict[str, Any], doc: Document, at: tuple[str, str]) -> list[Any
         if key not in _RANGE_KEYS:
             raise doc.error((*at, key), f"unknown key of a range. {suggest(key, _RANGE_KEYS)}")
         if type(value) not in (int, float) or not abs(value) < 1e100:
-            raise doc.error((*at, key), f"must be a number, not {value!r}")
+            raise doc.error((*at, key), f"must be a number, not {value!r}{commas.hint(value)}")
     if not {"from", "to"} <= spec.keys() or {"step", "times"} <= spec.keys():
         raise doc.error(at, "a range needs 'from' and 'to', and may have 'step' or 'times'")
+    with localcontext(prec=_DIGITS):
+        exact = _range_values(spec, doc, at)
+    return [int(value) if value == int(value) else float(value) for value in exact]
+
+
+def _range_values(spec: dict[str, Any], doc: Document, at: tuple[str, str]) -> list[Decimal]:
     first, last, step, times = (Decimal(str(spec.get(key, 1))) for key in _RANGE_KEYS)
     if "times" in spec:
         if min(first, last, times) <= 0 or times == 1:
@@ -82,7 +91,7 @@ def _range(spec: dict[str, Any], doc: Document, at: tuple[str, str]) -> list[Any
         raise doc.error((*at, "step"), "cannot be 0")
     else:
         moves = (last - first) / step
-    count = math.floor(moves + Decimal("1e-12")) + 1
+    count = math.floor(moves + _SLACK) + 1
     if count < 1:
         raise doc.error(
             at, "has no values; to count down, give a negative 'step' or 'times' below 1"
@@ -93,7 +102,12 @@ def _range(spec: dict[str, Any], doc: Document, at: tuple[str, str]) -> list[Any
         values = [first * times**move for move in range(count)]
     else:
         values = [first + step * move for move in range(count)]
-    return [int(value) if value == int(value) else float(value) for value in values]
+    if moves - (count - 1) > _SLACK:
+        short = f"stops at {float(values[-1]):.15g}, and so never runs {spec['to']}"
+        if not spec.keys() & {"step", "times"}:
+            raise doc.error(at, f"needs a 'step': going by 1, it {short}")
+        notices.warning("%s", doc.error(at, f"the range {short}."))
+    return values
 
 
 def expand(doc: Document, axes: list[Axis]) -> Iterator[tuple[tuple[Any, ...], Document]]:

@@ -5,15 +5,14 @@ from pathlib import Path
 from typing import Any
 
 import yaml
-from yaml.nodes import MappingNode, Node, ScalarNode
+from yaml.nodes import MappingNode, Node, ScalarNode, SequenceNode
 
 from market_sim.core import limits
-from market_sim.core.errors import InputError
+from market_sim.core.errors import InputError, notices
 from market_sim.core.text import decode
+from market_sim.scenario import commas
+from market_sim.scenario.text_keys import Keys, holds_text, is_swept_value, keys_of_dotted
 
-Keys = tuple[str | int, ...]  # the way from the top of a document to one value
-
-_TEXT_KEYS = ("name", "label", "sheet", "column")  # where 1.10 is not 1.1
 _TAG = "tag:yaml.org,2002:"
 _WHOLE = r"(?:0|[1-9](?:_?[0-9]){0,300})"
 _PLAIN = {
@@ -77,8 +76,18 @@ def read(path: Path) -> tuple[Any, dict[Keys, int]]:
     return parse(decode(data, str(path)), str(path))
 
 
-def parse(text: str, name: str) -> tuple[Any, dict[Keys, int]]:
-    lines: dict[Keys, int] = {}
+def parse_setting(dotted: str, text: str) -> Any:
+    """The value in `--set KEY=VALUE`. A name is taken as typed, even with `#` or `: ` in it."""
+    keys, text = keys_of_dotted(dotted), text.strip()
+    needs_yaml = text.startswith(("'", '"', "[", "{")) or re.fullmatch(_PLAIN["null"], text)
+    if holds_text(keys) and not needs_yaml:
+        return text
+    return parse(text, f"--set {dotted}", keys)[0]
+
+
+def parse(text: str, name: str, at: Keys = ()) -> tuple[Any, dict[Keys, int]]:
+    """The data in some text, which is to stand `at` this place in a scenario."""
+    reader = _Reader(name)
     # Tabs that end a line or come before a comment mean nothing, yet YAML refuses them.
     text = "\n".join(line.rstrip(" \t").replace("\t#", " #") for line in text.split("\n"))
     # Text pasted from a web page has no-break spaces where YAML wants plain ones.
@@ -86,13 +95,13 @@ def parse(text: str, name: str) -> tuple[Any, dict[Keys, int]]:
     try:
         root = yaml.compose(text, _Loader)
         if root is None:
-            return None, lines
+            return None, {}
         if (values := _count(root, {})) > limits.VALUES:
             problem = (
                 f"holds {values:,} values with its aliases, and the limit is {limits.VALUES:,}"
             )
             raise _problem(root, problem)
-        return _construct(root, (), lines), lines
+        return reader.construct(root, at), reader.lines
     except yaml.MarkedYAMLError as error:
         mark, problem = error.problem_mark, error.problem or "not valid YAML"
         if "'\\t'" in problem:
@@ -129,35 +138,72 @@ def _check_depth(node: Node, depth: int) -> None:
         )
 
 
-def _construct(node: Node, keys: Keys, lines: dict[Keys, int], depth: int = 0) -> Any:
-    _check_depth(node, depth)
-    lines.setdefault(keys, node.start_mark.line + 1)
-    tag = node.tag.removeprefix(_TAG)
-    if isinstance(node, ScalarNode):
-        if tag in ("str", "merge") or (keys and keys[-1] in _TEXT_KEYS and tag != "null"):
-            return node.value
-        if tag in _PLAIN and re.fullmatch(_PLAIN[tag], node.value):
-            if tag in ("int", "float"):
-                return int(node.value) if tag == "int" else float(node.value)
-            return node.value.lower() == "true" if tag == "bool" else None
-    elif tag == "seq" and not isinstance(node, MappingNode):
-        return [_construct(item, (*keys, i), lines, depth + 1) for i, item in enumerate(node.value)]
-    elif tag == "map" and isinstance(node, MappingNode):
+class _Reader:
+    """Turns nodes into data, and notes the line of each key and item."""
+
+    def __init__(self, name: str) -> None:
+        self.name = name
+        self.lines: dict[Keys, int] = {}
+
+    def construct(self, node: Node, keys: Keys, depth: int = 0) -> Any:
+        _check_depth(node, depth)
+        self.lines.setdefault(keys, node.start_mark.line + 1)
+        if isinstance(node, ScalarNode):
+            return _scalar(node, keys)
+        if isinstance(node, SequenceNode) and node.tag == _TAG + "seq":
+            return self._list(node, keys, depth)
+        if isinstance(node, MappingNode) and node.tag == _TAG + "map":
+            return self._mapping(node, keys, depth)
+        raise _unknown_tag(node)
+
+    def _list(self, node: SequenceNode, keys: Keys, depth: int) -> list[Any]:
+        if not holds_text((*keys, 0)):
+            self._object_to(commas.split_in_list(node))
+        return [self.construct(item, (*keys, i), depth + 1) for i, item in enumerate(node.value)]
+
+    def _mapping(self, node: MappingNode, keys: Keys, depth: int) -> dict[str, Any]:
+        self._object_to(commas.split_in_mapping(node))
         own: dict[str, Any] = {}
         merged: dict[str, Any] = {}
         for key, value in node.value:
             if not isinstance(key, ScalarNode):
                 raise _problem(key, "a key must be plain text")
             if key.tag == _TAG + "merge":
-                for source in value.value if isinstance(value, yaml.SequenceNode) else [value]:
+                for source in value.value if isinstance(value, SequenceNode) else [value]:
                     if not isinstance(source, MappingNode):
                         raise _problem(key, "<< takes a mapping, or a list of them")
-                    merged = _construct(source, keys, {}, depth + 1) | merged
+                    merged = _Reader(self.name).construct(source, keys, depth + 1) | merged
                 continue
             if key.value in own:
-                first = lines[(*keys, key.value)]
+                first = self.lines[(*keys, key.value)]
                 raise _problem(key, f"the key '{key.value}' is repeated; it is on line {first} too")
-            lines[(*keys, key.value)] = key.start_mark.line + 1
-            own[key.value] = _construct(value, (*keys, key.value), lines, depth + 1)
+            self.lines[(*keys, key.value)] = key.start_mark.line + 1
+            own[key.value] = self.construct(value, (*keys, key.value), depth + 1)
         return merged | own
-    raise _problem(node, f"the tag '{node.tag}' is not taken here")
+
+    def _object_to(self, split: commas.Split | None) -> None:
+        if split is None:
+            return
+        if split.certain:
+            raise _problem(split.first, split.advice())
+        line = split.first.start_mark.line + 1
+        notices.warning("%s, line %d: %s", self.name, line, split.advice())
+
+
+def _scalar(node: ScalarNode, keys: Keys) -> Any:
+    tag, text = node.tag.removeprefix(_TAG), node.value
+    if tag in ("str", "merge"):
+        return text
+    if tag != "null" and holds_text(keys):
+        # Workers that are swept by number make a column of numbers, which loses nothing.
+        is_swept_number = is_swept_value(keys) and re.fullmatch(r"0|[1-9][0-9]{0,17}", text)
+        return int(text) if is_swept_number else text
+    if tag not in _PLAIN or not re.fullmatch(_PLAIN[tag], text):
+        raise _unknown_tag(node)
+    if tag in ("int", "float"):
+        return int(text) if tag == "int" else float(text)
+    return text.lower() == "true" if tag == "bool" else None
+
+
+def _unknown_tag(node: Node) -> yaml.MarkedYAMLError:
+    return _problem(node, f"the tag '{node.tag}' is not taken here")
