@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 
 class Results(ResultTables):
-    """The tables of a scenario, as Polars frames. One that was not produced is empty."""
+    """The tables of a scenario, as Polars frames. One that was not produced has no rows."""
 
     @property
     def findings(self) -> list[str]:

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple, Self
 import polars as pl
 
 from market_sim.core.errors import InputError
+from market_sim.results.columns import COLUMNS, Columns
 from market_sim.results.manifest import finished_manifest
 from market_sim.scenario import yaml_text
 
@@ -48,7 +49,7 @@ class _TableFile:
 
 
 class ResultTables:
-    """The tables of a scenario, as Polars frames. One that was not produced is empty."""
+    """The tables of a scenario, as Polars frames. One that was not produced has no rows."""
 
     def __init__(
         self,
@@ -71,7 +72,17 @@ class ResultTables:
     def _table(self, name: str) -> pl.DataFrame:
         if name in self._files and name not in self._tables:
             self._tables[name] = self._files[name].read()
-        return self._tables.get(name, pl.DataFrame())
+        if name in self._tables:
+            return self._tables[name]
+        return pl.DataFrame(schema=self._swept_columns() | COLUMNS[name])
+
+    def _swept_columns(self) -> Columns:
+        """Their types, from the main table of a command that was run."""
+        for name in ("summary", "audit", "stress"):
+            if name in self._tables or name in self._files:
+                schema = self._table(name).schema
+                return {key: schema[key] for key in self.manifest["swept"]}
+        return dict.fromkeys(self.manifest["swept"], pl.String)
 
     @property
     def runs(self) -> pl.DataFrame:
@@ -107,6 +118,11 @@ class ResultTables:
     def curve(self) -> pl.DataFrame:
         """The least budget for each OPT, in one replication."""
         return self._table("curve")
+
+    @property
+    def policy_curves(self) -> pl.DataFrame:
+        """What each policy assigns in that replication, when it is given other budgets."""
+        return self._table("policy_curves")
 
     @property
     def audit(self) -> pl.DataFrame:

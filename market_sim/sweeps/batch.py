@@ -1,8 +1,10 @@
 """Computing a batch of replications. This is all that runs in a worker process."""
 
+import math
 import time
 import traceback
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,22 +20,18 @@ from market_sim.market.market import Market
 from market_sim.market.money import MOST, UNIT
 from market_sim.offline.opt import Frontier, frontier
 from market_sim.policies.policy import Policy
+from market_sim.results.columns import MEASURES
 from market_sim.results.statistics import ratio
 from market_sim.scenario.scenario import Point
-from market_sim.sweeps.job import Job, Span
+from market_sim.sweeps.job import Job, Span, has_story
+from market_sim.sweeps.policy_curves import (
+    PLUG_IN_SECONDS,
+    is_slow_to_play,
+    other_budgets,
+    policy_curve,
+)
 
 KEYS = {"point": pl.Int64, "replication": pl.Int64, "slot": pl.Int64, "policy": pl.String}
-MEASURES = {
-    "assigned": pl.Int64,
-    "spent": pl.Float64,
-    "budget": pl.Float64,
-    "opt": pl.Int64,
-    "opt_cost": pl.Float64,
-    "ratio": pl.Float64,
-    "surplus": pl.Float64,
-    "overpayment": pl.Float64,
-    "unspent": pl.Float64,
-}
 FAILED = pl.col("traceback").is_not_null()
 ROW = KEYS | MEASURES | {"traceback": pl.String}
 
@@ -51,7 +49,7 @@ class Timing(NamedTuple):
 
 @dataclass
 class Batch:
-    """What came of some spans: `runs`, and perhaps `events`, `story` and `curve`."""
+    """What came of some spans: `runs`, and perhaps `events`, `story` and the curves."""
 
     tables: dict[str, pl.DataFrame]
     timings: list[Timing]
@@ -141,7 +139,7 @@ class _Work:
                 continue
             self._run_policies(index, shared, budgets[index], best)
             if self.job.is_showcase(index, replication):
-                self._keep_curve(index, shared, budgets[index], best)
+                self._keep_curves(index, shared, budgets[index], best)
 
     def _run_policies(self, index: int, shared: _Shared, budget: int, best: Frontier) -> None:
         point, replication = self.job.points[index], shared.streams.replication
@@ -163,13 +161,35 @@ class _Work:
                 assert played.events is not None
                 self._keep(name, played.events, keys)
 
-    def _keep_curve(self, index: int, shared: _Shared, budget: int, best: Frontier) -> None:
+    def _keep_curves(self, index: int, shared: _Shared, budget: int, best: Frontier) -> None:
         """The least budget for each OPT, or for evenly spread ones where there are many."""
-        if "story" in self.job.logs_to_keep(index, 0):  # so the market is small
-            budget = min(CURVE_BUDGETS * budget, MOST)
-            best = frontier(shared.replication.market, budget)
-        opts = np.linspace(0, best.at(budget)[0], CURVE_POINTS + 1).round().astype(np.int64)
+        reach = budget
+        if has_story(self.job.points[index]):  # so the market is small
+            reach = min(CURVE_BUDGETS * budget, MOST)
+            best = frontier(shared.replication.market, reach)
+            # Past a few times what OPT can spend at all, nothing more happens.
+            _, cost_of_all = best.at(reach)
+            self._keep_policy_curves(index, shared, budget, min(reach, CURVE_BUDGETS * cost_of_all))
+        opts = np.linspace(0, best.at(reach)[0], CURVE_POINTS + 1).round().astype(np.int64)
         self._keep("curve", best.curve(np.unique(opts)), (index, 0))
+
+    def _keep_policy_curves(self, index: int, shared: _Shared, budget: int, largest: int) -> None:
+        point = self.job.points[index]
+        budgets = other_budgets(largest, point.size.arrivals)
+        for slot, policy in enumerate(point.policies):
+            played = shared.played.get((point.policy_keys[slot], budget))
+            if played is None or played.events is None:  # its run failed
+                continue
+            engine = play_compiled if self.job.is_compiled(point, policy) else simulate
+            # With another budget, a staircase would have other workers.
+            only_own = point.market.budget_shapes_draw or is_slow_to_play(policy)
+            curve = policy_curve(
+                partial(engine, shared.replication, policy),
+                known={budget: played.outcome},
+                budgets=[] if only_own else budgets,
+                seconds=math.inf if _is_all_built_in(point, policy) else PLUG_IN_SECONDS,
+            )
+            self._keep("policy_curves", curve, (index, 0, slot, policy.label))
 
     def _keep(self, name: str, frame: pl.DataFrame, keys: tuple[Any, ...]) -> None:
         columns = [
@@ -187,6 +207,11 @@ class _Work:
         blanks = [None] * len(MEASURES)
         self.rows.append((index, replication, slot, label, *blanks, reason))
         self.failed = True
+
+
+def _is_all_built_in(point: Point, policy: Policy) -> bool:
+    has_built_in_choice = isinstance(policy.choice, str)
+    return policy.is_builtin() and has_built_in_choice and point.market.strategy.compiles()
 
 
 def _reason(error: BaseException, prefix: str = "") -> str:

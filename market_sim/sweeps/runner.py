@@ -20,7 +20,8 @@ from market_sim.sweeps.job import Job, engine_name, plan
 from market_sim.sweeps.scheduler import Progress, Scheduler
 from market_sim.sweeps.store import Store
 
-TABLES = ("runs", "summary", "comparisons", "failures", "events", "story", "curve")
+SHOWCASE_TABLES = ("story", "curve", "policy_curves")
+TABLES = ("runs", "summary", "comparisons", "failures", "events", *SHOWCASE_TABLES)
 FIRST_LOOK = 30  # replications before an interval's width is trusted
 MOST_JOBS = 1024
 _NOT_RANDOM = ("cheapest", "first", "scarcest", "soonest")
@@ -152,7 +153,7 @@ def _write(job: Job, store: Store, targets: list[int], output: Output) -> Result
     if job.events or store.holds("events"):
         output.write("events", store.blocks("events", targets))
     showcase_only = [1 if index == job.showcase else 0 for index in range(len(targets))]
-    for name in ("story", "curve"):
+    for name in SHOWCASE_TABLES:
         output.write(name, store.blocks(name, showcase_only))
 
     engines = job.engines()

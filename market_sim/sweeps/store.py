@@ -21,7 +21,8 @@ BLOCK_ROWS = 50_000
 BLOCK_REPLICATIONS = 10_000  # fixed, so that sums of floats never depend on anything else
 
 _SUBFOLDER = "batches"
-_TABLES = ("events", "story", "curve", "runs")  # runs are written last, and mark a batch as whole
+# Runs are written last, and mark a batch as whole.
+_TABLES = ("events", "story", "curve", "policy_curves", "runs")
 _REPLICATION = ["point", "replication"]
 
 Kept = Mapping[str, Path | pl.DataFrame]  # a batch's tables, each in a file or in memory

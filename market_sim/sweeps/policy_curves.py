@@ -1,0 +1,57 @@
+"""One replication played again at other budgets.
+
+What a policy spent is not the budget that it needs: given only that much, it prices differently.
+"""
+
+import time
+from collections.abc import Callable
+from decimal import ROUND_DOWN, Context
+
+import polars as pl
+
+from market_sim.engine.ledger import Outcome
+from market_sim.market.money import UNIT
+from market_sim.policies.policy import Policy
+from market_sim.results.columns import AT_A_BUDGET
+
+# Sixteenths of the largest budget, in an order that spreads any first few over the whole range.
+_SIXTEENTHS = (16, 8, 2, 4, 1, 6, 12, 3, 5, 10, 0.5, 1.5, 2.5, 14)
+_ARRIVALS = 30_000  # in all of one policy's plays, which SimPy takes a few tenths of a second over
+_FEWEST = 3
+PLUG_IN_SECONDS = 2.0  # after which one is played no more, since it may be of any speed
+_ROUNDED = Context(prec=3, rounding=ROUND_DOWN)
+
+
+def other_budgets(largest: int, arrivals: float) -> list[int]:
+    """Round amounts up to `largest`, and fewer of them in a larger market."""
+    count = max(int(_ARRIVALS / max(arrivals, 1)), _FEWEST)
+    amounts = (_ROUNDED.create_decimal(largest * part / 16) for part in _SIXTEENTHS[:count])
+    return list(dict.fromkeys(map(int, amounts)))
+
+
+def is_slow_to_play(policy: Policy) -> bool:
+    """OA must try nearly every bid as a price, unless its choice is the cheapest task."""
+    return policy.offline and policy.choice != "cheapest"
+
+
+def policy_curve(
+    play: Callable[[int], Outcome], known: dict[int, Outcome], budgets: list[int], seconds: float
+) -> pl.DataFrame:
+    """A row for each budget. One at which the policy raises has no tasks and no spending."""
+    outcomes: dict[int, Outcome | None] = dict(known)
+    deadline = time.perf_counter() + seconds
+    for budget in budgets:
+        if budget in outcomes or time.perf_counter() > deadline:
+            continue
+        try:
+            outcomes[budget] = play(budget)
+        except (Exception, SystemExit):  # at a budget that nobody asked for, so no run has failed
+            outcomes[budget] = None
+    rows = [_row(budget, outcomes[budget]) for budget in sorted(outcomes)]
+    return pl.DataFrame(rows, AT_A_BUDGET, orient="row")
+
+
+def _row(budget: int, outcome: Outcome | None) -> tuple[float, int | None, float | None]:
+    if outcome is None:
+        return budget / UNIT, None, None
+    return budget / UNIT, outcome.assigned, outcome.spent / UNIT
