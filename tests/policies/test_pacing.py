@@ -3,6 +3,7 @@ import polars as pl
 import pytest
 
 import market_sim as ms
+from market_sim.market.money import UNIT
 from tests.samples import events, figure2, market_of, policy, spec
 
 FLAT = {
@@ -116,3 +117,11 @@ def test_paying_bids_it_still_takes_a_bid_above_the_range():
     market = FLAT | {"tasks": 20, "budget": 2e5, "strategy": {"kind": "markup", "factor": 10}}
     policies = ["pacing", spec("pacing", payment="posted", label="posted")]
     assert ms.run({"market": market, "policies": policies}).runs["assigned"].to_list() == [20, 0]
+
+
+@pytest.mark.parametrize(
+    ("guard", "budget", "bound"), [(0.1, 320, 250.8), (0.1, 16_000, 41.2), (0.5, 320, 13.0)]
+)
+def test_the_guards_bounds_are_those_in_the_docs(guard, budget, bound):
+    proven = policy("pacing", guard=guard).proven_ratio(budget * UNIT, UNIT, 16 * UNIT)
+    assert proven == pytest.approx(bound, abs=0.05)
