@@ -10,11 +10,16 @@ from market_sim.cli.terminal import console, printable
 from market_sim.core.errors import counted
 from market_sim.market.money import UNIT, show
 from market_sim.report import tables
-from market_sim.report.findings import audit_findings, run_findings, stress_findings
+from market_sim.report.findings import audit_findings, stress_findings
+from market_sim.report.run_findings import run_findings
 from market_sim.results.tables import ResultTables
 from market_sim.scenario import bundled, reference
 from market_sim.scenario.keys import Precision
+from market_sim.scenario.plugins import is_stand_in
 from market_sim.scenario.scenario import Scenario
+from market_sim.sources.processes.arrivals import Arrivals
+from market_sim.sources.processes.feasibility import Feasibility
+from market_sim.sources.processes.windows import Windows
 from market_sim.sources.traces import Trace
 from market_sim.sweeps.job import Job, most_replications, total_arrivals
 
@@ -90,17 +95,24 @@ def _facts(scenario: Scenario, job: Job) -> dict[str, str]:
     runs = sum(len(point.policies) for point in points) * most_replications(scenario)
     largest = max((point.size for point in points), key=lambda size: (size.memory, size.arrivals))
     megabytes = max(largest.memory / 1e6, 1)
+    parts = (part for point in points for part in vars(point.market).values())
+    sized_by_plugin = any(
+        isinstance(part, Arrivals | Feasibility | Windows) and is_stand_in(part) for part in parts
+    )
+    unknown = " (not counting what a plug-in decides)" if sized_by_plugin else ""
     plugins = "none"
     if scenario.plugins:
         plugins = ", ".join(scenario.plugins) + " (not imported, so not checked; run executes them)"
+    unread = any(is_stand_in(policy) for point in points for policy in point.policies)
+    if_compiled = " (compiled for a plug-in marked so)" if unread and job.compiled else ""
     return {
         "policies": ", ".join(engines),
         "budget": " to ".join(budget_ends),
         "points": " × ".join(axes) or "1",
         "replications": f"{up_to}{most_replications(scenario):,}",
-        "job": f"{up_to}{counted(runs, 'run')}, {total_arrivals(scenario):,.0f} arrivals",
-        "largest market": f"about {largest.arrivals:,.0f} arrivals, {megabytes:,.0f} MB",
-        "engine": " and ".join(sorted(set(engines.values()))),
+        "job": f"{up_to}{counted(runs, 'run')}, {total_arrivals(scenario):,.0f} arrivals{unknown}",
+        "largest market": f"about {largest.arrivals:,.0f} arrivals, {megabytes:,.0f} MB{unknown}",
+        "engine": " and ".join(sorted(set(engines.values()))) + if_compiled,
         "plug-ins": plugins,
     }
 

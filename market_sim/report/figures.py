@@ -10,7 +10,9 @@ from market_sim.report import point_figures as point
 from market_sim.report import story_figures as story
 from market_sim.report import study_figures as study
 from market_sim.report import sweep_figures as sweep
+from market_sim.report.budget_figure import curve, has_curve
 from market_sim.report.canvas import Looks, Picture, styled
+from market_sim.report.winners_figure import has_winners, winners
 from market_sim.results.tables import ResultTables
 
 
@@ -37,10 +39,10 @@ KINDS = (
     Kind("differences", "run", point.has_differences, point.differences),
     Kind("figure1", "run", sweep.has_paper_figure, sweep.paper_figure),
     Kind("ratios", "run", sweep.has_ratios, sweep.ratios),
-    Kind("winners", "run", sweep.has_winners, sweep.winners),
+    Kind("winners", "run", has_winners, winners),
     Kind("offers", "run", story.has_story, story.offers),
     Kind("budget", "run", story.has_story, story.budget),
-    Kind("curve", "run", story.has_curve, story.curve),
+    Kind("curve", "run", has_curve, curve),
     Kind("gains", "audit", study.has_gains, study.gains),
     Kind("worst", "stress", study.has_worst, study.worst),
 )

@@ -1,6 +1,7 @@
 """Which policy leads at each point, and how sure that is."""
 
-from collections import defaultdict
+import math
+from collections import Counter, defaultdict
 from typing import Any, Literal, NamedTuple
 
 import polars as pl
@@ -20,6 +21,22 @@ class Lead(NamedTuple):
     leader: Row  # its row of the summary
     over: Comparison | None  # with its closest rival, if it has one
     verdict: Verdict
+    tied: list[Row]  # the rows of all that assign as many, its own included
+    within_noise: list[str]  # the other rivals over which its lead may be chance
+
+    @property
+    def thriftiest(self) -> list[str]:
+        """Those that spent the least, of the policies that tie."""
+        least = min(row["spent"] for row in self.tied)
+        return [
+            row["policy"] for row in self.tied if math.isclose(row["spent"], least, rel_tol=1e-12)
+        ]
+
+
+def contenders(results: ResultTables) -> list[str]:
+    """The policies that can lead: the online ones, unless there are none."""
+    labels = results.manifest["policies"]
+    return [label for label in labels if label not in results.manifest["offline"]] or labels
 
 
 def leads(results: ResultTables) -> list[Lead]:
@@ -56,15 +73,23 @@ def _negated(value: float | None) -> float | None:
 
 
 def _lead(cells: Cells, rows: list[Row], compared: list[Comparison], offline: list[str]) -> Lead:
-    online = [row for row in rows if row["policy"] not in offline]
-    leader, *rest = sorted(online or rows, key=lambda row: -row["assigned"])
-    against = {pair.versus: pair for pair in compared if pair.policy == leader["policy"]}
-    rivals = [against[row["policy"]] for row in rest if row["policy"] in against]
+    rows = [row for row in rows if row["policy"] not in offline] or rows
+    labels = {row["policy"] for row in rows}
+    compared = [pair for pair in compared if {pair.policy, pair.versus} <= labels]
+    # Where runs failed, means cover different markets, and only paired differences are fair.
+    defeats = Counter(pair.policy for pair in compared if (pair.difference or 0) < 0)
+    leader = min(rows, key=lambda row: (defeats[row["policy"]], -row["assigned"]))
+    rivals = [pair for pair in compared if pair.policy == leader["policy"]]
     if not rivals:
-        return Lead(cells, leader, None, "alone")
+        return Lead(cells, leader, None, "alone", [leader], [])
+    rivals.sort(key=lambda pair: pair.difference or 0)
+    level = {leader["policy"], *(pair.versus for pair in rivals if pair.difference == 0)}
+    tied = [row for row in rows if row["policy"] in level]
+    unsure = [pair for pair in rivals if _within_noise(pair) and pair.versus not in level]
     # The lead is only as sure as its weakest comparison.
-    closest = next(filter(_within_noise, rivals), rivals[0])
-    return Lead(cells, leader, closest, _verdict(closest))
+    closest = unsure[0] if unsure and len(tied) == 1 else rivals[0]
+    within_noise = [pair.versus for pair in unsure]
+    return Lead(cells, leader, closest, _verdict(closest), tied, within_noise)
 
 
 def _within_noise(pair: Comparison) -> bool:

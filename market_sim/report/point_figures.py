@@ -5,8 +5,9 @@ import seaborn as sns
 from matplotlib.axes import Axes
 
 from market_sim.report.canvas import INK, Looks, Picture, panels, plain_ticks
-from market_sim.report.findings import number
 from market_sim.report.leads import comparisons, leads, turned
+from market_sim.report.run_findings import bids_below_cost
+from market_sim.report.words import number
 from market_sim.results.tables import ResultTables
 
 ALL_PAIRS = 4  # policies up to which every pair is drawn
@@ -57,6 +58,8 @@ def tasks(results: ResultTables, looks: Looks) -> Picture:
     caption = "One replication."
     if has_intervals:
         caption = "Means over the replications, with 95% intervals."
+    if results.manifest["commands"]["run"]["failed"]:
+        caption += " Runs that failed are left out, so the bars may cover different markets."
     return Picture("Tasks assigned, against OPT", caption, figure)
 
 
@@ -88,12 +91,15 @@ def differences(results: ResultTables, looks: Looks) -> Picture:
     caption = "Each pair met the same markets. A 95% interval that crosses 0 is within noise."
     if not results.comparisons["low"].count():
         caption = "One replication, which gives no intervals."
+    if results.summary.height > ALL_PAIRS:
+        caption += " Only the pairs with the leading policy are drawn."
     return Picture("Paired differences", caption, figure)
 
 
 def has_shares(results: ResultTables) -> bool:
     limit = results.manifest["commands"]["run"].get("share_limit")
-    return bool(limit) and results.summary["mean_share"].count() > 0
+    has_means = results.summary["mean_share"].count() > 0
+    return bool(limit) and has_means and not bids_below_cost(results)
 
 
 def shares(results: ResultTables, looks: Looks) -> Picture:
@@ -103,5 +109,8 @@ def shares(results: ResultTables, looks: Looks) -> Picture:
     bars(ax, table["policy"].to_list(), table["mean_share"].to_list(), looks)
     mark(ax, limit, f"limit {limit:.3f}")
     ax.set(xlabel="mean of assigned / OPT", xlim=(0, 1.1 * max(limit, *table["mean_share"])))
-    caption = "No online policy can expect to pass the dashed line on this staircase."
-    return Picture("Share of OPT, against the lower bound", caption, figure)
+    caption = (
+        "No online policy can expect much more than the dashed line on this staircase. The line "
+        "is a bound, which none need reach, and a mean of few replications can pass it by chance."
+    )
+    return Picture("Share of OPT, against the limit for online policies", caption, figure)

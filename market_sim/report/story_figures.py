@@ -1,45 +1,43 @@
 """Figures of one replication."""
 
+from typing import Any
+
 import numpy as np
 import polars as pl
-import seaborn as sns
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
 
 from market_sim.report.canvas import FAINT, INK, Looks, Picture, legend, panels, plain_ticks
-from market_sim.report.point_figures import mark
 from market_sim.report.tables import where
 from market_sim.results.tables import ResultTables
 
 
-def _which(results: ResultTables, table: pl.DataFrame) -> str:
+def which_replication(results: ResultTables, table: pl.DataFrame) -> str:
     at = where(results, table.row(0, named=True))
-    return f"The first replication at {at}." if at else "The first replication."
+    text = f"The first replication at {at}, alone." if at else "The first replication alone."
+    if results.manifest["commands"]["run"]["failed"]:
+        text += " A policy whose run failed there is left out."
+    return text
 
 
-def _arrivals(results: ResultTables) -> list[pl.DataFrame]:
+def arrivals(results: ResultTables) -> list[pl.DataFrame]:
     """Each policy's arrivals."""
-    story = results.story
-    return story.filter(pl.col("event") == "arrival").partition_by("policy") if story.height else []
+    return results.story.filter(event="arrival").partition_by("policy")
 
 
 def has_story(results: ResultTables) -> bool:
-    return bool(_arrivals(results))
+    return bool(arrivals(results))
 
 
 def offers(results: ResultTables, looks: Looks) -> Picture:
-    runs = _arrivals(results)
+    runs = arrivals(results)
     figure, axes = panels(len(runs), 3 if len(runs) == 1 else 2.1, sharex=True, sharey=True)
     amounts = pl.concat([results.story["bid"], results.story["payment"]]).drop_nulls().to_numpy()
     least, most = amounts.min(initial=np.inf), amounts.max(initial=0)
     size = float(np.clip(3000 / runs[0].height, 2, 14))
     for ax, run in zip(axes, runs, strict=True):
         label = run["policy"][0]
-        data = {name: run[name].to_numpy() for name in ("time", "bid", "payment")}
-        for column, colour, scale in (("bid", FAINT, 0.5), ("payment", looks.colour[label], 1.2)):
-            dots = {"color": colour, "s": scale * size, "linewidth": 0, "rasterized": True}
-            sns.scatterplot(data, x="time", y=column, ax=ax, **dots)
-        ax.plot(
-            data["time"], run["offer"].to_numpy(), drawstyle="steps-post", color=INK, linewidth=0.8
-        )
+        _draw_arrivals(ax, run, looks.colour[label], size)
         ax.set(xlabel="", ylabel="")
         ax.set_title(f"{looks.name(label, 18)}\n{run['payment'].count():,} hired", size="small")
     if least > 0 and most > 15 * least:
@@ -49,17 +47,47 @@ def offers(results: ResultTables, looks: Looks) -> Picture:
     for ax in axes:
         plain_ticks(ax.xaxis)
         plain_ticks(ax.yaxis)
+    dot: dict[str, Any] = {"linestyle": "", "marker": "o"}
+    legend(
+        figure,
+        [
+            Line2D([], [], color=FAINT, markersize=3, label="bid, not hired", **dot),
+            Line2D(
+                [],
+                [],
+                color=looks.colour[runs[0]["policy"][0]],
+                markersize=5,
+                label="bid, hired (in colour)",
+                **dot,
+            ),
+            Line2D([], [], color=INK, linewidth=0.8, label="offer"),
+        ],
+    )
     figure.supxlabel("time", size="medium")
     figure.supylabel("amount", size="medium")
     caption = (
-        f"{_which(results, runs[0])} Grey dots are each worker's cheapest open bid, the line is "
-        "the offer, and coloured dots are payments. An offer far above every bid is off the scale."
+        f"{which_replication(results, runs[0])} Grey dots are the cheapest open bids of workers "
+        "who were not hired, and coloured dots are the bids that won. A stem leads up to the "
+        "payment, where that was more than the bid. The line is the offer, on that worker's task "
+        "if offers differ by task; one far above every bid is off the scale."
     )
     return Picture("Bids, offers and hires over time", caption, figure)
 
 
+def _draw_arrivals(ax: Axes, run: pl.DataFrame, colour: str, size: float) -> None:
+    refused = run.filter(pl.col("payment").is_null())
+    hired = run.filter(pl.col("payment").is_not_null())
+    for rows, ink, scale in ((refused, FAINT, 0.5), (hired, colour, 1.2)):
+        times, bids = rows.select("time", "bid").to_numpy().T
+        ax.scatter(times, bids, color=ink, s=scale * size, linewidth=0, rasterized=True)
+    times, bids, payments = hired.select("time", "bid", "payment").to_numpy().T
+    ax.vlines(times, bids, payments, color=colour, linewidth=0.6, alpha=0.6, rasterized=True)
+    times, amounts = run.select("time", "offer").to_numpy().T
+    ax.plot(times, amounts, drawstyle="steps-post", color=INK, linewidth=0.8)
+
+
 def budget(results: ResultTables, looks: Looks) -> Picture:
-    runs = _arrivals(results)
+    runs = arrivals(results)
     figure, axes = panels(2, 2.6, sharex=True)
     for run in runs:
         hired = run["payment"].is_not_null().cum_sum()
@@ -74,43 +102,4 @@ def budget(results: ResultTables, looks: Looks) -> Picture:
     for handle in handles:
         handle.set_marker("")
     legend(figure, handles)
-    return Picture("Budget left and tasks assigned", _which(results, runs[0]), figure)
-
-
-def has_curve(results: ResultTables) -> bool:
-    return results.curve.height > 1
-
-
-def curve(results: ResultTables, looks: Looks) -> Picture:
-    table = results.curve
-    figure, (ax,) = panels(1, 3)
-    data = {name: table[name].to_numpy() for name in ("budget", "opt")}
-    sns.lineplot(
-        data, x="budget", y="opt", estimator=None, drawstyle="steps-post", color=INK, ax=ax
-    )
-    runs = _arrivals(results)
-    for run in runs:
-        label, paid = run["policy"][0], run["payment"]
-        ax.plot(
-            float(paid.sum()),
-            paid.count(),
-            looks.marker[label],
-            color=looks.colour[label],
-            clip_on=False,
-        )
-    if runs:
-        first = runs[0].row(0, named=True)
-        given = first["budget_left"] + (first["payment"] or 0)
-        if given <= 4 * data["budget"][-1]:
-            mark(ax, given, "budget")
-        handles = looks.handles(run["policy"][0] for run in runs)
-        for handle in handles:
-            handle.set_linestyle("")
-        legend(figure, handles)
-    ax.set(xlabel="budget", ylabel="tasks", xlim=(0, None), ylim=(0, None))
-    plain_ticks(ax.xaxis)
-    plain_ticks(ax.yaxis)
-    caption = f"{_which(results, table)} The line is OPT: no policy can do more with that budget."
-    if runs:
-        caption += " Markers are what each policy spent and assigned."
-    return Picture("What budget do I need?", caption, figure)
+    return Picture("Budget left and tasks assigned", which_replication(results, runs[0]), figure)

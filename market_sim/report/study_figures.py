@@ -19,9 +19,9 @@ from market_sim.report.canvas import (
     plain_ticks,
     tick,
 )
-from market_sim.report.findings import number
 from market_sim.report.point_figures import bars
 from market_sim.report.tables import where
+from market_sim.report.words import number
 from market_sim.results.tables import ResultTables
 
 _PAYS = {"bids": "false bids pay", "hide": "hiding tasks pays", "delay": "coming later pays"}
@@ -152,7 +152,12 @@ def worst(results: ResultTables, looks: Looks) -> Picture:
             ax.plot(bound, place, "|", color=INK, markersize=18, markeredgewidth=2)
     ax.set(xlabel="OPT / tasks in the worst market found", xlim=(0, edge))
     caption = (
-        "The true worst case lies between a bar and its proven bound, the black mark. "
-        "An arrow is an infinite ratio: a market in which the policy hires nobody."
+        "A bar is what a search found: the true worst case is at least that, so the bars rank "
+        "nothing. A black mark is a proven bound, which the worst case cannot pass and need not "
+        "reach."
     )
+    if results.manifest["swept"]:
+        caption += " Each bar is of the policy's worst point, and its bound holds only there."
+    if table["ratio"].is_infinite().any():
+        caption += " An arrow is an infinite ratio: a market in which the policy hires nobody."
     return Picture("Worst ratios found", caption, figure)

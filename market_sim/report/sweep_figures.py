@@ -7,9 +7,7 @@ import numpy as np
 import polars as pl
 import seaborn as sns
 from matplotlib.axes import Axes
-from matplotlib.colors import ListedColormap
 from matplotlib.lines import Line2D
-from matplotlib.patches import Patch
 from matplotlib.textpath import TextPath
 
 from market_sim.report.canvas import (
@@ -25,8 +23,8 @@ from market_sim.report.canvas import (
     tick,
     wrapped,
 )
-from market_sim.report.leads import leads
-from market_sim.report.tables import cell, short_names, spread
+from market_sim.report.tables import short_names, spread
+from market_sim.report.words import cell
 from market_sim.results.tables import ResultTables
 
 MOST_FACETS = 12
@@ -44,7 +42,10 @@ class Grid:
         self.names = short_names(results.manifest["swept"])
 
         def is_scale(keys: list[str]) -> bool:
-            return table[keys[0]].dtype.is_numeric() and length(keys) > 1
+            """A seed is only a name, and a line between two would suggest a trend."""
+            column = table[keys[0]]
+            is_amount = keys[0] != "seed" and column.dtype.is_numeric()
+            return is_amount and length(keys) > 1 and bool((column.abs() <= 2**53).all())
 
         def length(keys: list[str]) -> int:
             return table.select(keys).n_unique()
@@ -109,7 +110,9 @@ def _geometric(values: list[float]) -> bool:
 def _line(ax: Axes, grid: Grid, rows: pl.DataFrame, looks: Looks, dashes: str = "-") -> None:
     """One policy's ratios with their band. Infinite ones are marked at the top."""
     label = rows["policy"][0]
-    rows = rows.filter(pl.col("opt") > 0)
+    # A point without a ratio leaves a gap in the line.
+    figures = pl.col("ratio_of_means", "ratio_low", "ratio_high")
+    rows = rows.with_columns(pl.when(pl.col("opt") > 0).then(figures))
     x = np.array([grid.place[step] for step in rows.select(grid.along).rows()], float)
     y, low, high = (
         rows.select("ratio_of_means", "ratio_low", "ratio_high").to_numpy()[x.argsort()].T
@@ -154,6 +157,7 @@ def _finish(axes: list[Axes], grid: Grid, table: pl.DataFrame, handles: list[Lin
     """Scale and label the panels, and say how they are to be read."""
     ratios = table["ratio_of_means"].drop_nulls()
     largest = max(ratios.filter(ratios.is_finite()), default=1)
+    least = min(table.filter(pl.col("opt") > 0)["ratio_of_means"].drop_nulls(), default=1)
     logarithmic = largest > (20 if grid.is_spread else 8)  # ln R is best seen as a straight line
     figure = axes[0].get_figure(root=True)
     assert figure is not None
@@ -164,20 +168,31 @@ def _finish(axes: list[Axes], grid: Grid, table: pl.DataFrame, handles: list[Lin
     # A band at a point with few hires can be vast, and must not flatten the rest.
     ceiling = 3 * largest + 20 if references else 3 * largest
     _, top = axes[0].get_ylim()
-    bottom = 0.9 if logarithmic else 1 - 0.03 * max(largest - 1, 1)
+    floor = min(least, 1)  # bids below cost can take a ratio under 1
+    bottom = 0.9 * floor if logarithmic else floor - 0.03 * max(largest - 1, 1)
     axes[0].set_ylim(bottom, min(max(top, 1.05), ceiling))
     for ax in axes:
         plain_ticks(ax.yaxis)
     figure.supxlabel(grid.title, size="medium")
     figure.supylabel("OPT / tasks (ratio of means)", size="medium")
     legend(figure, [*handles, *references])
-    caption = "Lower is better, and 1 is the optimum."
+    return _caption(grid, table, has_reference=bool(references))
+
+
+def _caption(grid: Grid, table: pl.DataFrame, has_reference: bool) -> str:
+    caption = "Lower is better, and 1 equals OPT."
     if table["ratio_low"].count():
         caption += f" {'Bands' if grid.numeric else 'Bars'} are 95% intervals."
-    if ratios.is_infinite().any():
+    elif table["replications"].max() == 1:
+        caption += " One replication gives no intervals."
+    if has_reference:
+        caption += " The dotted line is for scale, and is no bound."
+    if table["ratio_of_means"].is_infinite().any():
         caption += " ∞ at the top means that nobody was hired."
     if (table["opt"] == 0).any():
         caption += " Points at which OPT is 0 are left out."
+    if any(key.startswith("policies.") for key in [*grid.along, *grid.across]):
+        caption += " A value picked from this figure is tuned to these markets."
     return caption
 
 
@@ -197,6 +212,8 @@ def ratios(results: ResultTables, looks: Looks) -> Picture:
         )
     shown = pl.concat(table for _, table in facets)
     caption = _finish(axes, grid, shown, looks.handles(shown["policy"].unique(maintain_order=True)))
+    if results.manifest["commands"]["run"]["failed"]:
+        caption += " Runs that failed are left out, so the policies may have met different markets."
     if len(facets) < len(grid.facets):
         caption += f" Shown are {len(facets)} of {len(grid.facets):,} panels."
     return Picture(f"Ratio against {grid.title}", caption, figure)
@@ -230,44 +247,3 @@ def paper_figure(results: ResultTables, looks: Looks) -> Picture:
         handles[-1].set(linestyle=dashes, label=f"{looks.name(label)}, {order}")
     caption = _finish([ax], grid, table, handles) + " As in the paper, RPA is drawn only shuffled."
     return Picture("The halving market, as in the paper's Figure 1", caption, figure)
-
-
-def has_winners(results: ResultTables) -> bool:
-    return len(results.manifest["axes"]) > 1 and len(results.manifest["policies"]) > 1
-
-
-def winners(results: ResultTables, looks: Looks) -> Picture:
-    grid = Grid(results)
-    labels = list(looks.colour)
-    tie = len(labels)  # its colour and its name come after the policies'
-    colours = [*looks.colour.values(), "#d0d0d0"]
-    row_of = {values: row for row, values in enumerate(grid.facets)}
-    column_of = {step: column for column, step in enumerate(grid.steps)}
-    leader, unsure = np.full((2, len(row_of), len(column_of)), np.nan)
-    for lead in leads(results):
-        at = dict(zip(results.manifest["swept"], lead.cells, strict=True))
-        row = row_of[tuple(at[key] for key in grid.across)]
-        column = column_of[tuple(at[key] for key in grid.along)]
-        leader[row, column] = tie if lead.verdict == "tie" else labels.index(lead.leader["policy"])
-        unsure[row, column] = lead.verdict == "noise"
-    figure, (ax,) = panels(1, min(0.8 + 0.4 * len(row_of), 5))
-    sns.heatmap(
-        leader, cmap=ListedColormap(colours), vmin=-0.5, vmax=len(labels) + 0.5,
-        cbar=False, linewidths=1 if max(leader.shape) < 60 else 0, rasterized=True,
-        xticklabels=False, yticklabels=False, ax=ax,
-    )  # fmt: skip
-    rows, columns = np.nonzero(unsure == 1)
-    size = min(9, 150 / max(leader.shape))
-    ax.plot(columns + 0.5, rows + 0.5, "x", color="white", markersize=size, rasterized=True)
-    for axis, places in ((ax.xaxis, column_of), (ax.yaxis, row_of)):
-        shown = list(places)[:: math.ceil(len(places) / MOST_TICKS)]
-        names = [wrapped(", ".join(map(cell, step)), 22) for step in shown]
-        upright = axis is ax.xaxis and sum(map(len, names)) > 45
-        ticks = [places[step] + 0.5 for step in shown]
-        axis.set_ticks(ticks, names, rotation=90 if upright else 0, size="small")
-    ax.set(xlabel=grid.title, ylabel=wrapped(", ".join(grid.names[key] for key in grid.across), 24))
-    won = np.unique(leader[~np.isnan(leader)]).astype(int)
-    names = [*map(looks.name, labels), "a tie"]
-    legend(figure, [Patch(color=colours[index], label=names[index]) for index in won])
-    caption = "The online policy with the most tasks. A cross marks a lead within noise."
-    return Picture("Which policy leads", caption, figure)

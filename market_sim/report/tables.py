@@ -8,8 +8,8 @@ import polars as pl
 
 from market_sim.core.errors import counted
 from market_sim.market.money import show
-from market_sim.report.findings import number
 from market_sim.report.leads import Lead, leads
+from market_sim.report.words import cell, money, number
 from market_sim.results.tables import ResultTables
 
 T = TypeVar("T")
@@ -56,12 +56,6 @@ def short_names(swept: Sequence[str]) -> dict[str, str]:
     }
 
 
-def cell(value: Any) -> str:
-    if isinstance(value, bool):
-        return str(value).lower()
-    return f"{value:,.12g}" if isinstance(value, int | float) else str(value)
-
-
 def where(results: ResultTables, row: dict[str, Any]) -> str:
     names = short_names(results.manifest["swept"])
     return ", ".join(f"{name} = {cell(row[key])}" for key, name in names.items())
@@ -89,7 +83,7 @@ def summary(results: ResultTables, most: int | None = None) -> Table:
     if not swept and fullest["replications"]:
         rows.append(["OPT", number(fullest["opt"], digits), "", "1.000", ""])
     for row in table.head(most or table.height).iter_rows(named=True):
-        label = _label(results, row["policy"])
+        label = marked(results, row["policy"])
         if results.manifest["commands"]["run"]["failed"]:
             label += f" ({row['replications']:,} runs)"
         rows.append(
@@ -97,7 +91,7 @@ def summary(results: ResultTables, most: int | None = None) -> Table:
                 *_swept_cells(results, row),
                 label,
                 *(number(row[column], digits) for column in counts.values()),
-                _money(row["spent"]),
+                money(row["spent"]),
                 number(row["ratio_of_means"], 3),
                 _interval(row["ratio_low"], row["ratio_high"], 3),
             ]
@@ -129,14 +123,16 @@ def sweep(results: ResultTables, most: int, width: int) -> Table:
     note = "Ratios of means, OPT / tasks."
     if any(lead.verdict == "noise" for lead in shown_leads):
         note += " A ~ marks a lead within noise."
+    if any(value is None for value in ratios.values()):
+        note += " A – means that every run failed."
     if len(shown_leads) < len(every_lead) or len(shown_labels) < len(labels):
         note += (
             f"\nShown: {len(rows)} of {len(every_lead):,} points and {len(shown_labels)} of "
             f"{len(labels)} policies. The rest, with intervals, are in summary.csv."
         )
-    policies = [_label(results, label) for label in shown_labels]
+    policies = [marked(results, label) for label in shown_labels]
     table = _table([], [*_swept_headings(results), "OPT", *policies], rows, note)
-    if len(labels) == 1:
+    if all(lead.verdict == "alone" for lead in every_lead):
         return table
     return _with_text(table, "leader", map(_leader, shown_leads))
 
@@ -150,7 +146,7 @@ def _fitting(results: ResultTables, labels: list[str], found: list[Lead], width:
     room = width - opt_and_leader - swept
     fitting: set[str] = set()
     for label in sorted(labels, key=lambda label: (-wins[label], -tasks[label])):
-        room -= max(len(_label(results, label)), 6) + 2
+        room -= max(len(marked(results, label)), 6) + 2
         if room >= 0 or len(fitting) < 2:
             fitting.add(label)
     return [label for label in labels if label in fitting]
@@ -158,7 +154,9 @@ def _fitting(results: ResultTables, labels: list[str], found: list[Lead], width:
 
 def _leader(lead: Lead) -> str:
     if lead.verdict == "tie":
-        return "(tie)" if lead.leader["opt"] else "(no hire)"
+        return f"({len(lead.tied)} tie)" if lead.leader["assigned"] else "(no hire)"
+    if lead.verdict == "alone":
+        return "(no rival)"
     return f"{lead.leader['policy']} ~" if lead.verdict == "noise" else str(lead.leader["policy"])
 
 
@@ -166,8 +164,8 @@ def comparisons(results: ResultTables, most: int) -> Table:
     rows = [
         [
             *_swept_cells(results, row),
-            row["policy"],
-            row["versus"],
+            marked(results, row["policy"]),
+            marked(results, row["versus"]),
             number(row["difference"], 2),
             _interval(row["low"], row["high"], 2),
         ]
@@ -238,9 +236,9 @@ def stress(results: ResultTables, most: int) -> Table:
     rows = [
         [
             *_swept_cells(results, row),
-            row["policy"],
+            marked(results, row["policy"]),
             number(row["ratio"], 3),
-            "none" if row["bound"] is None else number(row["bound"], 3),
+            "none known" if row["bound"] is None else number(row["bound"], 3),
             *(f"{row[key]:,}" for key in ("opt", "assigned", "workers")),
         ]
         for row in shown.iter_rows(named=True)
@@ -249,19 +247,16 @@ def stress(results: ResultTables, most: int) -> Table:
     if results.stress.select("low", "high").n_unique() == 1:
         low, high = map(show, results.stress.select("low", "high").row(0))
         note = f"The search and the bounds are for bids from {low} to {high}. {note}".strip()
+    else:
+        note = f"Each row holds only for its own range of bids; see stress.csv. {note}".strip()
     numbers = ["ratio found", "proven bound", "OPT", "tasks", "workers"]
     table = _table([*_swept_headings(results), "policy"], numbers, rows, note)
     return _with_text(table, "replay with", shown["scenario"])
 
 
-def _label(results: ResultTables, label: str) -> str:
+def marked(results: ResultTables, label: str) -> str:
+    """The label, with a mark if the policy is offline."""
     return f"{label} (offline)" if label in results.manifest["offline"] else label
-
-
-def _money(amount: float | None) -> str:
-    if amount is not None and 0 < amount < 10:
-        return f"{amount:.3g}"
-    return number(amount, 1 if amount is None or amount < 1e5 else 0)
 
 
 def _interval(low: float | None, high: float | None, digits: int) -> str:

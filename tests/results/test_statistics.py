@@ -128,7 +128,7 @@ def test_the_findings_say_who_leads_and_when_it_is_noise():
         "At 1 point OPT is 0"
     )
     prices = {"policies.fixed_threshold.price": [0.5, 2, 6]}
-    assert "did best at price = 2.0" in findings("fixed_threshold", sweep=prices)
+    assert "did best at price = 2 (" in findings("fixed_threshold", sweep=prices)
 
 
 def test_runs_that_all_agree_are_not_taken_as_precise_at_once():

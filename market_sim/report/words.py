@@ -1,0 +1,37 @@
+"""Numbers and lists as they stand in sentences and tables."""
+
+import math
+from typing import Any
+
+
+def number(value: float | None, digits: int = 1) -> str:
+    """With more digits where it would otherwise pass for 0."""
+    if value is None:
+        return "–"
+    if math.isinf(value):
+        return "∞"
+    if value and not round(value, digits):
+        return f"{value:.1g}"
+    return f"{value or 0:,.{digits}f}"
+
+
+def money(amount: float | None) -> str:
+    if amount is not None and 0 < amount < 10:
+        return f"{amount:.3g}"
+    return number(amount, 1 if amount is None or amount < 1e5 else 0)
+
+
+def cell(value: Any) -> str:
+    """A swept value."""
+    if isinstance(value, bool):
+        return str(value).lower()
+    if isinstance(value, float) and value.is_integer() and abs(value) <= 2**53:
+        value = int(value)
+    if isinstance(value, int):
+        return f"{value:,}"
+    return f"{value:,.15g}" if isinstance(value, float) else str(value)
+
+
+def listed(parts: list[str]) -> str:
+    *others, last = parts
+    return f"{', '.join(others)} and {last}" if others else last
