@@ -25,7 +25,7 @@ from market_sim.core.version import build
 from market_sim.results.folder import Folder
 from market_sim.results.manifest import new_manifest, read_manifest, versions
 from market_sim.results.table_files import file_names, write_table
-from market_sim.results.tables import ResultTables
+from market_sim.results.tables import Deferred, ResultTables
 from market_sim.scenario import yaml_text
 from market_sim.scenario.scenario import Scenario
 
@@ -39,6 +39,7 @@ class Output:
         self.folder = folder
         self.files = files  # of all the tables that the command may write
         self.tables: dict[str, pl.DataFrame] = {}  # used only without a folder
+        self.deferred: dict[str, Deferred] = {}  # likewise
 
     @classmethod
     @contextlib.contextmanager
@@ -72,7 +73,7 @@ class Output:
 
     def write(self, name: str, blocks: Iterable[pl.DataFrame]) -> None:
         """Keep a table, holding only a block of it at a time if there is a folder."""
-        blocks = map(self._with_cells, blocks)
+        blocks = map(self.with_cells, blocks)
         if self.folder is not None:
             write_table(self.folder, name, blocks)
         elif parts := list(blocks):
@@ -84,7 +85,9 @@ class Output:
         done = {self.command: details | {"build": build()}}
         if folder is None:
             manifest = new_manifest(scenario) | entries | {"versions": versions(), "commands": done}
-            return ResultTables(manifest, scenario.resolved(Path()), self.tables)
+            return ResultTables(
+                manifest, scenario.resolved(Path()), self.tables, deferred=self.deferred
+            )
         resolved = scenario.resolved(folder.path)
         commands = folder.manifest.get("commands", {}) | done
         # A study must not replace the record of how the folder's runs were made.
@@ -94,7 +97,7 @@ class Output:
         folder.note(**entries, commands=commands)
         return ResultTables(dict(folder.manifest), resolved, {}, folder.path.absolute())
 
-    def _with_cells(self, table: pl.DataFrame) -> pl.DataFrame:
+    def with_cells(self, table: pl.DataFrame) -> pl.DataFrame:
         """The table with the swept columns in place of `point`."""
         cells = [column.gather(table["point"]) for column in self.scenario.cells]
         return pl.DataFrame([*cells, *table.drop("point", "slot", strict=False)])

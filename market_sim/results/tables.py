@@ -1,6 +1,7 @@
 """The tables and the manifest of a scenario's results, in memory or in a folder."""
 
 import contextlib
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
@@ -12,6 +13,8 @@ from market_sim.results.manifest import finished_manifest
 from market_sim.scenario import yaml_text
 
 HELD_BYTES = 8_000_000
+
+Deferred = Callable[[], pl.DataFrame | None]  # computes a table, if it has rows, on first use
 
 
 class _Stamp(NamedTuple):
@@ -57,11 +60,13 @@ class ResultTables:
         scenario: dict[str, Any],
         tables: dict[str, pl.DataFrame],
         folder: Path | None = None,
+        deferred: dict[str, Deferred] | None = None,
     ) -> None:
         self.manifest = manifest
         self.scenario = scenario
         self.folder = folder
         self._tables = tables
+        self._deferred = deferred or {}
         self._files: dict[str, _TableFile] = {}
         if folder is not None:
             for name in manifest["files"]:
@@ -69,7 +74,17 @@ class ResultTables:
                 if path.suffix == ".parquet" and path.parent == folder:
                     self._files[path.stem] = _TableFile(path)
 
+    def __getstate__(self) -> dict[str, Any]:
+        """Deferred work holds plug-ins, which may not survive pickling, so it is done first."""
+        for name in list(self._deferred):
+            self._table(name)
+        return vars(self)
+
     def _table(self, name: str) -> pl.DataFrame:
+        if name in self._deferred:
+            if (table := self._deferred[name]()) is not None:
+                self._tables[name] = table
+            del self._deferred[name]
         if name in self._files and name not in self._tables:
             self._tables[name] = self._files[name].read()
         if name in self._tables:

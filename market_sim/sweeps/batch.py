@@ -167,9 +167,10 @@ class _Work:
         if has_story(self.job.points[index]):  # so the market is small
             reach = min(CURVE_BUDGETS * budget, MOST)
             best = frontier(shared.replication.market, reach)
-            # Past a few times what OPT can spend at all, nothing more happens.
-            _, cost_of_all = best.at(reach)
-            self._keep_policy_curves(index, shared, budget, min(reach, CURVE_BUDGETS * cost_of_all))
+            _, most_spent = best.at(reach)  # far past which a larger budget shows little
+            if self.job.replays:
+                largest = min(reach, CURVE_BUDGETS * most_spent)
+                self._keep_policy_curves(index, shared, budget, largest)
         opts = np.linspace(0, best.at(reach)[0], CURVE_POINTS + 1).round().astype(np.int64)
         self._keep("curve", best.curve(np.unique(opts)), (index, 0))
 

@@ -35,6 +35,7 @@ class Job:
     events: bool
     fail_fast: bool
     showcase: int  # the point whose first replication is kept in detail
+    replays: bool = False  # whether that replication is played at other budgets too
 
     def is_compiled(self, point: Point, policy: Policy) -> bool:
         return self.compiled and _compiles(point, policy)

@@ -2,6 +2,8 @@
 
 import math
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -15,8 +17,8 @@ from market_sim.scenario.keys import Engine, Precision
 from market_sim.scenario.scenario import Point, Scenario
 from market_sim.sources.hard import Staircase
 from market_sim.sources.traces import Trace
-from market_sim.sweeps.batch import FAILED, Batch
-from market_sim.sweeps.job import Job, engine_name, plan
+from market_sim.sweeps.batch import FAILED, Batch, compute
+from market_sim.sweeps.job import Job, Span, engine_name, has_story, plan
 from market_sim.sweeps.scheduler import Progress, Scheduler
 from market_sim.sweeps.store import Store
 
@@ -42,7 +44,7 @@ def run_scenario(
     usable_jobs = isinstance(jobs, int) and 1 <= jobs <= MOST_JOBS and not dask
     if jobs is not None and not usable_jobs:
         raise InputError(f"jobs must be from 1 to {MOST_JOBS}, and not given with a Dask address")
-    job = plan(scenario, engine, events, fail_fast)
+    job = replace(plan(scenario, engine, events, fail_fast), replays=out is not None)
     _warn_of_sameness(scenario)
     scheduler = Scheduler(job, jobs, dask, progress)
     try:
@@ -161,7 +163,18 @@ def _write(job: Job, store: Store, targets: list[int], output: Output) -> Result
     market = job.points[0].market
     if len(job.points) == 1 and isinstance(market, Staircase):
         details["share_limit"] = market.share_limit()
+    if not job.replays:
+        # A caller who watches its plug-in should see only the runs that it asked for.
+        output.deferred["policy_curves"] = partial(_policy_curves, job, output)
     return output.finish(details, engine=engine_name(set(engines.values())))
+
+
+def _policy_curves(job: Job, output: Output) -> pl.DataFrame | None:
+    if not has_story(job.points[job.showcase]):
+        return None
+    batch = compute(replace(job, replays=True), [Span((job.showcase,), 0, 1)])
+    table = batch.tables.get("policy_curves")
+    return None if table is None else output.with_cells(table)
 
 
 def _statistics(

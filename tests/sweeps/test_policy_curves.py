@@ -1,3 +1,5 @@
+import pickle
+
 import polars as pl
 import pytest
 
@@ -52,5 +54,19 @@ def test_a_larger_market_is_played_at_fewer_budgets():
 def test_resuming_keeps_the_table(tmp_path):
     first = ms.run(SCENARIO, out=tmp_path, report=False).policy_curves
     again = ms.run(SCENARIO | {"replications": 3}, out=tmp_path, report=False).policy_curves
-    assert first.height and again.equals(first)
+    assert first.height and again.equals(first) and first.equals(ms.run(SCENARIO).policy_curves)
     assert again.equals(pl.read_csv(tmp_path / "policy_curves.csv"))
+
+
+def test_without_a_folder_other_budgets_are_played_only_when_needed():
+    budgets = set()
+
+    class Watched(ms.PricePolicy):
+        def price(self, state):
+            budgets.add(state.budget)
+            return 3
+
+    results = ms.run({"market": SMALL, "policies": [Watched]})
+    assert budgets == {25}
+    copy = pickle.loads(pickle.dumps(results))
+    assert len(budgets) > 10 and set(copy.policy_curves["budget"]) == budgets
