@@ -67,8 +67,8 @@ def gains(results: ResultTables, looks: Looks) -> Picture:
 
 
 def _panels(results: ResultTables, label: str) -> list[_Panel]:
-    curve = results.gains.filter(policy=label) if results.gains.height else results.gains
-    paying = results.earnings.filter(policy=label) if results.earnings.height else results.earnings
+    curve = results.gains.filter(policy=label)
+    paying = results.earnings.filter(policy=label)
     if not paying.height:
         return [_Panel(label, "bids", curve)] if curve.height else []
     found = []

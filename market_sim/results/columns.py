@@ -48,6 +48,11 @@ COLUMNS: dict[str, Columns] = {
         **_texts("verdict", "scenario"),
     },
     "gains": _texts("policy", "worker") | _floats("cost", "offer", "report", "gain"),
+    "earnings": {
+        **_texts("policy", "deviation", "worker"),
+        **_counts("delay"),
+        **_floats("truthful", "without", "earned"),
+    },
     "stress": {
         **_texts("policy"),
         **_floats("ratio", "bound"),
@@ -56,3 +61,8 @@ COLUMNS: dict[str, Columns] = {
         **_floats("low", "high"),
     },
 }
+
+
+def with_point(table: str) -> Columns:
+    """A table's columns while it is computed, with a point's number for the swept ones."""
+    return _counts("point") | COLUMNS[table]

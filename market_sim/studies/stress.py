@@ -13,16 +13,13 @@ from market_sim.core.streams import Streams
 from market_sim.engine.play import can_compile
 from market_sim.market.money import UNIT
 from market_sim.policies.choices import Choice
+from market_sim.results.columns import with_point
 from market_sim.results.output import Output
 from market_sim.results.tables import ResultTables
 from market_sim.scenario.scenario import Scenario
 from market_sim.studies.adversary import Adversary, Find
 from market_sim.studies.study import Failures, each_policy, save_scenario, stem
 from market_sim.sweeps.scheduler import Progress
-
-STRESS = {"point": pl.Int64, "policy": pl.String, "ratio": pl.Float64, "bound": pl.Float64}
-STRESS |= {"scenario": pl.String, "opt": pl.Int64, "assigned": pl.Int64, "workers": pl.Int64}
-STRESS |= {"low": pl.Float64, "high": pl.Float64}
 
 TABLES = ("stress",)
 SUBFOLDER = "worst"
@@ -52,7 +49,7 @@ def stress_scenario(
         for case in cases:
             file = _save(output, case) if output.folder else None
             rows.append(_row(case, file))
-        output.write("stress", [pl.DataFrame(rows, STRESS, orient="row")])
+        output.write("stress", [pl.DataFrame(rows, with_point("stress"), orient="row")])
         return output.finish({"effort": effort, "failures": failures.found})
 
 

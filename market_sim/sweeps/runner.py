@@ -10,8 +10,9 @@ from typing import Any
 import polars as pl
 
 from market_sim.core.errors import InputError, RunError, notices
+from market_sim.results.columns import with_point
 from market_sim.results.output import Output
-from market_sim.results.statistics import COMPARISONS, SUMMARY, tallies
+from market_sim.results.statistics import tallies
 from market_sim.results.tables import ResultTables
 from market_sim.scenario.keys import Engine, Precision
 from market_sim.scenario.scenario import Point, Scenario
@@ -185,10 +186,9 @@ def _statistics(
     for index, tally in tallies(runs, points):
         summary += [(index, *row) for row in tally.summary()]
         comparisons += [(index, *row) for row in tally.comparisons()]
-    point = {"point": pl.Int64}
     return (
-        pl.DataFrame(summary, point | SUMMARY, orient="row"),
-        pl.DataFrame(comparisons, point | COMPARISONS, orient="row"),
+        pl.DataFrame(summary, with_point("summary"), orient="row"),
+        pl.DataFrame(comparisons, with_point("comparisons"), orient="row"),
     )
 
 

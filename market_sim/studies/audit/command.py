@@ -10,6 +10,7 @@ from market_sim.core.errors import InputError
 from market_sim.core.limits import check_memory
 from market_sim.core.streams import Streams
 from market_sim.market.money import NONE, UNIT
+from market_sim.results.columns import with_point
 from market_sim.results.output import Output
 from market_sim.results.tables import ResultTables
 from market_sim.scenario.scenario import Scenario
@@ -17,14 +18,6 @@ from market_sim.studies.audit.misreports import DEVIATIONS, Examination, Lie, ex
 from market_sim.studies.audit.wording import Wording
 from market_sim.studies.study import Failures, each_policy, save_scenario, stem
 from market_sim.sweeps.scheduler import Progress
-
-AUDIT = {"point": pl.Int64, "policy": pl.String, "deviation": pl.String, "tried": pl.Int64}
-AUDIT |= {"profitable": pl.Int64, "max_gain": pl.Float64, "underpaid": pl.Int64}
-AUDIT |= {"verdict": pl.String, "scenario": pl.String}
-GAINS = {"point": pl.Int64, "policy": pl.String, "worker": pl.String}
-GAINS |= dict.fromkeys(("cost", "offer", "report", "gain"), pl.Float64)
-EARNINGS = {"point": pl.Int64, "policy": pl.String, "deviation": pl.String, "worker": pl.String}
-EARNINGS |= {"delay": pl.Int64} | dict.fromkeys(("truthful", "without", "earned"), pl.Float64)
 
 TABLES = ("audit", "gains", "earnings")
 SUBFOLDER = "misreports"
@@ -56,9 +49,9 @@ def audit_scenario(
         for name, (comment, data) in tables.counterexamples.items():
             save_scenario(output, name, comment, data)
         earnings = [row for _, rows in tables.earnings.values() for row in rows]
-        output.write("audit", [pl.DataFrame(tables.audit, AUDIT, orient="row")])
-        output.write("gains", [pl.DataFrame(tables.gains, GAINS, orient="row")])
-        output.write("earnings", [pl.DataFrame(earnings, EARNINGS, orient="row")])
+        output.write("audit", [pl.DataFrame(tables.audit, with_point("audit"), orient="row")])
+        output.write("gains", [pl.DataFrame(tables.gains, with_point("gains"), orient="row")])
+        output.write("earnings", [pl.DataFrame(earnings, with_point("earnings"), orient="row")])
         details = {"sample": sample, "exhaustive": tables.exhaustive, "failures": failures.found}
         return output.finish(details)
 
