@@ -8,7 +8,7 @@ from matplotlib.collections import PolyCollection
 from matplotlib.patches import Patch
 from matplotlib.textpath import TextPath
 
-from market_sim.report.canvas import Looks, Picture, legend, panels, wrapped
+from market_sim.report.canvas import Looks, Picture, legend, panels, styled, wrapped
 from market_sim.report.leads import Lead, contenders, leads
 from market_sim.report.sweep_figures import MOST_TICKS, Grid
 from market_sim.report.words import cell
@@ -17,7 +17,9 @@ from market_sim.results.tables import ResultTables
 Place = tuple[int, int]  # a cell's column and row
 
 _NO_HIRE = "#d0d0d0"
-_SIGNS: dict[str, Any] = {"noise": "x", "tie": TextPath((-0.42, -0.31), "=", size=1), "alone": "o"}
+with styled():
+    _EQUALS = TextPath((-0.42, -0.31), "=", size=1)
+_SIGNS: dict[str, Any] = {"noise": "x", "tie": _EQUALS, "alone": "o"}
 _MEANINGS = {
     "noise": "A cross marks a lead within noise.",
     "tie": "A cell marked = is shared by all the policies that tie.",
