@@ -2,7 +2,6 @@
 
 import math
 from abc import abstractmethod
-from pathlib import Path
 from typing import Annotated, Literal, Self
 
 import numpy as np
@@ -10,7 +9,7 @@ from numpy.random import Generator
 from numpy.typing import ArrayLike
 from pydantic import Field, model_validator
 
-from market_sim.core.component import Component, Files
+from market_sim.core.component import Component
 from market_sim.core.errors import KeyedError, RunError, check_range
 from market_sim.market.money import (
     LARGEST,
@@ -19,11 +18,9 @@ from market_sim.market.money import (
     Ints,
     PositiveAmount,
     array_to_micros,
-    array_to_units,
     to_micros,
 )
 from market_sim.sources.processes.feasibility import Pairs, one_each
-from market_sim.sources.traces import FileFormat, read_amounts
 
 Whole = Annotated[int, Field(ge=0, le=10**12)]
 
@@ -245,29 +242,3 @@ def _within_limit(bids: Floats) -> Floats:
     if bids.max(initial=0) > LARGEST:
         raise RunError(f"a bid of {bids.max():g} was drawn, and the limit is 1e12")
     return bids
-
-
-class Resample(Bids, FileFormat):
-    """Values drawn with replacement from a column of a file."""
-
-    kind = "resample"
-
-    path: str
-    """The file, in any form that a trace can have."""
-    column: str = "bid"
-    """The column. Blank cells are left out."""
-
-    _values: Floats | None = None
-
-    def load(self, files: Files) -> None:
-        def read(path: Path) -> Floats:
-            return array_to_units(read_amounts(path, self.column, self))
-
-        self._values = files.load(self.path, self.model_dump_json(exclude={"per"}), read)
-
-    def draw(self, rng: Generator, pairs: Pairs) -> Floats:
-        assert self._values is not None
-        return rng.choice(self._values, len(pairs))
-
-    def stated_range(self) -> tuple[float, float] | None:
-        return None if self._values is None else (self._values.min(), self._values.max())

@@ -1,4 +1,4 @@
-"""Bids from a file or a frame, as a market or as a column of amounts."""
+"""Bids from a file or a frame, as a market."""
 
 from collections.abc import Iterable
 from dataclasses import replace
@@ -6,7 +6,6 @@ from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
-import polars as pl
 from pydantic import model_validator
 
 from market_sim.core.component import Files
@@ -14,14 +13,13 @@ from market_sim.core.errors import InputError, KeyedError, check_range, counted,
 from market_sim.core.forks import check_not_forked
 from market_sim.core.streams import Streams
 from market_sim.market.market import Market
-from market_sim.market.money import NONE, UNIT, Amount, Ints, show, to_micros
+from market_sim.market.money import UNIT, Amount, show, to_micros
 from market_sim.sources.source import MarketSource, Size
-from market_sim.sources.traces.build import TOTAL, Reading, build, refuse_totals, wanted
+from market_sim.sources.traces.build import Reading, build, wanted
 from market_sim.sources.traces.frames import FilesAndFrames, Frame, SavedFrame
 from market_sim.sources.traces.keys import FileFormat, TraceFormat
-from market_sim.sources.traces.numbers import read_micros
 from market_sim.sources.traces.sources import FRAME, file_table, frame_columns, frame_table
-from market_sim.sources.traces.table import Cells, Table, Wanted
+from market_sim.sources.traces.table import Table
 
 _ONLY_FOR_FILES = [key for key in FileFormat.model_fields if key != "decimal"]
 
@@ -182,21 +180,3 @@ def read_frame(frame: Any) -> Market:
     form = TraceFormat()
     table = frame_table(frame_columns(frame), form.decimal, wanted(form))
     return build(table, form).market
-
-
-def read_amounts(path: Path, column: str, form: FileFormat) -> Ints:
-    """A file's column in millionths, without its blanks."""
-    table = file_table(path, form, Wanted({column: "column"}))
-    at = table.find(column)
-    assert at is not None
-    micros = read_micros(Cells(table, [at]))
-    table.leave_out(micros == NONE, f"a blank {table.header[at]!r}")
-    amounts: Ints = micros[micros != NONE]
-    if not len(amounts):
-        raise InputError(f"{path} has no amount in column {column!r}")
-    labelled = np.zeros(len(amounts), np.bool_)
-    for text in table.columns:
-        if text.dtype == pl.String:
-            labelled |= text.str.strip_chars().str.contains(TOTAL).fill_null(False).to_numpy()
-    refuse_totals(labelled, amounts, Cells(table, [at]))
-    return amounts
