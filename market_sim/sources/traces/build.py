@@ -56,7 +56,9 @@ def wanted(form: TraceFormat) -> Wanted:
     """The columns that are needed or named. The others are used where the table has them."""
     roles = _ROLES[form.layout]
     keys = {name: f"columns.{role}" for role in roles for name in _names(form, role)}
-    return Wanted(keys, corner=form.layout == "wide" and form.columns.worker == "worker")
+    if form.layout == "wide":
+        return Wanted(keys, corner=form.columns.worker == "worker", all_but=())
+    return Wanted(keys, optional=roles)
 
 
 def _names(form: TraceFormat, role: str) -> Sequence[str]:

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 from market_sim.core.errors import InputError, counted, notices, suggest
 from market_sim.core.limits import check_memory
 from market_sim.market.money import Ints
+from market_sim.sources.traces.exports import advice
 
 Mask = NDArray[np.bool_]
 
@@ -44,22 +45,40 @@ class Wanted:
 
     keys: dict[str, str]  # for each column, the key that names it
     corner: bool = False  # whether a first column without a name is the one wanted
+    optional: tuple[str, ...] = ()  # columns that are read if the table has them
+    all_but: tuple[str, ...] | None = None  # for a matrix: every column is read, except these
+    otherwise: "Wanted | None" = None  # columns that will do in place of these
 
     def score(self, row: Sequence[str]) -> tuple[int, int]:
         """How much a row looks like the header: the names that it has, then its width."""
         names = set(map(fold, self.keys)) & set(map(fold, row))
-        return len(names), sum(bool(cell.strip()) for cell in row[1:])
+        score = len(names), sum(bool(cell.strip()) for cell in row[1:])
+        return max(score, self.otherwise.score(row)) if self.otherwise else score
 
     def met_by(self, row: Sequence[str]) -> bool:
+        return self._has_keys(row) or bool(self.otherwise and self.otherwise.met_by(row))
+
+    def _has_keys(self, row: Sequence[str]) -> bool:
         return set(map(fold, self.keys)) <= set(map(fold, row))
+
+    def reads(self, heading: str) -> bool:
+        """Whether the column with this name is in use."""
+        if self.all_but is not None:
+            return fold(heading) not in map(fold, self.all_but)
+        return fold(heading) in map(fold, (*self.keys, *self.optional))
 
     def header(self, row: Sequence[str], where: str) -> list[str]:
         """The names in this row, which must include the wanted ones."""
         header = [unicodedata.normalize("NFC", cell.strip()) for cell in row]
-        if self.corner and any(header) and not header[0] and not self.met_by(header):
+        if self.corner and any(header) and not header[0] and not self._has_keys(header):
             header[0] = next(iter(self.keys))
+        if self.otherwise and self.otherwise.met_by(header) and not self._has_keys(header):
+            return self.otherwise.header(header, where)
         for name, key in self.keys.items():
             if fold(name) not in map(fold, header):
+                is_default = key == f"columns.{name}"
+                if is_default and (to_paste := advice(lambda n: fold(n) in map(fold, header))):
+                    raise InputError(f"{where}: no column is named {name!r}. {to_paste}")
                 known = [repr(cell[:40])[1:-1] for cell in header[:50] if cell]
                 hint = suggest(name, known) if known else "There are no names at all."
                 wide = " A matrix of workers by tasks needs `layout: wide`." * (name == "task")
