@@ -4,6 +4,7 @@ import contextlib
 import json
 from collections.abc import Iterator
 from pathlib import Path
+from shlex import quote
 from typing import Annotated, Any
 
 import typer
@@ -21,6 +22,7 @@ from market_sim.results.tables import ResultTables
 from market_sim.scenario import bundled, reference, yaml_text
 from market_sim.scenario.keys import Engine
 from market_sim.scenario.scenario import Scenario, load
+from market_sim.scenario.starter import write_starter
 from market_sim.studies.study import describe_failure
 from market_sim.sweeps.job import plan
 
@@ -198,12 +200,27 @@ def list_(
 
 
 @app.command()
-def new(example: Annotated[str, typer.Argument(help="A name from `list`.")] = "quickstart") -> None:
-    """Write a bundled scenario into the current folder."""
+def new(
+    source: Annotated[
+        str, typer.Argument(metavar="[EXAMPLE or FILE]", help="A name from `list`, or a table.")
+    ] = "quickstart",
+) -> None:
+    """Write a bundled scenario, or one for your own table of bids, into the current folder."""
     with _handling():
-        written = bundled.copy_example(example, Path())
+        if _names_a_table(source):
+            file = write_starter(user_path(source), Path())
+            views.say(f"Wrote {file}. Read its guesses. Next: market-sim run {quote(str(file))}")
+            return
+        written = bundled.copy_example(source, Path())
         file, names = written[0], ", ".join(map(str, written))
         views.say(f"Wrote {names}. Next: market-sim {_command_for(file)} {file}")
+
+
+def _names_a_table(source: str) -> bool:
+    path = user_path(source)
+    if path.suffix.lower() in (".yaml", ".yml") or source.lower() in bundled.examples():
+        return False
+    return path.is_file() or path.suffix != ""
 
 
 def _command_for(example: Path) -> str:

@@ -1,8 +1,9 @@
 """The errors that users see without a traceback, and the channel for notices."""
 
+import contextlib
 import difflib
 import logging
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import SupportsInt
 
 notices = logging.getLogger("market_sim")
@@ -22,6 +23,20 @@ class KeyedError(ValueError):
     def __init__(self, key: str, message: str) -> None:
         super().__init__(message)
         self.key = key
+
+
+@contextlib.contextmanager
+def silenced() -> Iterator[None]:
+    """Give no warnings within."""
+
+    def is_no_warning(record: logging.LogRecord) -> bool:
+        return record.levelno < logging.WARNING
+
+    notices.addFilter(is_no_warning)
+    try:
+        yield
+    finally:
+        notices.removeFilter(is_no_warning)
 
 
 def check_range(low: float | None, high: float | None) -> None:

@@ -116,6 +116,8 @@ def _field_schema(field: FieldInfo) -> dict[str, Any]:
         return {"anyOf": [{"enum": list(CHOICE_NAMES)}, _PLUG_IN]}
     if not issubclass(nested, Component):
         options = [_object_schema(nested)]
+        if str in within(field.annotation):
+            options.insert(0, {"type": "string"})
         if int in within(field.annotation):
             options.insert(0, {"type": "integer", "minimum": 1})
         return {"anyOf": options}

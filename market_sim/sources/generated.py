@@ -25,6 +25,14 @@ from market_sim.sources.source import MarketSource, Size
 
 Count = Annotated[int, Field(ge=0, le=10**15)]
 Capacity = Annotated[int, Field(ge=1, le=10**6)]
+Capacities = Capacity | Annotated[tuple[Capacity, ...], Field(min_length=1)]
+
+
+def draw_capacities(capacity: Capacities, streams: Streams, workers: int) -> Ints | None:
+    if capacity == 1:
+        return None
+    capacities: Ints = streams("capacity").choice(np.atleast_1d(capacity), workers)
+    return capacities
 
 
 class Generated(MarketSource):
@@ -46,7 +54,7 @@ class Generated(MarketSource):
     """What each of those tasks costs the worker."""
     windows: Windows | None = None
     """When tasks open and close. Default: always open."""
-    capacity: Capacity | Annotated[tuple[Capacity, ...], Field(min_length=1)] = 1
+    capacity: Capacities = 1
     """How many tasks a worker can take, or a list from which each worker draws one."""
 
     @model_validator(mode="after")
@@ -89,7 +97,7 @@ class Generated(MarketSource):
     def _draw(self, streams: Streams) -> Market:
         times = self._times(streams)
         rows, span = len(times), self.horizon or float(times.max(initial=0))
-        workers = Workers(times, self._capacities(streams, rows))
+        workers = Workers(times, draw_capacities(self.capacity, streams, rows))
         windows = None
         if self.windows is not None:
             windows = self.windows.checked(streams("windows"), self.tasks, span)
@@ -104,12 +112,6 @@ class Generated(MarketSource):
         amounts = self.bids.checked(streams("bids"), pairs)
         bids = BidTable.of(pairs.worker, pairs.task, amounts, rows)
         return Market(workers, tasks, bids, self._outlook())
-
-    def _capacities(self, streams: Streams, workers: int) -> Ints | None:
-        if self.capacity == 1:
-            return None
-        capacities: Ints = streams("capacity").choice(np.atleast_1d(self.capacity), workers)
-        return capacities
 
     def _outlook(self) -> Outlook:
         if self.horizon is None:

@@ -1,13 +1,19 @@
 """The scenario keys that settle how a file is read."""
 
-from typing import Annotated, Literal
+from collections.abc import Callable
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field
+from pydantic import Field, ValidationError, field_validator, model_validator
 
 from market_sim.core.component import Settings
+from market_sim.core.errors import KeyedError
 
 Key = str | Annotated[tuple[str, ...], Field(min_length=1)]
 DateOrder = Literal["dmy", "mdy", "ymd", "number"]
+Duplicates = Literal["lowest", "last", "sum", "error"]
+Value = bool | int | float | str | None
+_Values = Value | Annotated[tuple[Value, ...], Field(min_length=1)]
+Condition = _Values | dict[Literal["not"], _Values]
 
 
 class FileFormat(Settings):
@@ -25,6 +31,15 @@ class FileFormat(Settings):
     """The row that names the columns, counted from 1. Default: the first that has them."""
 
 
+class Scaled(Settings):
+    """A column of amounts in another unit, such as cents or seconds of work."""
+
+    column: str
+    """The column."""
+    times: Annotated[float, Field(gt=0)] = 1
+    """What each of its numbers is multiplied by."""
+
+
 class Columns(Settings):
     """The file's name for each column. Case and spacing do not matter."""
 
@@ -32,7 +47,7 @@ class Columns(Settings):
     """Who bids. A list of columns is a compound key."""
     task: Key = "task"
     """What the bid is for. A list of columns is a compound key."""
-    bid: str = "bid"
+    bid: str | Scaled = "bid"
     """The amount."""
     time: str | None = None
     """When the worker arrives. Default: `time`, if there is such a column."""
@@ -50,10 +65,54 @@ class TraceFormat(FileFormat):
     columns: Columns = Columns()
     """Which column is which."""
     layout: Literal["long", "wide"] = "long"
-    """`long` has one row a bid; `wide` has one row a worker and one column a task."""
-    duplicates: Literal["lowest", "last", "error"] = "lowest"
-    """Which bid stands when a worker bids on a task more than once."""
+    """`long` has one row a bid; `wide` has one row a worker and one column a task, or the
+    reverse if `columns` names the task and not the worker."""
+    duplicates: Duplicates = "lowest"
+    """Which bid stands when a worker bids on a task more than once, or else their `sum`."""
     dates: DateOrder | None = None
     """The order of day, month and year, or `number` for times that only look like dates."""
     blank_names: tuple[str, ...] = ()
     """Words, such as `NA`, that stand for no worker or no task. Default: all words are names."""
+    blank_parts: Literal["drop", "keep"] = "drop"
+    """What becomes of a row in which some columns of a compound key are blank, but not all."""
+    where: dict[str, Condition] = Field(default={})
+    """Keeps only the rows that have, in each of these columns, a value, one of a list, or `not`."""
+    ignore: tuple[str, ...] = ()
+    """Columns to leave out: those of a matrix that hold no bids, or one with a role's name."""
+
+    @field_validator("ignore", mode="before")
+    @classmethod
+    def _one_or_many(cls, names: Any) -> Any:
+        return names if isinstance(names, list | tuple) else [names]
+
+    @field_validator("where", mode="wrap")
+    @classmethod
+    def _explain_conditions(cls, where: Any, check: Callable[[Any], Any]) -> Any:
+        try:
+            conditions = check(where)
+        except ValidationError:
+            conditions = None
+        if conditions is None or {} in conditions.values():
+            raise ValueError(
+                "must map each column to a value, a list of values or {not: ...}, "
+                "as in {Status: [Approved, Submitted]}"
+            )
+        return conditions
+
+    @model_validator(mode="after")
+    def _check_layout(self) -> Self:
+        if self.layout == "wide" and isinstance(self.columns.bid, Scaled):
+            raise KeyedError("columns", "a scaled `bid` is for `layout: long`; a matrix has none")
+        named = [key for _, key in self.columns if key not in Columns.model_fields]
+        in_use = {
+            name
+            for key in named
+            for name in (key if isinstance(key, tuple) else [getattr(key, "column", key)])
+        }
+        for name in self.ignore:
+            is_optional_role = name.lower() in ("bid", "time", "opens", "closes", "capacity")
+            if name in in_use or name.lower() in ("worker", "task"):
+                raise KeyedError("ignore", f"'{name}' is needed under `columns`")
+            if self.layout == "long" and not is_optional_role:
+                raise KeyedError("ignore", f"'{name}' is not read anyway, with `layout: long`")
+        return self

@@ -1,9 +1,11 @@
 """Numbers as people spell them, and exact amounts."""
 
+from decimal import ROUND_HALF_UP, Decimal
+
 import numpy as np
 import polars as pl
 
-from market_sim.market.money import LARGEST, NONE, Floats, Ints, array_to_micros
+from market_sim.market.money import LARGEST, NONE, UNIT, Floats, Ints, array_to_micros
 from market_sim.sources.traces.names import Coded, encode
 from market_sim.sources.traces.table import BLANKS, Cells, as_text
 
@@ -63,6 +65,19 @@ def read_micros(cells: Cells) -> Ints:
     cells.refuse(coded.where(distinct.is_null() & coded.distinct.is_not_null()), _TOO_LARGE)
     amounts: Ints = distinct.fill_null(NONE).to_numpy()[coded.codes]
     return amounts
+
+
+def read_scaled(cells: Cells, times: float) -> Ints:
+    """The cells times a factor, in millionths, with NONE for a blank."""
+    numbers = read_floats(cells, "is not a number. Correct it, or leave the cell blank.")
+    _check_amounts(cells, numbers * times)
+    cells.table.notes.append(f"bids: each of those numbers times {times:g}")
+    distinct, index = np.unique(np.nan_to_num(numbers), return_inverse=True)
+    # In decimals, so that 3 × 0.1 is 0.3, and a half of a millionth goes up.
+    factor = Decimal(repr(times)) * UNIT
+    products = (Decimal(repr(number)) * factor for number in distinct.tolist())
+    micros = np.array([int(p.to_integral_value(ROUND_HALF_UP)) for p in products], np.int64)
+    return np.where(np.isnan(numbers), NONE, micros[index])
 
 
 def _check_amounts(cells: Cells, floats: Floats) -> None:

@@ -12,12 +12,17 @@ from market_sim.core.component import Files
 from market_sim.core.errors import InputError, KeyedError, check_range, counted, notices
 from market_sim.core.forks import check_not_forked
 from market_sim.core.streams import Streams
-from market_sim.market.market import Market
+from market_sim.market.bid_table import BidTable
+from market_sim.market.market import Market, Outlook
 from market_sim.market.money import UNIT, Amount, show, to_micros
+from market_sim.sources.generated import Capacities, draw_capacities
+from market_sim.sources.processes.bids import Bids
+from market_sim.sources.processes.feasibility import Pairs
 from market_sim.sources.source import MarketSource, Size
-from market_sim.sources.traces.build import Reading, build, wanted
+from market_sim.sources.traces.build import Extreme, Reading, build
 from market_sim.sources.traces.frames import FilesAndFrames, Frame, SavedFrame
 from market_sim.sources.traces.keys import FileFormat, TraceFormat
+from market_sim.sources.traces.roles import wanted
 from market_sim.sources.traces.sources import FRAME, file_table, frame_columns, frame_table
 from market_sim.sources.traces.table import Table
 
@@ -37,6 +42,10 @@ class Trace(MarketSource, TraceFormat):
     """The least bid that policies are told to expect. Default: the smallest positive bid."""
     high: Amount | None = None
     """The greatest bid that policies are told to expect. Default: the largest bid."""
+    bids: Bids | None = None
+    """For a table without bids: what each of its pairs of worker and task costs."""
+    capacity: Capacities | None = None
+    """For a table without capacities: every worker's, or a list from which each draws one."""
 
     _reading: Reading | None = None
 
@@ -54,19 +63,46 @@ class Trace(MarketSource, TraceFormat):
         if self.path is not None:
             raise KeyedError("frame", "takes the place of `path`; give only one of them")
         if self.frame.is_market:
-            self._refuse(TraceFormat.model_fields, "is for a table, and this frame is a Market")
+            keys = (*TraceFormat.model_fields, "bids", "capacity")
+            self._refuse(keys, "is for a table, and this frame is a Market")
         self._refuse(_ONLY_FOR_FILES, "is for a file, and does not apply to a frame")
         return self
+
+    @model_validator(mode="after")
+    def _check_what_is_drawn(self) -> Self:
+        if self.capacity is not None and self.columns.capacity is not None:
+            raise KeyedError("capacity", "takes the place of `columns.capacity`; give only one")
+        if self.bids is None:
+            ignores_bids = "bid" in map(str.lower, self.ignore) and self.columns.bid == "bid"
+            if self.layout == "long" and ignores_bids:
+                raise KeyedError("ignore", "leaves no bids; give `columns.bid` or `bids`")
+            return self
+        if self.columns.bid != "bid":
+            raise KeyedError("bids", "takes the place of `columns.bid`; give only one of them")
+        if self.layout == "wide":
+            raise KeyedError("bids", "needs `layout: long`, since a matrix's cells are its bids")
+        if self.bids.needs_distance():
+            raise KeyedError("bids", "cannot come from distance, which a trace does not have")
+        if self.duplicates in ("last", "sum"):
+            raise KeyedError("duplicates", "does not apply to drawn `bids`: a pair draws one")
+        self._refuse(("low", "high"), "does not apply to drawn `bids`, which state their own range")
+        return self
+
+    @property
+    def _drawn(self) -> tuple[str, ...]:
+        """The roles that a key fills, in place of a column."""
+        keys = {"bid": self.bids, "capacity": self.capacity}
+        return tuple(role for role, key in keys.items() if key is not None)
 
     def _refuse(self, keys: Iterable[str], why: str) -> None:
         # A saved scenario writes its defaults out, so those must pass.
         for key in keys:
-            if getattr(self, key) != TraceFormat.model_fields[key].default:
+            if getattr(self, key) != Trace.model_fields[key].default:
                 raise KeyedError(key, why)
 
     def load(self, files: Files) -> None:
         check_not_forked()
-        how = self.model_dump_json(include=set(TraceFormat.model_fields))
+        how = (self.model_dump_json(include=set(TraceFormat.model_fields)), self._drawn)
         if self.path is not None:
             reading = files.load(self.path, how, self._read_file)
         else:
@@ -96,20 +132,26 @@ class Trace(MarketSource, TraceFormat):
         return low, high
 
     def _read_file(self, path: Path) -> Reading:
-        return self._read_table(file_table(path, self, wanted(self)))
+        return self._read_table(file_table(path, self, wanted(self, self._drawn)))
 
     def _read_frame(self, frame: Frame) -> Reading:
         if frame.headings is not None:
-            return self._read_table(frame_table(frame.columns(), self.decimal, wanted(self)))
+            return self._read_table(
+                frame_table(frame.columns(), self.decimal, wanted(self, self._drawn))
+            )
         market = frame.market()
-        extremes = [(bid, f"the Market's bid of {show(bid / UNIT)}") for bid in _ends(market)]
+        extremes = [
+            Extreme(bid, f"the Market's bid of {show(bid / UNIT)}") for bid in _ends(market)
+        ]
         return Reading(market, ["a Market from Python"], extremes)
 
     def _read_table(self, table: Table) -> Reading:
         name = table.name
-        reading = build(table, self)
+        reading = build(table, self, self._drawn)
         if not reading.market.rows:
             raise InputError(f"{name} has no row with a worker, a task and a bid")
+        if reading.returning:
+            self._tell_of_returning(table, reading)
         if closed := reading.market.n_bids - reading.market.playable.n_bids:
             notices.warning(
                 "%s: %s of %s can never be taken, since the task is not open when the worker "
@@ -121,34 +163,64 @@ class Trace(MarketSource, TraceFormat):
             )
         return reading
 
+    def _tell_of_returning(self, table: Table, reading: Reading) -> None:
+        who = f"{reading.returning:,} of {counted(reading.market.n_workers, 'worker')}"
+        fact = f"{who} bid at several times, but each arrives once, at its earliest"
+        worker = self.columns.worker
+        parts = [worker] if isinstance(worker, str) else list(worker)
+        by_visit = f"`columns.worker: [{', '.join([*parts, self.columns.time or 'time'])}]`"
+        if self.capacity is not None or reading.market.workers.copies is not None:
+            table.notes.append(f"{fact}; {by_visit} would make each visit a worker")
+        else:
+            table.notice(
+                f"{fact}, and takes one task. Make each visit a worker with {by_visit}, "
+                "or give a `capacity`"
+            )
+
+    def returning_workers(self) -> int:
+        """How many workers have rows at more than one time."""
+        return self._loaded().returning
+
     def _loaded(self) -> Reading:
         assert self._reading is not None, "a trace is loaded before it is used"
         return self._reading
 
     def draw(self, streams: Streams) -> Market:
-        return self._loaded().market
+        market = self._loaded().market
+        if self.capacity is not None:
+            capacities = draw_capacities(self.capacity, streams, market.rows)
+            market = market.with_workers(copies=capacities)
+        if self.bids is not None:
+            market = _with_drawn_bids(market, self.bids.fresh(), streams)
+        return market
 
     def size(self) -> Size:
         market = self._loaded().market
         stored = len(market.bids.amounts)
         if market.flat and market.tasks.windows is not None:
             stored = _open_pairs(market)  # which the solvers list
-        return Size(market.arrivals, market.rows, stored)
+        if self.capacity is None:
+            return Size(market.arrivals, market.rows, stored)
+        copies = float(np.mean(self.capacity))  # the solvers make a row of each
+        return Size(market.rows * copies, market.rows * copies, stored * copies)
 
     def is_random(self) -> bool:
         """Whether replications can differ."""
         fixed = ("truthful", "markup", "best_response")
-        return self.order == "shuffled" or self.strategy.kind not in fixed
+        draws = self.bids is not None or len(np.unique(self.capacity or 1)) > 1
+        return draws or self.order == "shuffled" or self.strategy.kind not in fixed
 
     def describe(self) -> list[str]:
         """How the file or frame was understood, in plain lines."""
-        market, notes, _ = self._loaded()
+        market, notes = self._loaded().market, self._loaded().notes
         times, copies = market.workers.times, market.workers.copies
         counts = (
             f"{counted(market.n_workers, 'worker')}, {counted(market.n_tasks, 'task')}, "
             f"{counted(market.n_bids, 'bid')}"
         )
-        if ends := _ends(market):
+        if self.bids is not None:
+            counts += " drawn anew in each replication"
+        elif ends := _ends(market):
             least, most = ends
             counts += f" from {show(least / UNIT)} to {show(most / UNIT)}"
         lines = [f"{self.path or FRAME}: {notes[0]}", *notes[1:], counts]
@@ -157,6 +229,16 @@ class Trace(MarketSource, TraceFormat):
             if copies is not None:
                 lines.append(f"capacities up to {copies.max():,}, {market.arrivals:,} in all")
         return lines
+
+
+def _with_drawn_bids(market: Market, law: Bids, streams: Streams) -> Market:
+    """The same pairs at the same times. The law's clock starts at the first arrival."""
+    assert market.workers.times is not None
+    times = market.workers.times - market.workers.times[0]
+    workers, tasks = market.bids.row_of_bid(), market.bids.tasks.astype(np.int64)
+    amounts = law.checked(streams("bids"), Pairs(workers, tasks, None, times, float(times[-1])))
+    bids = BidTable.of(workers, tasks, amounts, market.rows)
+    return replace(market, bids=bids, outlook=Outlook(law.stated_micros()))
 
 
 def _ends(market: Market) -> list[int]:

@@ -1,0 +1,116 @@
+"""Which of a table's columns plays which role."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+from market_sim.core.errors import InputError
+from market_sim.sources.traces.keys import Columns, Scaled, TraceFormat
+from market_sim.sources.traces.table import Table, Wanted
+
+ROLES = tuple(Columns.model_fields)
+NAMES_SHOWN = 40
+
+
+class Roles(NamedTuple):
+    """The positions of the columns in each role. A role that the table lacks has none."""
+
+    worker: list[int]
+    task: list[int]
+    bid: list[int]
+    time: list[int]
+    opens: list[int]
+    closes: list[int]
+    capacity: list[int]
+    matrix: list[int]  # with `layout: wide`, the columns of bids
+
+
+def wanted(form: TraceFormat, drawn: Sequence[str] = ()) -> Wanted:
+    """The columns that must be there. `drawn` is the roles for which the scenario has a key."""
+    filtered = dict.fromkeys(form.where, "where") | dict.fromkeys(form.ignore, "ignore")
+
+    def keys(*left_out: str) -> dict[str, str]:
+        roles = (role for role in ROLES if role not in (*left_out, *drawn))
+        return {name: f"columns.{role}" for role in roles for name in _names(form, role)} | filtered
+
+    if form.layout == "long":
+        return Wanted(keys(), optional=ROLES)
+    if form.columns.worker != "worker":
+        return Wanted(keys("task", "bid"), all_but=form.ignore)
+    by_worker = Wanted(keys("task", "bid"), corner=True, all_but=form.ignore)
+    by_task = Wanted(keys("worker", "bid"), all_but=form.ignore)
+    if form.columns.task == "task":
+        return replace(by_worker, otherwise=by_task)
+    return replace(by_task, otherwise=by_worker)
+
+
+def _names(form: TraceFormat, role: str) -> Sequence[str]:
+    key = getattr(form.columns, role)
+    if isinstance(key, Scaled):
+        return [key.column]
+    return [key] if isinstance(key, str) else key or ()
+
+
+def find_roles(table: Table, form: TraceFormat, drawn: Sequence[str]) -> Roles:
+    ignored = {table.find(name) for name in form.ignore}
+    found: dict[str, list[int]] = {}
+    for role in ROLES:
+        places = [table.find(name) for name in _names(form, role) or [role]]
+        is_whole = None not in places and not ignored.intersection(places)
+        found[role] = [place for place in places if is_whole and place is not None]
+    for role in drawn:
+        if found[role]:
+            key = "bids" if role == "bid" else role
+            raise InputError(
+                f"{table.name} has a column {table.header[found[role][0]]!r}, and the scenario "
+                f"gives `{key}` too. Remove the key, or list the column under `ignore`."
+            )
+    roles = Roles(**found, matrix=[])
+    if form.layout == "wide":
+        roles = _as_matrix(table, form, roles, ignored)
+    _note(table, roles)
+    return roles
+
+
+def _as_matrix(table: Table, form: TraceFormat, roles: Roles, ignored: set[int | None]) -> Roles:
+    looks_long = roles.worker and all(table.find(name) is not None for name in ("task", "bid"))
+    if looks_long or (roles.worker and (roles.opens or roles.closes)):
+        raise InputError(
+            f"{table.name}: with `layout: wide` each column is a task, so there can be none for "
+            "task, bid, opens or closes. Use `layout: long`."
+        )
+    if roles.worker:
+        if form.columns.task != "task":
+            table.notice("rows are workers, so `columns.task` is not used")
+        roles = roles._replace(task=[], bid=[])
+    else:
+        for role in ("time", "opens", "closes", "capacity"):
+            if getattr(roles, role):
+                raise InputError(
+                    f"{table.name}: rows are tasks and columns are workers, so there can be no "
+                    f"column for {role}. List it under `ignore`, or use `layout: long`."
+                )
+        roles = roles._replace(bid=[])
+    filters = (table.find(name) for name in form.where)
+    others = {*ignored, *filters, *(place for places in roles for place in places)}
+    matrix = [place for place in range(len(table.header)) if place not in others]
+    if not matrix:
+        across = "task" if roles.worker else "worker"
+        raise InputError(f"{table.name} has no column for a {across}. Check `delimiter`.")
+    return roles._replace(matrix=matrix)
+
+
+def _note(table: Table, roles: Roles) -> None:
+    used = [
+        f"{role} = {' + '.join(repr(table.header[place]) for place in getattr(roles, role))}"
+        for role in ROLES
+        if getattr(roles, role)
+    ]
+    table.notes.append(f"columns: {', '.join(used)}")
+    if roles.matrix:
+        names = [repr(table.header[place]) for place in roles.matrix if table.header[place]]
+        if len(names) > NAMES_SHOWN:  # an odd one out is most often at either end
+            half = NAMES_SHOWN // 2
+            names = [*names[:half], f"({len(names) - 2 * half:,} more)", *names[-half:]]
+        across = "task" if roles.worker else "worker"
+        table.notes.append(f"{across} columns: {', '.join(names)}; `ignore` leaves one out")
