@@ -3,7 +3,7 @@
 Keys = tuple[str | int, ...]  # the way from the top of a document to one value
 
 _NAMES = ("name", "label", "sheet", "column", "path", "folder", "worker")
-_LISTS_OF_NAMES = ("blank_names",)
+_LISTS_OF_NAMES = ("blank_names", "ignore")
 _MAPPINGS_TO_NAMES = ("columns", "can")
 
 
