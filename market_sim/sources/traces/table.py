@@ -17,6 +17,7 @@ from market_sim.sources.traces.exports import advice
 Mask = NDArray[np.bool_]
 
 HEAD = 200  # rows that are searched for the header
+_LISTED = 50  # names of columns that a message offers
 # What programs and people write for "no value", in lower case.
 BLANKS = ["", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "nat", "null", "none", "\\n", "-", "–"]
 
@@ -36,7 +37,19 @@ def as_text(values: pl.Series) -> pl.Series:
     """Values as they would be typed: a whole float has no point."""
     if values.dtype.is_float():
         return values.fill_nan(None).cast(pl.String).str.strip_suffix(".0")
+    if values.dtype == pl.Time:
+        return values.dt.to_string("%H:%M:%S%.f")  # a cast drops the fraction of a second
     return values.cast(pl.String)
+
+
+def is_word(cell: str) -> bool:
+    """Whether a cell could name a column: it has a letter, and does not mean "no value"."""
+    return any(map(str.isalpha, cell)) and cell.strip().lower() not in BLANKS
+
+
+def row_name(row: int, line: int) -> str:
+    """A row as a spreadsheet numbers it, with its line where an editor shows another number."""
+    return f"row {row}" if row == line else f"row {row} (line {line})"
 
 
 @dataclass(frozen=True)
@@ -49,10 +62,21 @@ class Wanted:
     all_but: tuple[str, ...] | None = None  # for a matrix: every column is read, except these
     otherwise: "Wanted | None" = None  # columns that will do in place of these
 
+    @property
+    def is_matrix(self) -> bool:
+        return self.all_but is not None
+
     def score(self, row: Sequence[str]) -> tuple[int, int]:
-        """How much a row looks like the header: the names that it has, then its width."""
+        """How much a row looks like the header: the names that it has, then its width.
+
+        Where no name is asked for, any word counts as one, and so does an empty corner.
+        """
+        width = sum(bool(cell.strip()) for cell in row[1:])
+        if not self.keys:
+            has_corner = width > 0 and not row[0].strip()
+            return sum(map(is_word, row)) + int(has_corner), width
         names = set(map(fold, self.keys)) & set(map(fold, row))
-        score = len(names), sum(bool(cell.strip()) for cell in row[1:])
+        score = len(names), width
         return max(score, self.otherwise.score(row)) if self.otherwise else score
 
     def met_by(self, row: Sequence[str]) -> bool:
@@ -67,6 +91,19 @@ class Wanted:
             return fold(heading) not in map(fold, self.all_but)
         return fold(heading) in map(fold, (*self.keys, *self.optional))
 
+    def key_of(self, heading: str) -> str | None:
+        """The key that names this column, if one does."""
+        return {fold(name): key for name, key in self.keys.items()}.get(fold(heading))
+
+    def reads_amounts(self, heading: str) -> bool:
+        """Whether the column with this name holds bids."""
+        key = self.key_of(heading)
+        if key is not None:
+            return key == "column" or key.startswith("columns.bid")
+        if self.is_matrix:
+            return self.reads(heading) and fold(heading) not in ("time", "capacity")
+        return self.reads(heading) and fold(heading) == "bid"
+
     def header(self, row: Sequence[str], where: str) -> list[str]:
         """The names in this row, which must include the wanted ones."""
         header = [unicodedata.normalize("NFC", cell.strip()) for cell in row]
@@ -79,14 +116,24 @@ class Wanted:
                 is_default = key == f"columns.{name}"
                 if is_default and (to_paste := advice(lambda n: fold(n) in map(fold, header))):
                     raise InputError(f"{where}: no column is named {name!r}. {to_paste}")
-                known = [repr(cell[:40])[1:-1] for cell in header[:50] if cell]
-                hint = suggest(name, known) if known else "There are no names at all."
+                hint = _offer(name, header)
                 wide = " A matrix of workers by tasks needs `layout: wide`." * (name == "task")
                 raise InputError(
                     f"{where}: no column is named {name!r}. {hint} "
                     f"Set `{key}`, or `header_row` if the names are in another row.{wide}"
                 )
         return header
+
+
+def _offer(name: str, header: Sequence[str]) -> str:
+    """The nearest name in the header, or else a list of its first names."""
+    known = [repr(cell[:40])[1:-1] for cell in header if cell]
+    if not known:
+        return "There are no names at all."
+    hint = suggest(name, known)
+    if len(known) > _LISTED and hint.startswith("Choose from"):
+        return f"Choose from: {', '.join(known[:_LISTED])} and {len(known) - _LISTED:,} more."
+    return hint
 
 
 @dataclass
@@ -96,19 +143,31 @@ class Table:
     name: str
     header: list[str]
     columns: list[pl.Series]
-    rows: Ints  # the number of each row, as an editor shows it
+    rows: Ints  # the number of each row, as a spreadsheet shows it
     notes: list[str] = field(default_factory=list)  # how the file was understood
     decimal: str | None = None  # the mark that the user stated
     plain: bool = True  # whether a bare 1.234 is sure to be a decimal
     seen_decimal: str | None = None  # the mark that an earlier column proved
+    lines: Ints | None = None  # by a row's number, the line of text on which it starts
+    first_column: int = 1  # its number, since a sheet's table may start further right
+
+    def row_name(self, row: int) -> str:
+        """The row with this number, for a message."""
+        return row_name(row, row if self.lines is None else self.lines[row])
+
+    def column_name(self, at: int) -> str:
+        """A column for a message: by its name or, without one, by its position."""
+        heading = self.header[at]
+        return f"column {heading!r}" if heading else f"column {self.first_column + at}"
 
     def find(self, name: str) -> int | None:
         """The position of the column with this name."""
         found = [at for at, heading in enumerate(self.header) if fold(heading) == fold(name)]
         found = [at for at in found if self.header[at] == name] or found
         if len(found) > 1:
+            first, second = (self.first_column + at for at in found[:2])
             raise InputError(
-                f"{self.name}: columns {found[0] + 1} and {found[1] + 1} are both named "
+                f"{self.name}: columns {first} and {second} are both named "
                 f"{name!r}. Rename one of them."
             )
         return found[0] if found else None
@@ -129,8 +188,8 @@ class Table:
                 cells = cells.str.strip_chars().replace("", None)
             filled |= cells.is_not_null().to_numpy()
         if filled.any():
-            first = self.rows[unwanted][filled][0]
-            self.notice(f"left out {counted(filled.sum(), 'row')} with {why}, first at row {first}")
+            first = self.row_name(self.rows[unwanted][filled][0])
+            self.notice(f"left out {counted(filled.sum(), 'row')} with {why}, first at {first}")
         kept = pl.Series(~unwanted)
         self.columns = [column.filter(kept) for column in self.columns]
         self.rows = self.rows[~unwanted]
@@ -161,7 +220,7 @@ class Cells:
             return as_text(column)
         except pl.exceptions.PolarsError:
             raise InputError(
-                f"{self.table.name}: column {self.table.header[at]!r} holds {column.dtype}, "
+                f"{self.table.name}: {self.table.column_name(at)} holds {column.dtype}, "
                 "and not text, numbers or dates"
             ) from None
 
@@ -169,8 +228,9 @@ class Cells:
         """A cell's place and value."""
         column, row = divmod(int(at), len(self.table.rows))
         value = as_text(self.values.slice(int(at), 1))[0] or ""
-        heading = self.table.header[self.columns[column]]
-        return f"row {self.table.rows[row]}, column {heading!r}: {value.strip()[:60]!r}"
+        row_place = self.table.row_name(self.table.rows[row])
+        column_place = self.table.column_name(self.columns[column])
+        return f"{row_place}, {column_place}: {value.strip()[:60]!r}"
 
     def error(self, at: int, cause: str) -> InputError:
         return InputError(f"{self.table.name}, {self.cite(at)} {cause}")
