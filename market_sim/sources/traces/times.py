@@ -1,5 +1,7 @@
 """Times: numbers as they are, and dates as days."""
 
+from typing import NamedTuple
+
 import numpy as np
 import polars as pl
 
@@ -8,6 +10,7 @@ from market_sim.sources.traces.keys import DateOrder
 from market_sim.sources.traces.names import Coded
 from market_sim.sources.traces.numbers import read_floats, trimmed
 from market_sim.sources.traces.table import Cells
+from market_sim.sources.traces.zones import ZONE, minutes_east
 
 _DAY = 86_400e6  # in microseconds
 _NAMES = "january february march april may june july august september october november december"
@@ -18,7 +21,7 @@ _DATE = (
     r"(?<a>\d{4}|\d\d?|[a-z]{3,9})(?:st|nd|rd|th)?[-/., 年]+"
     r"(?<b>\d\d?|[a-z]{3,9})(?:st|nd|rd|th)?[-/., 月]+(?<c>\d{4}|\d\d?)[.日]?(?:$|t|,? ))?"
     r"(?:(?<hour>\d\d?):(?<minute>[0-5]\d)(?::(?<second>[0-5]\d(?:[.,]\d+)?))? ?(?<half>[ap]m)? ?"
-    r"(?<zone>z|utc|gmt)?(?:(?<sign>[+-])(?<east>[01]\d):?(?<rest>[0-5]\d)?)?)?$"
+    rf"{ZONE})?$"
 ).replace(r"\d", "[0-9]")
 # Dates that are written as one number: 20070607, 20070607T0930, 07062007.
 _YEAR_FIRST = r"^((?:19|20)\d\d)(0[1-9]|1[0-2])([0-3]\d)(?:\.0+)?"
@@ -26,8 +29,17 @@ _YEAR_LAST = r"^([0-3]?\d)([0-3]\d)((?:19|20)\d\d)$"
 _PACKED = {
     _YEAR_FIRST + "$": "$1-$2-$3",
     _YEAR_FIRST + r"[t ]?(\d\d):?(\d\d)(z?)$": "$1-$2-$3 $4:$5$6",
-    _YEAR_FIRST + r"[t ]?(\d\d):?(\d\d):?(\d\d)(z?)$": "$1-$2-$3 $4:$5:$6$7",
+    _YEAR_FIRST + r"[t ]?(\d\d):?(\d\d):?(\d\d(?:\.\d*[1-9]\d*)?)(z?)$": "$1-$2-$3 $4:$5:$6$7",
 }
+# The year after the hour, as Mechanical Turk writes it: Sun Nov 03 01:10:00 PST 2019.
+_YEAR_AFTER_HOUR = r"^((?:[a-z]+,? )?[a-z]+ \d\d?) (\d\d?:\d\d.*) (\d{4})$"
+
+
+class _Moments(NamedTuple):
+    """Times since 1970, in two parts because one float cannot hold their nanoseconds."""
+
+    micros: Floats
+    nanos: Floats | float = 0.0
 
 
 def read_times(cells: Cells, order: DateOrder | None) -> Floats:
@@ -36,21 +48,32 @@ def read_times(cells: Cells, order: DateOrder | None) -> Floats:
     Dates are counted in days from the earliest one.
     """
     if cells.values.dtype in (pl.Date, pl.Datetime):
-        moments = cells.values.dt.epoch("us").cast(pl.Float64).to_numpy()
+        moments = _typed_moments(cells.values)
     elif order == "number" or not _has_dates(cells):
         cause = "is not a number. Write all times as numbers, or as dates such as 2024-01-31."
         cells.table.notes.append("times: numbers, as they are")
         return read_floats(cells, cause).reshape(len(cells.columns), -1)
     else:
         moments = _moments(cells, order)
-    start = np.nanmin(moments)
+    start = np.nanmin(moments.micros)
     cells.table.notes.append(f"times: days since {np.datetime64(int(start / 1e6), 's')}")
-    days: Floats = (moments - start) / _DAY
+    elapsed = moments.micros - start + moments.nanos / 1000
+    days: Floats = (elapsed - np.nanmin(elapsed)) / _DAY
     return days.reshape(len(cells.columns), -1)
 
 
+def _typed_moments(values: pl.Series) -> _Moments:
+    if values.dtype != pl.Datetime("ns", getattr(values.dtype, "time_zone", None)):
+        return _Moments(values.dt.epoch("us").cast(pl.Float64).to_numpy())
+    nanos = values.dt.epoch("ns")
+    return _Moments((nanos // 1000).cast(pl.Float64).to_numpy(), (nanos % 1000).to_numpy())
+
+
 def _unpacked(text: pl.Series) -> pl.Series:
+    """The times in lower case, and respelt where their form is not that of `_DATE`."""
     text = text.str.to_lowercase()
+    if text.str.contains(r" \d{4}$").any():
+        text = text.str.replace(_YEAR_AFTER_HOUR, "$1 $3 $2")
     if text.str.contains(r"^\d{7}").any():
         for pattern, spelling in _PACKED.items():
             text = text.str.replace(pattern, spelling)
@@ -66,8 +89,7 @@ def _has_dates(cells: Cells) -> bool:
     return 2 * _unpacked(text).str.contains(_DATE).sum() >= max(len(text), 1)
 
 
-def _moments(cells: Cells, order: DateOrder | None) -> Floats:
-    """Microseconds since 1970."""
+def _moments(cells: Cells, order: DateOrder | None) -> _Moments:
     coded = trimmed(cells.values)
     parts = _unpacked(coded.distinct).str.extract_groups(_DATE).struct.unnest()
     dated, timed = parts["a"].is_not_null(), parts["hour"].is_not_null()
@@ -86,13 +108,13 @@ def _moments(cells: Cells, order: DateOrder | None) -> Floats:
     wrong = (half.is_not_null() & (hour > 12)) | (dated & (hour + number("minute") / 60 > 24))
     cells.refuse(coded.where(wrong), "is not a time of day")
     hour = hour.zip_with(half.is_null(), hour % 12 + 12 * half.eq_missing("pm").cast(pl.Int8))
-    east = 60 * number("east") + number("rest")
-    east = east.zip_with(parts["sign"].ne_missing("-"), -east)
-    clock = (60 * hour + number("minute") - east) * 60e6 + (number("second") * 1e6).round()
+    minutes = 60 * hour + number("minute") - minutes_east(cells, coded, parts)
+    nanos = (number("second") * 1e9).round().cast(pl.Int64)
+    clock = minutes * 60e6 + nanos // 1000
     if dated.any():
         clock += _days(cells, coded, parts, order).cast(pl.Float64) * _DAY
-    moments: Floats = clock.set(~filled, None).to_numpy()[coded.codes]
-    return moments
+    micros = clock.set(~filled, None).to_numpy()
+    return _Moments(micros[coded.codes], (nanos % 1000).to_numpy()[coded.codes])
 
 
 def _days(cells: Cells, coded: Coded, parts: pl.DataFrame, stated: str | None) -> pl.Series:
