@@ -91,7 +91,7 @@ BAD = {
     "row 2: 3 fields": "worker,task,bid,note\nb,1,2\na,t,1,x\n",
     "row 3: 5 fields": "worker,task,bid,note\na,t,1,\nb,t,1,5,\n",
     "row 2: a quoted value does not end": 'worker,task,bid,note\na,t,1,"x\nb,t,2,y\n',
-    "row 7, column 'bid': 'x'": "Title\n" + HEADER + '"a\nb",t,1\n\nc,t,2\nd,t,x\n',
+    r"row 6 \(line 7\), column 'bid': 'x'": "Title\n" + HEADER + '"a\nb",t,1\n\nc,t,2\nd,t,x\n',
     "row 4, column 'bid': 'bid'": CLEAN + CLEAN,
     "row 4, column 'bid': '1253.5' looks like a total": CLEAN + "Grand total,14,1253.5\n",
     "row 5, column 'bid': '-2'": workbook(Bids=[[], *ROWS, ["Bo", 8, -2]]),
