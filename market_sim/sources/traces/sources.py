@@ -11,24 +11,25 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
 from market_sim.core.errors import InputError
 from market_sim.core.limits import check_memory
 from market_sim.sources.traces.delimited import read_delimited
+from market_sim.sources.traces.headers import clear_pandas_index
 from market_sim.sources.traces.keys import FileFormat
 from market_sim.sources.traces.table import Table, Wanted, as_text, check_cells
-from market_sim.sources.traces.workbook import read_workbook
+from market_sim.sources.traces.workbook import XLS, ZIP, read_workbook
 
 FRAME = "the frame"  # in messages, where a file has its name
 
 _FRACTIONAL = (float, np.floating, Decimal)
 _PEAK = 6  # bytes of memory for each byte of a file, while it is read
 _OTHER_FORMATS = {
-    b"\xd0\xcf\x11\xe0": "an xls or password-protected workbook",
     b"\x28\xb5\x2f\xfd": "packed with zstd",
     b"\xfd7zXZ": "packed with xz",
-    b"BZh9": "packed with bzip2",
-    b"%PDF": "a PDF document",
+    b"BZh91AY&SY": "packed with bzip2",
+    b"%PDF-": "a PDF document",
 }
 # A column of Python's values, as text, with which of them were numbers and so have a point.
 _MIXED = pl.Struct({"text": pl.String, "is_number": pl.Boolean})
@@ -40,14 +41,20 @@ class Column(NamedTuple):
 
 
 def file_table(path: Path, form: FileFormat, wanted: Wanted) -> Table:
+    table = _read_by_content(path, form, wanted)
+    clear_pandas_index(table, wanted)
+    return table
+
+
+def _read_by_content(path: Path, form: FileFormat, wanted: Wanted) -> Table:
     name = str(path)
     with reading_file(path, "Check `path`, which starts at the scenario."):
         data = path.read_bytes()
         if data.startswith(b"\x1f\x8b"):
             data = _unpacked(data, name)
-        if data.startswith(b"PK\x03\x04"):
+        if data.startswith((ZIP, XLS)):
             return read_workbook(data, name, form, wanted)
-        if data.startswith(b"PAR1") and (data.endswith(b"PAR1") or b"\0" in data):
+        if data.startswith(b"PAR1") and b"\0" in data:
             return _parquet(data, name, form, wanted)
     for mark, what in _OTHER_FORMATS.items():
         if data.startswith(mark):
@@ -113,7 +120,9 @@ def frame_table(columns: list[Column], decimal: str | None, wanted: Wanted) -> T
     header = wanted.header([column.heading for column in columns], FRAME)
     # Polars takes a name such as ^a$ for a pattern, so the names stay in the header alone.
     values = [_with_mark(column.values.alias("cell"), decimal) for column in columns]
-    return Table(FRAME, header, values, np.arange(height) + 1, ["a table from Python"], decimal)
+    table = Table(FRAME, header, values, np.arange(height) + 1, ["a table from Python"], decimal)
+    clear_pandas_index(table, wanted)
+    return table
 
 
 def frame_columns(frame: Any) -> list[Column]:
@@ -149,7 +158,7 @@ def _series(heading: object, values: Any) -> pl.Series:
     dtype = getattr(values, "dtype", None)
     if isinstance(dtype, np.dtype) and not np.ma.isMaskedArray(values):
         if dtype.kind in "mM":
-            return pl.Series(np.asarray(values).astype(f"{dtype.kind}8[us]"))
+            return _from_numpy_times(np.asarray(values))
         if dtype.kind in "iuf" and dtype.itemsize <= 8:
             return pl.Series(np.asarray(values))
     if getattr(dtype, "numpy_dtype", None) == np.float32:  # widened, 0.1 would grow digits
@@ -157,6 +166,13 @@ def _series(heading: object, values: Any) -> pl.Series:
     if hasattr(values, "isna"):  # pandas has several ways to say that a value is missing
         values = values.astype(object).where(~values.isna(), None)
     return _from_python([None if value is np.ma.masked else value for value in values])
+
+
+def _from_numpy_times(values: NDArray[Any]) -> pl.Series:
+    """Dates or durations in microseconds, unless they are finer than that."""
+    micros = values.astype(f"{values.dtype.kind}8[us]")
+    is_finer = np.datetime_data(values.dtype)[0] == "ns" and (micros < values).any()
+    return pl.Series(values if is_finer else micros)
 
 
 def _from_python(values: list[Any]) -> pl.Series:
