@@ -93,6 +93,8 @@ def test_the_error_for_a_known_export_prints_columns_that_work(write, platform):
         ),
         ("firm,manual,web site\nAna,120,80\nBen,95,\n", {"worker": "firm"}, 3),
         ("item,Alder,Birch\ngravel,120,80\nkerb,95,\n", {"task": "item"}, 3),
+        ("Unnamed: 0,firm,a,b\n0,Ana,120,80\n1,Ben,95,\n", {"worker": "firm"}, 3),
+        (",firm,a,b\n0,Ana,120,80\n1,Ben,95,\n", {"worker": "firm"}, 3),
         ("worker,task\na,x\nb,y\n", {"worker": "worker", "task": "task"}, 2),
         ("worker,task,bid,day\na,x,1,soon\nb,y,2,late\n", {"bid": "bid"}, 2),
         ('"firm: #1\nname",no,yes\na,x,1\nb,y,2\n', {"worker": "firm: #1\nname", "task": "no"}, 2),

@@ -8,6 +8,7 @@ import polars as pl
 
 from market_sim.core.errors import InputError
 from market_sim.sources.traces import exports
+from market_sim.sources.traces.headers import is_pandas_index
 from market_sim.sources.traces.table import Table, as_text, fold
 
 # Words in a heading that suggest each role, the likeliest first.
@@ -74,6 +75,9 @@ def _for_export(table: Table, export: exports.Export) -> Guess:
 def _for_any_table(table: Table) -> Guess:
     headings = [name for name in table.header if name and table.header.count(name) == 1]
     amounts = [name for name in headings if _holds_amounts(table, name)]
+    indices = [name for name in amounts if is_pandas_index(table, table.header.index(name))]
+    headings = [name for name in headings if name not in indices]
+    amounts = [name for name in amounts if name not in indices]
     found = Guess()
     for role in ("time", "bid", "worker", "task"):
         taken = found.columns.values()
@@ -82,7 +86,7 @@ def _for_any_table(table: Table) -> Guess:
             found.columns[role] = name
             found.remarks[role] = "from its name"
     labels = [name for name in headings if name not in (*amounts, found.columns.get("time"))]
-    has_corner = not table.header[0]
+    has_corner = not table.header[0] and not (labels and is_pandas_index(table, 0))
     is_matrix = len(labels) + has_corner == 1 and len(amounts) > 1
     if is_matrix and not {"worker", "task"} <= found.columns.keys():
         return _for_matrix(labels, found)

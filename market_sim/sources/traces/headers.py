@@ -53,13 +53,13 @@ def clear_pandas_index(table: Table, wanted: Wanted) -> None:
     if not wanted.is_matrix:
         return
     for at, heading in enumerate(table.header):
-        if wanted.reads(heading) and wanted.key_of(heading) is None and _is_index(table, at):
+        if wanted.reads(heading) and wanted.key_of(heading) is None and is_pandas_index(table, at):
             table.notice(f"left out {table.column_name(at)}, as the index of a pandas frame")
             table.header[at] = ""
             table.columns[at] = pl.Series(dtype=pl.String).clear(len(table.rows))
 
 
-def _is_index(table: Table, at: int) -> bool:
+def is_pandas_index(table: Table, at: int) -> bool:
     if at > 0 or table.header[at]:
         return bool(_INDEX.fullmatch(table.header[at]))
     labels = as_text(table.columns[at]).drop_nulls()

@@ -27,18 +27,19 @@ class Roles(NamedTuple):
 
 def wanted(form: TraceFormat, drawn: Sequence[str] = ()) -> Wanted:
     """The columns that must be there. `drawn` is the roles for which the scenario has a key."""
-    filtered = dict.fromkeys(form.where, "where") | dict.fromkeys(form.ignore, "ignore")
+    filtered = dict.fromkeys(form.ignore, "ignore") | dict.fromkeys(form.where, "where")
 
     def keys(*left_out: str) -> dict[str, str]:
         roles = (role for role in ROLES if role not in (*left_out, *drawn))
-        return {name: f"columns.{role}" for role in roles for name in _names(form, role)} | filtered
+        named = {name: f"columns.{role}" for role in roles for name in _names(form, role)}
+        return named | {name: key for name, key in filtered.items() if name not in named}
 
     if form.layout == "long":
         return Wanted(keys(), optional=ROLES)
     if form.columns.worker != "worker":
-        return Wanted(keys("task", "bid"), all_but=form.ignore)
-    by_worker = Wanted(keys("task", "bid"), corner=True, all_but=form.ignore)
-    by_task = Wanted(keys("worker", "bid"), all_but=form.ignore)
+        return Wanted(keys("task", "bid"), is_matrix=True)
+    by_worker = Wanted(keys("task", "bid"), corner=True, is_matrix=True)
+    by_task = Wanted(keys("worker", "bid"), is_matrix=True)
     if form.columns.task == "task":
         return replace(by_worker, otherwise=by_task)
     return replace(by_task, otherwise=by_worker)

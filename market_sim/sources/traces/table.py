@@ -59,12 +59,8 @@ class Wanted:
     keys: dict[str, str]  # for each column, the key that names it
     corner: bool = False  # whether a first column without a name is the one wanted
     optional: tuple[str, ...] = ()  # columns that are read if the table has them
-    all_but: tuple[str, ...] | None = None  # for a matrix: every column is read, except these
+    is_matrix: bool = False  # whether every column is read, unless its key is `ignore`
     otherwise: "Wanted | None" = None  # columns that will do in place of these
-
-    @property
-    def is_matrix(self) -> bool:
-        return self.all_but is not None
 
     def score(self, row: Sequence[str]) -> tuple[int, int]:
         """How much a row looks like the header: the names that it has, then its width.
@@ -87,9 +83,10 @@ class Wanted:
 
     def reads(self, heading: str) -> bool:
         """Whether the column with this name is in use."""
-        if self.all_but is not None:
-            return fold(heading) not in map(fold, self.all_but)
-        return fold(heading) in map(fold, (*self.keys, *self.optional))
+        key = self.key_of(heading)
+        if key is not None:
+            return key != "ignore"
+        return self.is_matrix or fold(heading) in self.optional
 
     def key_of(self, heading: str) -> str | None:
         """The key that names this column, if one does."""

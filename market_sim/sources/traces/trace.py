@@ -30,7 +30,7 @@ _ONLY_FOR_FILES = [key for key in FileFormat.model_fields if key != "decimal"]
 
 
 class Trace(MarketSource, TraceFormat):
-    """Bids from a file (CSV, TSV, Parquet or xlsx), or from a frame in Python."""
+    """Bids from a file (delimited text, Parquet or a workbook), or from a frame in Python."""
 
     kind = "trace"
 
