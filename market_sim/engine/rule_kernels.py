@@ -174,6 +174,8 @@ def _exact_state(
     rng: None,
     cheapest: int,
 ) -> ExactState:
+    # Not as the last argument: Python 3.13 would copy the call into each branch, with two types.
+    cheapest_bid = None if cheapest == NONE else cheapest
     return ExactState(
         budget=memory["the budget"],
         spent=spent,
@@ -186,7 +188,7 @@ def _exact_state(
         horizon=None if math.isnan(memory["the horizon"]) else memory["the horizon"],
         low=memory["the low"],
         high=memory["the high"],
-        cheapest_bid=None if cheapest == NONE else cheapest,
+        cheapest_bid=cheapest_bid,
     )
 
 
