@@ -6,6 +6,7 @@ import logging
 import platform
 import time
 import uuid
+from collections.abc import Awaitable
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from typing import NamedTuple
 
@@ -61,7 +62,6 @@ class Cluster:
             raise
         # As a task's result, the job is sent again if the workers that hold it are lost.
         self.job = self.client.submit(bytes, packed, key=self.name)
-        self.executor = self.client.get_executor(pure=False)
         self.threads = 0
         self.asked_at = 0.0
         self.worker_seen_at = time.monotonic()
@@ -113,9 +113,9 @@ class Cluster:
 
     def submit(self, spans: list[Span]) -> Future[Batch]:
         ticket = _Ticket(self.name, uuid.uuid4().hex)
-        future: Future[Batch] = self.executor.submit(
-            _compute_there, self.job, _software(), spans, ticket
-        )
+        there = self.client.submit(_compute_there, self.job, _software(), spans, ticket, pure=False)
+        future: Future[Batch] = Future()
+        self.client.loop.add_callback(_deliver, there, future)
         return future
 
     def died(self, error: BaseException) -> bool:
@@ -131,6 +131,14 @@ class Cluster:
             self.client.sync(forget_tickets, keys=[self.name], value={}, callback_timeout=2)
         with contextlib.suppress(Exception):
             self.client.close(timeout=2)
+
+
+async def _deliver(there: Awaitable[Batch], here: Future[Batch]) -> None:
+    """Dask's own executor never answers if a result dies with its worker and the retry fails."""
+    try:
+        here.set_result(await there)
+    except Exception as error:
+        here.set_exception(error)
 
 
 async def _greet(address: str) -> None:

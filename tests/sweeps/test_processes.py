@@ -182,7 +182,7 @@ def test_a_dask_cluster_gives_the_same_bytes_though_a_worker_is_killed(
 def test_a_dask_cluster_that_is_unlike_us_crashes_or_freezes(
     write, start, tmp_path_factory, monkeypatch
 ):
-    """One cluster serves all three, since starting it is most of the cost."""
+    """One cluster serves them all, since starting it is most of the cost."""
     import distributed
 
     elsewhere = tmp_path_factory.mktemp("cluster")
@@ -201,6 +201,17 @@ def test_a_dask_cluster_that_is_unlike_us_crashes_or_freezes(
         client.run(
             exec, "import platform as p; p.python_version_tuple = p.real", {}, workers=odd_one
         )
+
+    # A finished batch can die with its worker before it is fetched, and then its retry fails.
+    gather, losses = distributed.Client._gather, [distributed.KilledWorker("batch", None, 0)]
+
+    async def lose_the_first(*args, **options):
+        if losses:
+            raise losses.pop()
+        return await gather(*args, **options)
+
+    monkeypatch.setattr(distributed.Client, "_gather", lose_the_first)
+    assert ms.run(scenario, dask=address).runs.equals(ms.run(scenario).runs) and not losses
 
     first_arrival = ms.run(scenario, events=True).events["time"][2 * 30]
     deadly = {"kind": "harmful.py:Deadly", "at": first_arrival}
