@@ -10,7 +10,7 @@ import polars as pl
 from numpy.typing import ArrayLike
 
 from market_sim.market.bid_table import BidTable, spans
-from market_sim.market.money import Floats, Ints, array_to_units
+from market_sim.market.money import MOST, UNIT, Floats, Ints, array_to_units
 
 
 class Workers(NamedTuple):
@@ -37,6 +37,33 @@ class Tasks(NamedTuple):
     windows: OpenTimes | None = None  # without them, every task is always open
     names: pl.Series | None = None
     types: Sequence[str] | None = None
+    # Each of these is None where it would be 1 for every task.
+    needs: Ints | None = None  # how many different workers each task takes
+    values: Ints | None = None  # what a hire on it is worth, in millionths
+    estimates: Floats | None = None  # what it should cost, up to a factor common to all
+
+    @property
+    def places(self) -> int:
+        """How many hires the tasks can take in all."""
+        return self.total if self.needs is None else int(self.needs.sum())
+
+    def with_needs(self, needs: Ints) -> "Tasks":
+        return self._replace(needs=needs if (needs > 1).any() else None)
+
+    def with_values(self, values: Ints) -> "Tasks":
+        return self._replace(values=values if (values != UNIT).any() else None)
+
+    def complaint(self) -> str | None:
+        """Why sums of these tasks' values could not be held exactly, if so."""
+        if self.values is None:
+            return None
+        needs = 1.0 if self.needs is None else self.needs.astype(np.float64)
+        if (total := float((self.values * needs).sum())) <= MOST:
+            return None
+        return (
+            f"the tasks' values add up to {total / UNIT:.3g}, and the limit is 1e12; "
+            "give them in a larger unit"
+        )
 
 
 class Outlook(NamedTuple):
@@ -125,7 +152,7 @@ class Market:
             rows = int(ends.searchsorted(arrivals)) + 1
             copies = self.workers.copies[:rows].copy()
             copies[-1] -= ends[rows - 1] - arrivals
-        return Market(Workers(copies=copies), Tasks(self.n_tasks), self.bids.head(rows))
+        return Market(Workers(copies=copies), self.tasks, self.bids.head(rows))
 
     def unrolled(self) -> "Market":
         """The same market with a row for each copy."""
@@ -141,6 +168,14 @@ class Market:
         if self.workers.times is not None:
             return self
         return self.unrolled().with_workers(times=np.arange(self.arrivals, dtype=np.float64))
+
+    def listed(self) -> "Market":
+        """The same market with a bid for each task, in place of one that stands for all."""
+        if not self.flat:
+            return self
+        starts = np.arange(self.rows + 1) * self.n_tasks
+        tasks = np.tile(np.arange(self.n_tasks, dtype=np.int32), self.rows)
+        return replace(self, bids=BidTable(self.bids.amounts.repeat(self.n_tasks), starts, tasks))
 
     @property
     def playable(self) -> "Market":
@@ -189,6 +224,12 @@ class Market:
                 columns[name] = pl.Series(ends[tasks]).replace([-np.inf, np.inf], None)
         if capacities is not None:
             columns["capacity"] = capacities[rows]
+        if market.tasks.needs is not None:
+            columns["needs"] = market.tasks.needs[tasks]
+        if market.tasks.values is not None:
+            columns["value"] = array_to_units(market.tasks.values)[tasks]
+        if market.tasks.estimates is not None:
+            columns["estimate"] = market.tasks.estimates[tasks]
         return pl.DataFrame(columns)
 
 

@@ -69,11 +69,12 @@ class Builder:
     def _value(self, field: FieldInfo, value: Any, doc: Document, keys: Keys) -> Any:
         """A key's value, ready for validation."""
         nested = nested_class(field.annotation)
-        if nested and issubclass(nested, Component):
+        types = list(within(field.annotation))
+        is_plain_number = float in types and _starts_as_number(value)
+        if nested and issubclass(nested, Component) and not is_plain_number:
             return self._components(nested, field, value, doc, keys)
         if nested and isinstance(value, dict):
             return self.settings(nested, value, doc, keys)
-        types = list(within(field.annotation))
         if isinstance(value, str):
             return _in_declared_case(value, types)
         if isinstance(value, float) and field.annotation in (str, str | None):
@@ -269,6 +270,13 @@ def _in_declared_case(text: str, types: list[Any]) -> str:
     """`Posted` is `posted`, where that is one of the key's words."""
     words = [word for part in types if get_origin(part) is Literal for word in get_args(part)]
     return text.lower() if text not in words and text.lower() in words else text
+
+
+def _starts_as_number(value: Any) -> bool:
+    """Whether a key that takes a number or a kind was meant to be given the number."""
+    if isinstance(value, str):
+        return ":" not in value and value.lstrip(" +-.")[:1].isdigit()
+    return isinstance(value, int | float)
 
 
 def _holds_boolean(value: Any) -> bool:

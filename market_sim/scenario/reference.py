@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterator
 from functools import cache
 from itertools import pairwise
-from typing import Annotated, Any, NamedTuple, get_origin
+from typing import Annotated, Any, NamedTuple, get_args, get_origin
 
 from pydantic import TypeAdapter
 from pydantic.fields import FieldInfo
@@ -122,6 +122,9 @@ def _field_schema(field: FieldInfo) -> dict[str, Any]:
             options.insert(0, {"type": "integer", "minimum": 1})
         return {"anyOf": options}
     one: dict[str, Any] = {"$ref": f"#/definitions/{nested.__name__}"}
+    if float in within(field.annotation):
+        plain = (option for option in get_args(field.annotation) if not nested_class(option))
+        return {"anyOf": [*(TypeAdapter(option).json_schema() for option in plain), one]}
     return (
         {"type": "array", "items": one}
         if get_origin(field.annotation) is tuple

@@ -20,22 +20,21 @@ from market_sim.sources.processes.feasibility import (
     TypedPairs,
     one_each,
 )
+from market_sim.sources.processes.tasks import OneOrList, TaskKeys, difficulties
 from market_sim.sources.processes.windows import Windows
 from market_sim.sources.source import MarketSource, Size
 
 Count = Annotated[int, Field(ge=0, le=10**15)]
-Capacity = Annotated[int, Field(ge=1, le=10**6)]
-Capacities = Capacity | Annotated[tuple[Capacity, ...], Field(min_length=1)]
 
 
-def draw_capacities(capacity: Capacities, streams: Streams, workers: int) -> Ints | None:
+def draw_capacities(capacity: OneOrList, streams: Streams, workers: int) -> Ints | None:
     if capacity == 1:
         return None
     capacities: Ints = streams("capacity").choice(np.atleast_1d(capacity), workers)
     return capacities
 
 
-class Generated(MarketSource):
+class Generated(TaskKeys, MarketSource):
     """Workers, tasks and bids drawn from processes. This is the default kind."""
 
     kind = "generated"
@@ -54,7 +53,7 @@ class Generated(MarketSource):
     """What each of those tasks costs the worker."""
     windows: Windows | None = None
     """When tasks open and close. Default: always open."""
-    capacity: Capacities = 1
+    capacity: OneOrList = 1
     """How many tasks a worker can take, or a list from which each worker draws one."""
 
     @model_validator(mode="after")
@@ -88,8 +87,13 @@ class Generated(MarketSource):
             rate = self.arrivals.expected(1e9) / 1e9 if self.arrivals.is_builtin() else 0
             span = self.horizon or (workers / rate if rate else 0)
             share = self.windows.open_share(span) if self.windows else 0
-        bids = max(arrivals, arrivals * self.tasks * share)
-        return Size(arrivals, max(arrivals, self.tasks), bids)
+            if self.values != 1 and self.needs != 1 and self.capacity != 1:
+                share = share or 1  # and so does the one for the most value
+        bids = max(workers, workers * self.tasks * share)
+        return Size(arrivals, max(workers, self.tasks), bids)
+
+    def features(self) -> set[str]:
+        return self.keys_in_use(TaskKeys)
 
     def draw(self, streams: Streams) -> Market:
         return self.fresh()._draw(streams)
@@ -104,11 +108,14 @@ class Generated(MarketSource):
         tasks = Tasks(self.tasks, windows)
         if self._flat():
             amounts = self.bids.checked(streams("bids"), one_each(times, span))
+            tasks = self.with_task_keys(tasks, streams)
             return Market(workers, tasks, BidTable(amounts), self._outlook())
         pairs = self.feasibility.checked(streams("feasibility"), rows, self.tasks)
         if isinstance(pairs, TypedPairs):
             tasks = tasks._replace(types=pairs.task_types)
         pairs = Pairs(pairs.worker, pairs.task, pairs.distance, times, span)
+        tasks = tasks._replace(estimates=difficulties(self.bids, streams, pairs, self.tasks))
+        tasks = self.with_task_keys(tasks, streams)
         amounts = self.bids.checked(streams("bids"), pairs)
         bids = BidTable.of(pairs.worker, pairs.task, amounts, rows)
         return Market(workers, tasks, bids, self._outlook())

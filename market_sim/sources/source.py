@@ -3,7 +3,7 @@
 from abc import abstractmethod
 from typing import ClassVar, NamedTuple
 
-from market_sim.core.component import Component
+from market_sim.core.component import Component, Settings
 from market_sim.core.streams import Streams
 from market_sim.engine.replication import Replication
 from market_sim.engine.strategies import Strategy, Truthful
@@ -51,6 +51,15 @@ class MarketSource(Component):
     @abstractmethod
     def size(self) -> Size:
         """How large a drawn market is, without drawing one."""
+
+    def features(self) -> set[str]:
+        """The keys by which its markets go beyond the paper's, whether given or read."""
+        return set()
+
+    def keys_in_use(self, group: type[Settings]) -> set[str]:
+        """The keys of this group that are not at their defaults."""
+        fields = group.model_fields.items()
+        return {key for key, field in fields if getattr(self, key) != field.default}
 
     def budget_micros(self) -> int:
         return to_micros(self.budget)

@@ -167,19 +167,15 @@ class Product(Bids):
     def _check(self) -> Self:
         if self.per == "worker":
             raise KeyedError("per", "difficulty differs from task to task")
-        for key, part in (("level", self.level), ("difficulty", self.difficulty)):
-            if part.needs_distance() or isinstance(part, Drift | Product):
-                raise KeyedError(key, f"must be a plain distribution, not '{part.kind}'")
+        _check_distribution(self.level, "level")
+        _check_distribution(self.difficulty, "difficulty")
         return self
 
     def draw(self, rng: Generator, pairs: Pairs) -> Floats:
-        factors = []
-        for part, stream, index in zip(
-            (self.level, self.difficulty), rng.spawn(2), (pairs.worker, pairs.task), strict=True
-        ):
-            each = np.arange(index.max(initial=-1) + 1)
-            factors.append(part.amounts(stream, Pairs(each, each))[index].astype(np.float64))
-        return _within_limit(factors[0] * factors[1])
+        for_workers, for_tasks = rng.spawn(2)
+        levels = draw_many(self.level, for_workers, pairs.worker.max(initial=-1) + 1)
+        difficulties = draw_many(self.difficulty, for_tasks, pairs.task.max(initial=-1) + 1)
+        return _within_limit(levels[pairs.worker] * difficulties[pairs.task])
 
     def stated_range(self) -> tuple[float, float] | None:
         level, difficulty = self.level.stated_range(), self.difficulty.stated_range()
@@ -236,6 +232,24 @@ class Drift(Bids):
 
     def needs_distance(self) -> bool:
         return self.base.needs_distance()
+
+
+def draw_many(law: Bids, rng: Generator, count: int) -> Floats:
+    """Draws from a plain distribution, which belong to no worker or task."""
+    each = np.arange(count)
+    return law.amounts(rng, Pairs(each, each)).astype(np.float64)
+
+
+def check_plain(law: Bids, key: str) -> None:
+    """Refuse a law that makes sense only for bids."""
+    _check_distribution(law, key)
+    if law.per != "task":
+        raise KeyedError(key, "takes no `per`, which is for bids")
+
+
+def _check_distribution(law: Bids, key: str) -> None:
+    if law.needs_distance() or isinstance(law, Drift | Product):
+        raise KeyedError(key, f"must be a plain distribution, not '{law.kind}'")
 
 
 def _within_limit(bids: Floats) -> Floats:

@@ -15,9 +15,10 @@ from market_sim.core.streams import Streams
 from market_sim.market.bid_table import BidTable
 from market_sim.market.market import Market, Outlook
 from market_sim.market.money import UNIT, Amount, show, to_micros
-from market_sim.sources.generated import Capacities, draw_capacities
+from market_sim.sources.generated import draw_capacities
 from market_sim.sources.processes.bids import Bids
 from market_sim.sources.processes.feasibility import Pairs
+from market_sim.sources.processes.tasks import OneOrList
 from market_sim.sources.source import MarketSource, Size
 from market_sim.sources.traces.build import Extreme, Reading, build
 from market_sim.sources.traces.frames import FilesAndFrames, Frame, SavedFrame
@@ -44,7 +45,7 @@ class Trace(MarketSource, TraceFormat):
     """The greatest bid that policies are told to expect. Default: the largest bid."""
     bids: Bids | None = None
     """For a table without bids: what each of its pairs of worker and task costs."""
-    capacity: Capacities | None = None
+    capacity: OneOrList | None = None
     """For a table without capacities: every worker's, or a list from which each draws one."""
 
     _reading: Reading | None = None
