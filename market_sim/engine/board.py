@@ -2,21 +2,26 @@
 
 from array import array
 from bisect import bisect_left, insort
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from operator import neg
 from typing import Self
 
+import numpy as np
+
 from market_sim.engine.bidders import Bidders
 from market_sim.engine.forking import shallow_copy
-from market_sim.engine.offers import TaskBids
+from market_sim.engine.offers import NO_OFFERS, ByValue, Offers, OpenWorths, TaskBids
 from market_sim.engine.replication import Replication
 from market_sim.engine.worker import Worker
 from market_sim.market.bid_table import ANY_TASK
 
 _NEVER = 2**31 - 1
+_NOBODY = -1
 
 
 class Board:
+    """It shows the tasks that are open to one worker, who cannot get a task twice."""
+
     def __init__(self, replication: Replication) -> None:
         market = replication.market
         self.flat, self.windows = market.flat, market.tasks.windows
@@ -27,22 +32,73 @@ class Board:
         if self.flat and self.windows is None:
             self.queue.extend(reversed(range(market.n_tasks)))
         self.bidders = Bidders(replication)
+        needs = market.tasks.needs
+        self.recalls = needs is None and not self.flat  # whether `open_costs_at` can tell
+        # These are used only where tasks need several workers.
+        self.room = array("i", [] if needs is None else needs.data)  # the hires that each lacks
+        self.facing = _NOBODY  # the row of that one worker
+        self.hidden: list[int] = []  # its tasks that are open to others
+        self.given: dict[int, tuple[int, ...]] = {}  # the same for the other workers
+        # And these only where they have values.
+        valuation = replication.valuation
+        self.worths: Sequence[float] = valuation.worths.data if valuation else ()
+        self._open_worths: OpenWorths | None = None
 
     def open(self, task: int) -> None:
-        self.is_open[task] = True
         self.bidders.start_from_zero(task)
+        self._put_up(task)
+
+    def close(self, task: int) -> bool:
+        """Take it down for good, and say whether it still lacked a worker."""
+        self.turn_to(_NOBODY)
+        was_open = bool(self.is_open[task])
+        if was_open:
+            self._take_down(task)
+        return was_open
+
+    def assign(self, task: int, arrival: int) -> None:
+        self._take_down(task)
+        self.assigned_at[task] = arrival
+        if self.room:
+            self.room[task] -= 1
+            if self.room[task]:
+                self.hidden.append(task)
+
+    def turn_to(self, row: int) -> None:
+        """Show the tasks that are open to this worker."""
+        if row == self.facing:
+            return
+        if self.hidden:
+            self.given[self.facing] = tuple(self.hidden)
+        for task in self.hidden:
+            self._put_up(task)
+        self.facing = row
+        self.hidden = [task for task in self.given.pop(row, ()) if self.is_open[task]]
+        for task in self.hidden:
+            self._take_down(task)
+
+    def _put_up(self, task: int) -> None:
+        self.is_open[task], self._open_worths = True, None
         if self.flat:
             insort(self.queue, task, key=neg)
 
-    def close(self, task: int) -> None:
-        if self.flat and self.is_open[task]:
-            del self.queue[bisect_left(self.queue, -task, key=neg)]
-        self.is_open[task] = False
-
-    def assign(self, task: int, arrival: int) -> None:
+    def _take_down(self, task: int) -> None:
+        self.is_open[task], self._open_worths = False, None
         if self.flat:
-            self.close(task)
-        self.is_open[task], self.assigned_at[task] = False, arrival
+            del self.queue[bisect_left(self.queue, -task, key=neg)]
+
+    def offers_by_value(self, price: float, ceiling: int) -> Offers:
+        """The offers that a price for a lot of value comes to. A negative one makes none."""
+        if price < 0:
+            return NO_OFFERS
+        return ByValue(price, self.worths, ceiling, self.open_worths() if self.flat else None)
+
+    def open_worths(self) -> OpenWorths:
+        """For a flat market with values, in which a bid is on every open task."""
+        if self._open_worths is None:
+            worths = np.asarray(self.worths) * np.frombuffer(self.is_open, np.bool_)
+            self._open_worths = OpenWorths(worths, float(worths.max(initial=0)))
+        return self._open_worths
 
     def open_costs(self, worker: Worker) -> TaskBids:
         """The worker's true costs on the tasks that are open now."""
@@ -64,7 +120,7 @@ class Board:
         return {}
 
     def open_costs_at(self, worker: Worker, arrival: int) -> TaskBids:
-        """What `open_costs` was at that arrival, in a market that is not flat."""
+        """What `open_costs` was at that arrival."""
         assigned_at = self.assigned_at
         costs = {task: cost for task, cost in worker.costs() if assigned_at[task] >= arrival}
         if self.windows is None:
@@ -80,4 +136,6 @@ class Board:
         twin = shallow_copy(self)
         twin.is_open, twin.assigned_at = self.is_open[:], self.assigned_at[:]
         twin.queue, twin.bidders = self.queue[:], self.bidders.fork()
+        if self.room:
+            twin.room, twin.hidden, twin.given = self.room[:], self.hidden[:], self.given.copy()
         return twin

@@ -11,6 +11,7 @@ from market_sim.engine.offers import Offers, OnePrice, TaskBids, bid_on
 from market_sim.engine.replication import Replication
 from market_sim.engine.worker import Worker
 from market_sim.market.bid_table import ANY_TASK
+from market_sim.market.money import Ints
 from market_sim.policies.choices import Choice, ChoiceName, task_keys
 from market_sim.policies.state import Quote
 
@@ -104,11 +105,18 @@ class KeyedChooser(Chooser):
             if self.by_number:
                 return self.board.queue[-1]
             if self.order is not None:
-                while not self.board.is_open[self.order[self.walked]]:
-                    self.walked += 1
-                return int(self.order[self.walked])
+                return self._first_open(self.order)
         tasks = self.qualifying(bids, offers)
         return min(tasks, key=lambda task: (self.key(task, worker), task), default=None)
+
+    def _first_open(self, order: Ints) -> int:
+        is_open, room = self.board.is_open, self.board.room
+        while not (room or is_open)[order[self.walked]]:
+            self.walked += 1
+        place = self.walked
+        while not is_open[order[place]]:  # this worker has had it
+            place += 1
+        return int(order[place])
 
     def key(self, task: int, worker: Worker) -> float:
         return float(self.keys[task])
@@ -121,6 +129,8 @@ class ScarcestChooser(KeyedChooser):
 
     def __init__(self, replication: Replication, ledger: Ledger) -> None:
         super().__init__("scarcest", replication, ledger)
+        if replication.strategies and replication.market.tasks.needs is not None:
+            self.by_number, self.order = False, None  # a bid on one task may leave it open
 
     def key(self, task: int, worker: Worker) -> float:
         return self.board.bidders.on(task, besides=worker)

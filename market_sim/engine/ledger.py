@@ -6,6 +6,7 @@ from typing import NamedTuple, Self
 from market_sim.core.errors import RunError
 from market_sim.engine.board import Board
 from market_sim.engine.forking import shallow_copy
+from market_sim.market.money import UNIT, Ints
 
 
 @dataclass(slots=True)
@@ -25,13 +26,20 @@ class Outcome(NamedTuple):
     spent: int
     surplus: int  # payments less true costs
     overpayment: int  # the same, over the hires paid more than their cost
+    value: int | None = None  # of the tasks assigned, where they have values
+
+    @property
+    def gained(self) -> int:
+        """The value in millionths, where a task without one is worth 1."""
+        return self.assigned * UNIT if self.value is None else self.value
 
 
 class Ledger:
-    def __init__(self, budget: int, board: Board) -> None:
+    def __init__(self, budget: int, board: Board, values: Ints | None) -> None:
         self.budget, self.board = budget, board
         self.seen = 0  # the arrivals decided on
-        self.assigned = self.spent = self.surplus = self.overpayment = 0
+        self.assigned = self.spent = self.surplus = self.overpayment = self.value = 0
+        self.values = None if values is None else values.data
 
     @property
     def left(self) -> int:
@@ -48,9 +56,12 @@ class Ledger:
         self.surplus += surplus
         if surplus > 0:
             self.overpayment += surplus
+        if self.values:
+            self.value += self.values[hire.task]
 
     def outcome(self) -> Outcome:
-        return Outcome(self.assigned, self.spent, self.surplus, self.overpayment)
+        value = self.value if self.values else None
+        return Outcome(self.assigned, self.spent, self.surplus, self.overpayment, value)
 
     def fork(self) -> Self:
         twin = shallow_copy(self)

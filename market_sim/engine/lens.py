@@ -2,7 +2,7 @@
 
 import copy
 import math
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable
 from typing import Self, TypeVar
 
 import numpy as np
@@ -14,6 +14,7 @@ from market_sim.engine.ledger import Ledger
 from market_sim.engine.offers import NO_OFFERS, Offers, TaskBids, bid_on
 from market_sim.engine.replication import Replication
 from market_sim.engine.worker import Worker
+from market_sim.market.bid_table import ANY_TASK
 from market_sim.market.money import NONE, UNIT
 from market_sim.policies.state import Quote, State, Task
 
@@ -23,9 +24,14 @@ Arrival = tuple[Worker, int, TaskBids | None, Offers]
 
 
 class Lens:
-    """One plug-in's view, with the random stream of this name."""
+    """One plug-in's view, with the random stream of this name.
 
-    def __init__(self, replication: Replication, ledger: Ledger, stream: str) -> None:
+    With `by_value`, bids and their range are shown for a unit of value.
+    """
+
+    def __init__(
+        self, replication: Replication, ledger: Ledger, stream: str, by_value: bool = False
+    ) -> None:
         self.replication, self.ledger, self.stream = replication, ledger, stream
         self._rng: np.random.Generator | None = None
         opening = replication.opening_state(ledger.budget)
@@ -35,7 +41,11 @@ class Lens:
             opening.tasks,
         )
         self.workers = opening.workers if opening.horizon else int(opening.workers)
-        self.low, self.high = opening.low / UNIT, opening.high / UNIT
+        low, high = replication.market.bid_range
+        self.low, self.high = low / UNIT, high / UNIT
+        self.values = replication.market.tasks.values if by_value else None
+        if self.values is not None:
+            self.low, self.high = low / int(self.values.max()), high / int(self.values.min())
         self.spent_micros, self.spent, self.left = 0, 0.0, self.budget
 
     def state(self, worker: Worker, bids: TaskBids | None, offers: Offers = NO_OFFERS) -> State:
@@ -61,18 +71,26 @@ class Lens:
         )
 
     def bids(self, arrival: Arrival) -> tuple[float, ...]:
-        return tuple([bid / UNIT for bid in self._every_bid(arrival, "bids").values()])
+        bids = self._every_bid(arrival, "bids")
+        if self.values is None:
+            return tuple([bid / UNIT for bid in bids.values()])
+        tasks = self._tasks_of(bids, arrival, "bids") if ANY_TASK in bids else bids
+        return tuple(sorted(bid_on(bids, task) / int(self.values[task]) for task in tasks))
 
     def quotes(self, arrival: Arrival) -> tuple[Quote, ...]:
-        worker, seen, _, offers = arrival
+        worker, _, _, offers = arrival
         bids = self._every_bid(arrival, "quotes")
+        tasks = self._tasks_of(bids, arrival, "quotes")
+        return tuple([self.quote(worker, task, bids, offers) for task in tasks])
+
+    def _tasks_of(self, bids: TaskBids, arrival: Arrival, name: str) -> Iterable[int]:
+        _, seen, _, _ = arrival
         if seen != self.ledger.seen:
             raise RunError(
-                "state.quotes was first read after its worker had gone; "
-                "keep the quotes for later, and not the state"
+                f"state.{name} was first read after its worker had gone; "
+                f"keep the {name} for later, and not the state"
             )
-        tasks = self.ledger.board.tasks_of(bids)
-        return tuple([self.quote(worker, task, bids, offers) for task in tasks])
+        return self.ledger.board.tasks_of(bids)
 
     def _every_bid(self, arrival: Arrival, name: str) -> TaskBids:
         worker, seen, bids, _ = arrival
@@ -81,7 +99,7 @@ class Lens:
                 f"a menu names its prices without seeing a bid, so state.{name} cannot be read "
                 "in `price`; learn from it in `observe`"
             )
-        if worker.strategy or self.ledger.board.flat:
+        if worker.strategy or not self.ledger.board.recalls:
             return bids
         return self.ledger.board.open_costs_at(worker, seen)  # `bids` may be the cheapest alone
 
@@ -93,9 +111,9 @@ class Lens:
             type=None if tasks.types is None else tasks.types[number],
             opens=-math.inf if tasks.windows is None else float(tasks.windows.opens[number]),
             closes=math.inf if tasks.windows is None else float(tasks.windows.closes[number]),
-            value=1.0,
-            estimate=1.0,
-            needs=1,
+            value=1.0 if tasks.values is None else int(tasks.values[number]) / UNIT,
+            estimate=1.0 if tasks.estimates is None else float(tasks.estimates[number]),
+            needs=1 if tasks.needs is None else int(tasks.needs[number]),
             bidders=self.ledger.board.bidders.on(number, besides=worker),
         )
 

@@ -1,9 +1,14 @@
-"""What the requester offers one worker: one price for every task, or a price for each."""
+"""What the requester offers one worker: one price for every task, for value, or for each task."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
 
 from market_sim.market.bid_table import ANY_TASK
-from market_sim.market.money import NONE
+from market_sim.market.money import MOST, NONE, Floats
+from market_sim.market.valuation import offer_at
 
 # Each task's amount in millionths, cheapest first and by task on a tie. In a flat market one
 # entry for ANY_TASK may stand for every open task.
@@ -70,5 +75,50 @@ class Menu:
         return [task for task in self.amounts if task in bids or ANY_TASK in bids]
 
 
-Offers = OnePrice | Menu
+class OpenWorths(NamedTuple):
+    each: Floats  # 0 for a task that is not open
+    greatest: float
+
+
+@dataclass(slots=True)
+class ByValue:
+    """A price for a lot of value, which comes to an offer for each task."""
+
+    price: float
+    worths: Sequence[float]
+    ceiling: int  # on any one offer
+    open_worths: OpenWorths | None  # in a flat market
+
+    def on(self, task: int) -> int:
+        return _offer_at(self.price, self.worths[task], self.ceiling)
+
+    def favourite(self, bids: TaskBids) -> int | None:
+        if ANY_TASK in bids and bids[ANY_TASK] > self.shown(bids):
+            return None  # without a look at each task
+        task = self._best(bids)
+        return task if task is not None and bid_on(bids, task) <= self.on(task) else None
+
+    def shown(self, costs: TaskBids) -> int:
+        if self.open_worths and ANY_TASK in costs:
+            return _offer_at(self.price, self.open_worths.greatest, self.ceiling)
+        task = self._best(costs)
+        return NONE if task is None else self.on(task)
+
+    def among(self, bids: TaskBids) -> set[int]:
+        return {self.shown(bids)} if ANY_TASK in bids else set(map(self.on, bids))
+
+    def _best(self, bids: TaskBids) -> int | None:
+        if not (self.open_worths and ANY_TASK in bids):
+            return min(bids, key=lambda task: (bids[task] - self.on(task), task), default=None)
+        # The first open task whose offer is as high as any.
+        worths = self.open_worths.each
+        is_open = worths > 0
+        if self.price < MOST:
+            is_open &= np.rint(self.price * worths) >= self.shown(bids)
+        return int(is_open.argmax())
+
+
+_offer_at = offer_at.function
+
+Offers = OnePrice | Menu | ByValue
 NO_OFFERS = OnePrice(NONE)

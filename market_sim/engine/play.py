@@ -2,8 +2,6 @@
 
 from dataclasses import replace
 
-import numpy as np
-
 from market_sim.core.errors import InputError
 from market_sim.engine.events import EventLog
 from market_sim.engine.ledger import Outcome
@@ -11,8 +9,8 @@ from market_sim.engine.replay import replay
 from market_sim.engine.replication import Replication
 from market_sim.engine.requester import Requester
 from market_sim.engine.simulation import Simulation
-from market_sim.market.money import MOST
 from market_sim.offline.oa import best_price
+from market_sim.offline.oa_by_value import best_price_by_value, candidate_prices
 from market_sim.policies.oa import OA
 from market_sim.policies.policy import Policy, is_compiled
 
@@ -34,6 +32,8 @@ def simulate(
 def play_compiled(replication: Replication, policy: Policy, budget: int) -> Outcome:
     if isinstance(policy, OA):
         policy = _in_hindsight(replication, policy, budget)
+    if replication.standing_bids.is_by_task and not policy.is_builtin():
+        return _simulate(replication, policy, budget)  # that loop shows a rule too little
     try:
         return replay(replication, policy, budget)
     except Exception as error:
@@ -54,15 +54,18 @@ def _simulate(
 
 
 def _in_hindsight(replication: Replication, policy: OA, budget: int) -> OA:
-    """OA at the lowest bid that, as a fixed price, assigns the most."""
-    bids = replication.standing_bids
+    """OA at the lowest bid that, as a fixed price, gains the most."""
+    bids, valuation = replication.standing_bids, replication.valuation
     if isinstance(policy.choice, str):
-        posted = policy.payment == "posted"
-        return policy.at(best_price(bids, budget, posted, replication.picker(policy))[1])
+        terms = (budget, policy.payment == "posted", replication.picker(policy))
+        if not bids.is_by_task:
+            return policy.at(best_price(bids, *terms)[1])
+        _, price = best_price_by_value(bids, valuation, *terms, replication.ceiling(policy))
+        return policy.at(price)
     # Nothing is known of a plug-in choice, so every price is played. It is shown the windows.
     market = replication.market
     outlook = market.outlook._replace(bid_range=market.bid_range)
     as_bid = Replication(replace(bids, tasks=market.tasks, outlook=outlook), replication.streams)
-    prices = np.unique(bids.bids.amounts.clip(max=MOST)).tolist() or [0]
+    prices = candidate_prices(bids, valuation).tolist() or [0]
     candidates = map(policy.at, prices)
-    return max(candidates, key=lambda rule: _simulate(as_bid, rule, budget).assigned)
+    return max(candidates, key=lambda rule: _simulate(as_bid, rule, budget).gained)

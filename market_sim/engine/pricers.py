@@ -1,11 +1,9 @@
 """The first step of a decision: a policy at work in one run, naming its offers."""
 
-from bisect import bisect_left
 from collections.abc import Callable, Hashable
+from itertools import takewhile
 from numbers import Real
 from typing import Any, Protocol, Self
-
-import numpy as np
 
 from market_sim.core.errors import RunError
 from market_sim.engine.compiled_rule import RunningRule, start_rule
@@ -14,10 +12,13 @@ from market_sim.engine.ledger import Hire, Ledger
 from market_sim.engine.lens import Lens
 from market_sim.engine.offers import NO_OFFERS, Menu, Offers, OnePrice, TaskBids
 from market_sim.engine.replication import Replication
-from market_sim.engine.reports import market_of_reports
+from market_sim.engine.reports import Report, market_of_reports
 from market_sim.engine.strategies import Scripted
 from market_sim.engine.worker import Worker
+from market_sim.market.bid_table import ANY_TASK
+from market_sim.market.market import Market
 from market_sim.market.money import LARGEST, MOST, NONE, UNIT, to_micros
+from market_sim.market.valuation import price_reaching
 from market_sim.policies.policy import (
     MenuPolicy,
     Policy,
@@ -25,6 +26,7 @@ from market_sim.policies.policy import (
     WatchingPolicy,
     is_exact,
     observes,
+    spendable,
 )
 from market_sim.policies.state import NO_OFFER
 
@@ -52,9 +54,20 @@ def pricer_for(policy: Policy, replication: Replication, ledger: Ledger) -> Pric
     if isinstance(policy, WatchingPolicy):
         return WatchingPricer(policy, replication, ledger)
     if is_exact(policy):
-        return ExactPricer(start_rule(policy, replication.opening_state(ledger.budget)), ledger)
+        return _built_in(policy, replication, ledger)
     assert isinstance(policy, PricePolicy)
     return PlugInPricer(policy, replication, ledger)
+
+
+def _built_in(
+    policy: Policy, replication: Replication, ledger: Ledger, sample: Market | None = None
+) -> "ExactPricer":
+    opening, valuation = replication.opening_state(ledger.budget), replication.valuation
+    rule = start_rule(policy, opening, valuation, sample)
+    if valuation is None:
+        return ExactPricer(rule, ledger)
+    limit = spendable(policy, ledger.budget)
+    return ValuePricer(rule, ledger, limit, replication.ceiling(policy))
 
 
 class ExactPricer:
@@ -86,27 +99,60 @@ class ExactPricer:
         payment = hire.payment if hire else NONE
         self.tell(
             self.address, ledger.spent, ledger.assigned, ledger.seen, worker.arrives, None, None,
-            cheapest, payment,
+            cheapest, payment, 1.0, 1.0,
         )  # fmt: skip
 
     def memory(self) -> Hashable:
         return self.rule.memory.content()
 
     def fork(self, ledger: Ledger) -> Self:
-        if self.steady:  # it changes nothing in its memory
-            return type(self)(self.rule, ledger)
-        return type(self)(self.rule._replace(memory=self.rule.memory.copy()), ledger)
+        twin = shallow_copy(self)
+        twin.ledger = ledger
+        if not self.steady:  # or else it changes nothing in its memory
+            twin.rule = self.rule._replace(memory=self.rule.memory.copy())
+            twin.address = twin.rule.memory.address
+        return twin
+
+
+class ValuePricer(ExactPricer):
+    """A built-in rule where tasks have values. It names a price for value, and sees bids so."""
+
+    reads_every_bid = True
+
+    def __init__(self, rule: RunningRule, ledger: Ledger, spendable: int, ceiling: int) -> None:
+        super().__init__(rule, ledger)
+        self.spendable, self.ceiling = spendable, ceiling
+
+    def offers(self, worker: Worker, costs: TaskBids) -> Offers:
+        super().offers(worker, costs)
+        ceiling = min(self.spendable - self.ledger.spent, self.ceiling)
+        return self.ledger.board.offers_by_value(float(self.latest.amount), ceiling)
+
+    def observe(self, worker: Worker, bids: TaskBids, offers: Offers, hire: Hire | None) -> None:
+        ledger, worths = self.ledger, self.ledger.board.worths
+        if ANY_TASK in bids:
+            quotes = [(bids[ANY_TASK], ledger.board.open_worths().greatest)]
+        else:
+            quotes = [(bid, worths[task]) for task, bid in bids.items()]
+        as_seen = ((_price_reaching(bid, worth), -worth) for bid, worth in quotes)
+        cheapest, minus_worth = min(as_seen, default=(NONE, -1.0))  # on a tie, the most valuable
+        payment, hired_worth = (hire.payment, worths[hire.task]) if hire else (NONE, 1.0)
+        self.tell(
+            self.address, ledger.spent, ledger.assigned, ledger.seen, worker.arrives, None, None,
+            cheapest, payment, -minus_worth, hired_worth,
+        )  # fmt: skip
+
+
+_price_reaching = price_reaching.function
 
 
 class WatchingPricer:
     """No offers while the rule watches, and then the rule that it has learnt."""
 
     def __init__(self, policy: WatchingPolicy, replication: Replication, ledger: Ledger) -> None:
-        self.policy, self.market, self.ledger = policy, replication.market, ledger
-        self.opening = replication.opening_state(ledger.budget)
-        self.watch = policy.watch(self.opening)
-        self.times: list[float] = []
-        self.reports: list[TaskBids] = []
+        self.policy, self.replication, self.ledger = policy, replication, ledger
+        self.watch = policy.watch(replication.opening_state(ledger.budget))
+        self.reports: list[Report] = []
         self.learnt: ExactPricer | None = None
         self.reads_every_bid = self.observes = True
 
@@ -116,28 +162,30 @@ class WatchingPricer:
         return NO_OFFERS
 
     def _learn(self) -> ExactPricer:
-        sample = market_of_reports(self.reports, np.array(self.times), like=self.market)
-        self.learnt = ExactPricer(start_rule(self.policy, self.opening, sample), self.ledger)
-        self.times, self.reports = [], []
-        self.reads_every_bid, self.observes = False, self.learnt.observes
+        sample = market_of_reports(self.reports, like=self.replication.market)
+        self.learnt = _built_in(self.policy, self.replication, self.ledger, sample)
+        self.reports = []
+        self.reads_every_bid, self.observes = self.learnt.reads_every_bid, self.learnt.observes
         return self.learnt
 
     def observe(self, worker: Worker, bids: TaskBids, offers: Offers, hire: Hire | None) -> None:
         if self.learnt:
             self.learnt.observe(worker, bids, offers, hire)
+        elif self.reports and self.reports[-1].row == worker.row and self.reports[-1].bids == bids:
+            self.reports[-1] = self.reports[-1]._replace(turns=self.reports[-1].turns + 1)
         else:
-            self.times.append(worker.arrives)
-            self.reports.append(bids)
+            self.reports.append(Report(worker.row, worker.arrives, bids))
 
     def memory(self) -> Hashable:
         if self.learnt or self.ledger.seen >= self.watch.arrivals:
             return (self.learnt or self._learn()).memory()
-        earlier = bisect_left(self.times, self.times[-1]) if self.times else 0  # the same in all
-        return tuple(tuple(bids.items()) for bids in self.reports[earlier:])
+        latest_row = self.reports[-1].row if self.reports else None  # the others are alike in all
+        own = takewhile(lambda report: report.row == latest_row, reversed(self.reports))
+        return tuple((report.turns, *report.bids.items()) for report in own)
 
     def fork(self, ledger: Ledger) -> Self:
         twin = shallow_copy(self)
-        twin.ledger, twin.times, twin.reports = ledger, self.times[:], self.reports[:]
+        twin.ledger, twin.reports = ledger, self.reports[:]
         twin.learnt = self.learnt and self.learnt.fork(ledger)
         return twin
 
@@ -152,7 +200,7 @@ class _UsersPricer:
     ) -> None:
         self.policy, self.ledger = policy.fresh(), ledger
         self.price: Callable[..., Any] = self.policy.price  # slow to look up on a component
-        self.lens = Lens(replication, ledger, stream="policy")
+        self.lens = Lens(replication, ledger, "policy", by_value=isinstance(policy, PricePolicy))
         self.observes, self.posted = observes(policy), policy.payment == "posted"
 
     def observe(self, worker: Worker, bids: TaskBids, offers: Offers, hire: Hire | None) -> None:
@@ -191,15 +239,25 @@ def _is_number(price: object) -> bool:
 
 
 class PlugInPricer(_UsersPricer):
-    reads_every_bid = False  # its lens fetches them if they are read
     policy: PricePolicy
+
+    def __init__(self, policy: PricePolicy, replication: Replication, ledger: Ledger) -> None:
+        super().__init__(policy, replication, ledger)
+        self.valuation = replication.valuation
+        # Otherwise its lens fetches them if they are read.
+        self.reads_every_bid = bool(self.valuation) or not ledger.board.recalls
 
     def offers(self, worker: Worker, costs: TaskBids) -> Offers:
         # A rule that peeks sees what the worker would bid with no offer to respond to.
         peeked = costs
         if worker.strategy:
             peeked = worker.strategy.fresh().respond(costs, NO_OFFERS, self.posted)
-        return OnePrice(self._offer(self.price(self.lens.state(worker, peeked))))
+        price = self.price(self.lens.state(worker, peeked))
+        amount = self._offer(price)
+        if self.valuation is None or amount == NONE:
+            return OnePrice(amount)
+        for_a_lot = float(min(price, LARGEST * UNIT)) * self.valuation.lot
+        return self.ledger.board.offers_by_value(for_a_lot, self.ledger.left)
 
 
 class MenuPricer(_UsersPricer):

@@ -8,13 +8,15 @@ import numpy as np
 from market_sim.core.jit import Kernel
 from market_sim.engine.compiled_rule import start_rule
 from market_sim.engine.ledger import Outcome
+from market_sim.engine.replay_by_task import loop_by_task
 from market_sim.engine.replication import Replication
 from market_sim.engine.rule_kernels import FAULT, RuleKernels, inlined, units
 from market_sim.market.bid_table import NO_FLOATS, NO_INTS, TaskNumbers
 from market_sim.market.market import Market
 from market_sim.market.money import NONE, Floats, Ints
-from market_sim.market.picking import FEWEST_BIDDERS, Flags, cheapest_open, count_bidder, pick
-from market_sim.policies.policy import Policy, Watch, WatchingPolicy
+from market_sim.market.picking import FEWEST_BIDDERS, Flags, cheapest_open, pick, see_off
+from market_sim.market.shelf import Shelf
+from market_sim.policies.policy import Policy, Watch, WatchingPolicy, spendable
 
 
 def replay(replication: Replication, policy: Policy, budget: int) -> Outcome:
@@ -24,27 +26,41 @@ def replay(replication: Replication, policy: Policy, budget: int) -> Outcome:
     if isinstance(policy, WatchingPolicy):
         watched = _arrivals_within(policy.watch(opening), market)
         sample = market.head(watched)
-    kernels, memory = start_rule(policy, opening, sample)
-    copies, times = market.workers.copies, market.workers.times
-    picker = replication.picker(policy)
-    assigned, spent, cost = loop_around(kernels)(
-        memory.address,
-        replication.streams("policy") if kernels.reads("rng") else None,
-        market.bids.starts,
-        market.bids.tasks,
-        market.bids.amounts,
-        replication.market.playable.bids.amounts,
-        replication.best_responders,
-        NO_INTS if copies is None else copies,
-        NO_FLOATS if times is None else times,
-        market.n_tasks,
-        watched,
-        policy.payment == "posted",
-        picker.way,
-        picker.values,
-    )
+    kernels, memory = start_rule(policy, opening, replication.valuation, sample)
+    copies, times, needs = market.workers.copies, market.workers.times, market.tasks.needs
+    times = NO_FLOATS if times is None else times
+    costs, responders = replication.market.playable.bids.amounts, replication.best_responders
+    way, keys = replication.picker(policy)
+    posted, value = policy.payment == "posted", None
+    if market.is_by_task:
+        shelf = Shelf.of(market, replication.valuation)
+        limits = (spendable(policy, budget), replication.ceiling(policy))
+        assigned, spent, cost = loop_by_task(kernels)(
+            memory.address, shelf, costs, responders, times, watched, *limits, posted, way, keys
+        )
+        if market.tasks.values is not None:
+            value = int(shelf.hires @ market.tasks.values)
+    else:
+        assigned, spent, cost = loop_around(kernels)(
+            memory.address,
+            replication.streams("policy") if kernels.reads("rng") else None,
+            market.bids.starts,
+            market.bids.tasks,
+            market.bids.amounts,
+            costs,
+            responders,
+            NO_INTS if copies is None else copies,
+            times,
+            NO_INTS if needs is None else needs.copy(),
+            market.n_tasks,
+            opening.tasks,
+            watched,
+            posted,
+            way,
+            keys,
+        )
     # No built-in strategy bids below cost, so all of the surplus is overpayment.
-    return Outcome(assigned, spent, surplus=spent - cost, overpayment=spent - cost)
+    return Outcome(assigned, spent, spent - cost, spent - cost, value)
 
 
 def _arrivals_within(watch: Watch, market: Market) -> int:
@@ -90,7 +106,9 @@ def loop_around(kernels: RuleKernels) -> Kernel[..., tuple[int, int, int]]:
         responds: Flags,
         copies: Ints,
         times: Floats,
+        room: Ints,
         n_tasks: int,
+        places: int,
         watched: int,
         posted: bool,
         way: int,
@@ -110,10 +128,10 @@ def loop_around(kernels: RuleKernels) -> Kernel[..., tuple[int, int, int]]:
             responder = len(responds) > 0 and responds[row]
             bid_on_all = first_arrival < watched or not responder
             for seen in range(max(first_arrival, watched), next_arrival):
-                if stops_when_done and hired == n_tasks:
+                if stops_when_done and hired == places:
                     return hired, spent, cost
                 if flat:
-                    at, stop = row if hired < n_tasks else NONE, row + 1
+                    at, stop = row if hired < places else NONE, row + 1
                 else:
                     stop = starts[row + 1]
                     at = cheapest_open(tasks, taken, starts[row], stop)
@@ -130,7 +148,7 @@ def loop_around(kernels: RuleKernels) -> Kernel[..., tuple[int, int, int]]:
                     bid_on_all = True
                     if steady:
                         break  # the row's other copies would be refused too
-                    tell(memory, spent, hired, seen, time, shown, rng, cheapest, NONE)
+                    tell(memory, spent, hired, seen, time, shown, rng, cheapest, NONE, 1.0, 1.0)
                     continue
 
                 if responder:
@@ -141,15 +159,15 @@ def loop_around(kernels: RuleKernels) -> Kernel[..., tuple[int, int, int]]:
                     if not flat:
                         at = pick(way, values, bids, tasks, taken, at, stop, offer, seen)
                     payment = offer if posted else bids[at]
-                tell(memory, spent, hired, seen, time, shown, rng, cheapest, payment)
+                tell(memory, spent, hired, seen, time, shown, rng, cheapest, payment, 1.0, 1.0)
                 if not flat:
                     taken[tasks[at]] = True
                 hired += 1
                 spent += payment
                 cost += costs[at]
                 offer_stands = False
-            if way == FEWEST_BIDDERS and bid_on_all:
-                count_bidder(values, tasks, starts[row], starts[row + 1])
+            if not flat:
+                see_off(way, values, tasks, taken, room, starts[row], starts[row + 1], bid_on_all)
         return hired, spent, cost
 
     return kernels.methods.kernel(loop, saved=True, boundscheck=False)

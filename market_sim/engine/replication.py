@@ -9,9 +9,11 @@ from market_sim.core.streams import Streams
 from market_sim.engine.reports import standing_bids
 from market_sim.engine.strategies import BestResponse, Crowd, Strategy
 from market_sim.market.market import Market
-from market_sim.market.money import Floats, Ints
+from market_sim.market.money import MOST, Floats, Ints
 from market_sim.market.picking import AT_RANDOM, FEWEST_BIDDERS, LOWEST_KEY, Flags, Picker
+from market_sim.market.valuation import Valuation
 from market_sim.policies.choices import task_keys
+from market_sim.policies.fixed_threshold import FixedThreshold
 from market_sim.policies.policy import Policy
 from market_sim.policies.state import ExactState
 
@@ -27,14 +29,31 @@ class Replication:
     strategy_of: Ints | None = None
 
     def opening_state(self, budget: int) -> ExactState:
-        """What a policy is told before the first arrival."""
-        market = self.market
+        """What a built-in price rule is told before the first arrival."""
+        market, valuation = self.market, self.valuation
         _, horizon, expected = market.outlook
         low, high = market.bid_range
         workers = float(market.arrivals if expected is None else expected)
-        return ExactState(
-            budget, 0, budget, 0, 0, 0.0, workers, market.n_tasks, horizon, low, high, None
-        )
+        tasks = market.tasks.places
+        state = ExactState(budget, 0, budget, 0, 0, 0.0, workers, tasks, horizon, low, high)
+        if valuation is None:
+            return state
+        low, high = valuation.price_range(low, high)
+        return state._replace(low=low, high=high, greatest_worth=valuation.greatest)
+
+    @cached_property
+    def valuation(self) -> Valuation | None:
+        return Valuation.of(self.market)
+
+    def ceiling(self, policy: Policy) -> int:
+        """The most that a price for value may come to for one task, apart from the budget.
+
+        A learnt price suits the least valuable tasks too, and would overpay for the others.
+        """
+        learns = policy.is_builtin() and not isinstance(policy, FixedThreshold)
+        if self.valuation and learns and policy.payment == "posted":
+            return self.market.bid_range[1]
+        return MOST
 
     @cached_property
     def by_worker(self) -> Market:
@@ -91,7 +110,8 @@ class Replication:
         choice = policy.choice
         assert isinstance(choice, str)
         # Where every worker can do every task at one bid, no choice changes a total.
-        if choice == "cheapest" or self.market.playable.flat:
+        market = self.market.playable
+        if choice == "cheapest" or (market.flat and not market.is_by_task):
             return _CHEAPEST
         if choice == "random":
             return Picker(AT_RANDOM, self._draws)

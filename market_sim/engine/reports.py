@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import chain
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from market_sim.engine.offers import NO_OFFERS, TaskBids
 from market_sim.engine.strategies import Crowd, Markup
 from market_sim.market.bid_table import ANY_TASK, BidTable
 from market_sim.market.market import Market, Workers
-from market_sim.market.money import MOST, Floats
+from market_sim.market.money import MOST
 
 
 def standing_bids(crowd: Crowd) -> Market:
@@ -35,9 +36,22 @@ def standing_bids(crowd: Crowd) -> Market:
     return replace(market, bids=_table(reports, market.flat)).playable
 
 
-def market_of_reports(reports: Sequence[TaskBids], times: Floats, like: Market) -> Market:
-    """Workers who came at these times with these bids, on the tasks of the market `like`."""
-    return Market(Workers(times), like.tasks, _table(reports, like.flat)).playable
+class Report(NamedTuple):
+    """The bids that a worker made, in some turns in a row."""
+
+    row: int
+    time: float
+    bids: TaskBids
+    turns: int = 1
+
+
+def market_of_reports(reports: Sequence[Report], like: Market) -> Market:
+    """The workers who made these reports, on the tasks of the market `like`."""
+    times = np.array([report.time for report in reports])
+    turns = np.array([report.turns for report in reports], np.int64)
+    workers = Workers(times, copies=turns if (turns > 1).any() else None)
+    bids = _table([report.bids for report in reports], like.flat)
+    return Market(workers, like.tasks, bids).playable
 
 
 def _costs(bids: BidTable, row: int) -> TaskBids:

@@ -29,7 +29,7 @@ class Decision:
 class Requester:
     def __init__(self, replication: Replication, policy: Policy, budget: int) -> None:
         self.board = Board(replication)
-        self.ledger = Ledger(budget, self.board)
+        self.ledger = Ledger(budget, self.board, replication.market.tasks.values)
         self.pricer = pricer_for(policy, replication, self.ledger)
         self.chooser = chooser_for(policy.choice, replication, self.ledger)
         self.posted = policy.payment == "posted"
@@ -38,6 +38,8 @@ class Requester:
 
     def decide(self, worker: Worker, turn: int = 0) -> Hire | None:
         """A price, then a choice, then a payment."""
+        if self.board.room:
+            self.board.turn_to(worker.row)
         if worker.strategy:
             worker = worker.at_turn(turn)
         if worker.strategy or self.pricer.reads_every_bid or self.chooser.reads_every_bid:

@@ -46,8 +46,8 @@ class CompiledState(NamedTuple):
 class RuleKernels:
     """`ask(address, spent, assigned, seen, time, bids, rng)` gives the offer, or NONE.
 
-    `tell` takes the same, and then the cheapest open bid and the payment, each of which may be
-    NONE. Money is in millionths, except in `bids`.
+    `tell` takes the same, then the cheapest open bid and the payment, each of which may be NONE,
+    and then the worths of those two tasks. Money is in millionths, except in `bids`.
     """
 
     methods: "Methods"
@@ -67,8 +67,9 @@ class RuleKernels:
         bids = np.empty(0) if self.reads("bids") else None
         rng = np.random.default_rng(0) if self.reads("rng") else None
         asked = tuple(map(numba.typeof, (0, 0, 0, 0, 0.0, bids, rng)))
+        told = tuple(map(numba.typeof, (0, 0, 1.0, 1.0)))
         ask, tell = cast(Any, (self.ask.compiled, self.tell.compiled))
-        return ask.compile(asked), tell.compile((*asked, numba.int64, numba.int64))
+        return ask.compile(asked), tell.compile((*asked, *told))
 
     def reads(self, name: str) -> bool:
         """Whether `bids` or `rng` must be given. Otherwise they are None."""
@@ -124,8 +125,8 @@ def _kernels(methods: "Methods", exact: bool) -> RuleKernels:
         address: int, spent: int, assigned: int, seen: int, time: float, bids: Any, rng: Any
     ) -> int:
         memory = open_memory(address)
-        state = state_of(memory, spent, assigned, seen, time, bids, rng, NONE)
-        return min(price(memory, state), memory["the budget"] - spent)  # type: ignore[no-any-return]
+        state = state_of(memory, spent, assigned, seen, time, bids, rng, NONE, 1.0, 1.0)
+        return min(price(memory, state), memory["the limit"] - spent)  # type: ignore[no-any-return]
 
     def tell(
         address: int,
@@ -137,9 +138,13 @@ def _kernels(methods: "Methods", exact: bool) -> RuleKernels:
         rng: Any,
         cheapest: int,
         payment: int,
+        cheapest_worth: float,
+        hired_worth: float,
     ) -> None:
         memory = open_memory(address)
-        state = state_of(memory, spent, assigned, seen, time, bids, rng, cheapest)
+        state = state_of(
+            memory, spent, assigned, seen, time, bids, rng, cheapest, cheapest_worth, hired_worth
+        )
         observe(memory, state, None if payment == NONE else in_rules_unit(payment))
 
     follows_arrivals = observes or methods.reach.stored or methods.reach.names & {"seen", "time"}
@@ -173,6 +178,8 @@ def _exact_state(
     bids: None,
     rng: None,
     cheapest: int,
+    cheapest_worth: float,
+    hired_worth: float,
 ) -> ExactState:
     # Not as the last argument: Python 3.13 would copy the call into each branch, with two types.
     cheapest_bid = None if cheapest == NONE else cheapest
@@ -189,11 +196,23 @@ def _exact_state(
         low=memory["the low"],
         high=memory["the high"],
         cheapest_bid=cheapest_bid,
+        cheapest_worth=cheapest_worth,
+        hired_worth=hired_worth,
+        greatest_worth=memory["the greatest worth"],
     )
 
 
 def _users_state(
-    memory: Any, spent: int, assigned: int, seen: int, time: float, bids: Any, rng: Any, _: int
+    memory: Any,
+    spent: int,
+    assigned: int,
+    seen: int,
+    time: float,
+    bids: Any,
+    rng: Any,
+    _: int,
+    __: float,
+    ___: float,
 ) -> CompiledState:
     return CompiledState(
         budget=units(memory["the budget"]),

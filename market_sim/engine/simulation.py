@@ -48,7 +48,6 @@ class Simulation:
         if closes == math.inf:
             return
         yield self.clock.at(closes, TASKS_CLOSE, task)
-        if board.is_open[task]:
-            board.close(task)
-            if self.log:
-                self.log.task("close", closes, task)
+        was_open = board.close(task)
+        if self.log and was_open:
+            self.log.task("close", closes, task)

@@ -95,6 +95,16 @@ class Market:
     def rows(self) -> int:
         return self.bids.rows
 
+    @property
+    def is_by_task(self) -> bool:
+        """Whether one price, or one bid for all tasks, falls short of telling what a hire does.
+
+        It does where tasks have values. In a flat market it also does where a worker may have
+        had some of the open tasks already.
+        """
+        may_repeat = self.tasks.needs is not None and self.workers.copies is not None
+        return self.tasks.values is not None or (self.flat and may_repeat)
+
     @cached_property
     def arrivals(self) -> int:
         """How many decisions the requester makes: each copy of a worker counts."""

@@ -62,6 +62,31 @@ def pick(
 
 
 @step
-def count_bidder(bidders: Floats, tasks: TaskNumbers, start: int, stop: int) -> None:
-    for index in range(start, stop):
-        bidders[tasks[index]] += 1
+def reopen(tasks: TaskNumbers, taken: Flags, room: Ints, start: int, stop: int) -> None:
+    """As a row leaves, count its hires, and open their tasks again if they need more workers.
+
+    `room` is how many each task still takes. Without `needs` it is empty.
+    """
+    for index in range(start, stop if len(room) else start):
+        task = tasks[index]
+        if taken[task] and room[task]:
+            room[task] -= 1
+            taken[task] = room[task] == 0
+
+
+@step
+def see_off(
+    way: int,
+    bidders: Floats,
+    tasks: TaskNumbers,
+    taken: Flags,
+    room: Ints,
+    start: int,
+    stop: int,
+    bid_on_all: bool,
+) -> None:
+    """All that follows a row's last turn. It bid on all its tasks, or only on those it got."""
+    if way == FEWEST_BIDDERS:
+        for index in range(start, stop):
+            bidders[tasks[index]] += bid_on_all or taken[tasks[index]]
+    reopen(tasks, taken, room, start, stop)

@@ -8,17 +8,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from market_sim.core.jit import kernel
+from market_sim.core.jit import kernel, step
 from market_sim.market.bid_table import NO_INTS, TaskNumbers
 from market_sim.market.market import Market
 from market_sim.market.money import MOST, NONE, Floats, Ints
 from market_sim.market.picking import (
     CHEAPEST,
     FEWEST_BIDDERS,
+    Flags,
     Picker,
     cheapest_open,
-    count_bidder,
     pick,
+    reopen,
+    see_off,
 )
 
 # Trying every price beats bounding below this many prices, or this many prices × rows.
@@ -32,7 +34,9 @@ class Line(NamedTuple):
     tasks: TaskNumbers
     bids: Ints
     copies: Ints
+    needs: Ints  # empty if each task takes one worker
     n_tasks: int
+    places: int  # the hires that the tasks can take in all
 
 
 def best_price(
@@ -43,21 +47,21 @@ def best_price(
 ) -> tuple[int, int]:
     """The best count of a fixed threshold over all bids, and the lowest bid that reaches it."""
     nested = picker.way == CHEAPEST  # so a higher price has taken every task that a lower one has
-    if nested and not market.flat:
-        market = market.unrolled()  # for `_bracket`
     if not len(market.bids.amounts):
         return 0, 0
     copies = NO_INTS if market.workers.copies is None else market.workers.copies
-    line = Line(market.bids.starts, market.bids.tasks, market.bids.amounts, copies, market.n_tasks)
-    ordered = np.sort(market.bids.amounts)
+    bids, tasks = market.bids, market.tasks
+    needs = NO_INTS if tasks.needs is None else tasks.needs
+    line = Line(bids.starts, bids.tasks, bids.amounts, copies, needs, tasks.total, tasks.places)
+    ordered = np.sort(bids.amounts)
     prices = ordered[np.concatenate(([True], ordered[1:] != ordered[:-1]))]
     if len(prices) * min(market.rows, SMALL / FEW) < SMALL:
         count, price = _try_prices(line, prices, budget, posted, *picker)
         return count, min(price, MOST)
 
-    cheapest = market.bids.cheapest()
+    cheapest = bids.cheapest()
     best = (0, -int(prices[0]))  # the count, then the lower price
-    ranges = [(-market.n_tasks, 0, len(prices))]
+    ranges = [(-line.places, 0, len(prices))]
     while ranges:
         promise, start, stop = heapq.heappop(ranges)
         if (-promise, -prices[start]) <= best:
@@ -117,39 +121,55 @@ def _bracket(line: Line, low: int, high: int, budget: int, posted: bool) -> tupl
     tasks that a lower one has. So two runs without a budget, at `low` and at `high`, bracket each
     worker's cheapest open bid at any price between, and the second bounds the count.
     """
-    starts, tasks, bids, copies, n_tasks = line
+    starts, tasks, bids, copies, needs, n_tasks, places = line
     flat = len(starts) == 0
     taken_low = np.zeros(0 if flat else n_tasks, np.bool_)
-    taken_high = taken_low.copy()
+    taken_high, room_low, room_high = taken_low.copy(), needs.copy(), needs.copy()
     count, short_from = 0, NONE
     most_left = least_left = budget
     for row in range(len(bids) if flat else len(starts) - 1):
-        times = copies[row] if len(copies) else 1
-        if flat:
-            least = most = bids[row]
-        else:
-            least = most = MOST + 1
-            at = cheapest_open(tasks, taken_low, starts[row], starts[row + 1])
-            if at != NONE:
-                least = bids[at]
-                taken_low[tasks[at]] = least <= low
-                at = cheapest_open(tasks, taken_high, at, starts[row + 1])
-            if at != NONE:
-                most = bids[at]
-                taken_high[tasks[at]] = most <= high
-        if least <= high and short_from == NONE:
-            dearest = high if posted else min(most, high)
-            if (dearest and times > 1 and times > least_left // dearest) or dearest > least_left:
-                short_from = row
-            least_left -= times * dearest
-        if most <= low:
-            payment = low if posted else least
-            if payment > most_left or (times > 1 and payment and times > most_left // payment):
-                return min(count + most_left // payment, n_tasks), short_from
-            most_left -= times * payment
-        if most <= high:
-            count += times
-    return min(count, n_tasks), short_from
+        turns = copies[row] if len(copies) else 1
+        times = turns if flat else 1  # a flat row's turns are all alike, and are taken together
+        for _ in range(1 if flat else turns):
+            if flat:
+                least = most = bids[row]
+            else:
+                least = _take(tasks, bids, taken_low, starts[row], starts[row + 1], low)
+                most = _take(tasks, bids, taken_high, starts[row], starts[row + 1], high)
+            if least > high:
+                break
+            if short_from == NONE:
+                dearest = high if posted else min(most, high)
+                if _exceeds(times, dearest, least_left):
+                    short_from = row
+                least_left -= times * dearest
+            if most <= low:
+                payment = low if posted else least
+                if _exceeds(times, payment, most_left):
+                    return min(count + most_left // payment, places), short_from
+                most_left -= times * payment
+            if most <= high:
+                count += times
+        if not flat:
+            reopen(tasks, taken_low, room_low, starts[row], starts[row + 1])
+            reopen(tasks, taken_high, room_high, starts[row], starts[row + 1])
+    return min(count, places), short_from
+
+
+@step
+def _take(tasks: TaskNumbers, bids: Ints, taken: Flags, start: int, stop: int, price: int) -> int:
+    """A row's cheapest open bid, whose task is taken if the price reaches it."""
+    at = cheapest_open(tasks, taken, start, stop)
+    if at == NONE:
+        return MOST + 1
+    taken[tasks[at]] = bids[at] <= price
+    return int(bids[at])
+
+
+@step
+def _exceeds(times: int, payment: int, money: int) -> bool:
+    """Whether times × payment > money. The product itself could overflow."""
+    return payment > money or (times > 1 and payment > 0 and times > money // payment)
 
 
 @kernel
@@ -157,22 +177,23 @@ def _try_prices(
     line: Line, prices: Ints, budget: int, posted: bool, way: int, values: Floats
 ) -> tuple[int, int]:
     """The best count of a fixed threshold among these rising prices, and its price."""
-    starts, tasks, bids, copies, n_tasks = line
+    starts, tasks, bids, copies, needs, n_tasks, places = line
     flat = len(starts) == 0
     taken = np.empty(0 if flat else n_tasks, np.bool_)
     floor = bids.min()
     best, best_price = 0, prices[0]
     for price in prices:
         taken[:] = False
+        room = needs.copy() if len(needs) else needs
         count, left, arrival = 0, budget, 0
         if way == FEWEST_BIDDERS:
             values = np.zeros(n_tasks)
         for row in range(len(bids) if flat else len(starts) - 1):
-            if left < floor or count == n_tasks:
+            if left < floor or count == places:
                 break
             offer = min(price, left)
             if flat:
-                times = min(copies[row] if len(copies) else 1, n_tasks - count)
+                times = min(copies[row] if len(copies) else 1, places - count)
                 while times and bids[row] <= offer:
                     payment = offer if posted else bids[row]
                     hires = min(times, left // payment) if times > 1 and payment else times
@@ -180,17 +201,18 @@ def _try_prices(
                     offer = min(price, left)
                 continue
             stop = starts[row + 1]
-            for _ in range(copies[row] if len(copies) else 1):
+            turns = copies[row] if len(copies) else 1
+            for turn in range(turns):
                 at = cheapest_open(tasks, taken, starts[row], stop)
-                if at != NONE and bids[at] <= offer:
-                    at = pick(way, values, bids, tasks, taken, at, stop, offer, arrival)
-                    taken[tasks[at]] = True
-                    count += 1
-                    left -= offer if posted else bids[at]
-                    offer = min(price, left)
-                arrival += 1
-            if way == FEWEST_BIDDERS:
-                count_bidder(values, tasks, starts[row], stop)
+                if at == NONE or bids[at] > offer:
+                    break
+                at = pick(way, values, bids, tasks, taken, at, stop, offer, arrival + turn)
+                taken[tasks[at]] = True
+                count += 1
+                left -= offer if posted else bids[at]
+                offer = min(price, left)
+            arrival += turns
+            see_off(way, values, tasks, taken, room, starts[row], stop, True)
         if count > best:
             best, best_price = count, price
     return best, best_price

@@ -20,6 +20,7 @@ class BPUCB(ExactPolicy):
     """A bandit over a geometric grid of prices, which sees only whether each offer is taken."""
 
     kind = "bp_ucb"
+    takes_values = False
 
     step: Annotated[float, Field(ge=0.001, le=1e6)] = 0.2
     """Each price of the grid is this share above the one before; the last is the top bid."""

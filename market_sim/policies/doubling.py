@@ -17,6 +17,7 @@ class Doubling(ExactPolicy):
     """Stages that double in length and in budget, each priced from all the bids seen before."""
 
     kind = "doubling"
+    takes_values = False
 
     def prepare(self, state: ExactState) -> None:
         self.workers = max(1, round(state.workers))

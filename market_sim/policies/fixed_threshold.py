@@ -14,7 +14,7 @@ class FixedThreshold(PricePolicy):
     kind = "fixed_threshold"
 
     amount: Amount = Field(alias="price")
-    """The price."""
+    """The price. Where tasks have values, it is for a unit of value."""
 
     def price(self, state: State) -> float:
         return self.amount

@@ -14,7 +14,9 @@ class Greedy(PricePolicy):
 
     def price(self, state: State) -> float:
         # Posting an unlimited price would hand the whole budget to the first worker.
-        return state.high if self.payment == "posted" else state.budget_left
+        if self.payment == "posted":
+            return state.high
+        return math.inf
 
     def proven_ratio(self, budget: int, low: int, high: int) -> float:
         # Either it never lacks money, and its matching is maximal; or it hires budget // high.

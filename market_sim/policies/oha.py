@@ -23,9 +23,9 @@ class OHA(PricePolicy):
     kind = "oha"
 
     low: PositiveAmount | None = None
-    """The least bid to expect. Default: from the market's bid range."""
+    """The least bid to expect, for a unit of value. Default: from the market's bid range."""
     high: PositiveAmount | None = None
-    """The greatest bid to expect. Default: from the market's bid range."""
+    """The greatest bid to expect, for a unit of value. Default: from the market's bid range."""
 
     def price(self, state: State) -> float:
         # An end that is given wins over a default that contradicts it.

@@ -20,6 +20,12 @@ class Forecast(NamedTuple):
     price: int
     hires: float
     spending: float
+    pay: float  # the mean payment of a hire; posted, for each millionth of the price
+
+
+def _times(amount: int, factor: float) -> int:
+    """To the nearest millionth. A factor of 1 loses no digit, however large the amount."""
+    return amount if factor == 1 else round(min(amount * factor, MOST))
 
 
 @compiled
@@ -27,7 +33,8 @@ class Pacing(ExactPolicy):
     """The price at which the budget left would just last, judged from the bids seen so far.
 
     The sample is each earlier worker's cheapest open bid. The k-th arrival has weight k, so the
-    price follows a drift with no window length to tune.
+    price follows a drift with no window length to tune. With values, prices and bids are for a
+    lot of value, and come to money when multiplied by a task's worth.
     """
 
     kind = "pacing"
@@ -43,23 +50,28 @@ class Pacing(ExactPolicy):
         self.knows_workers = self.workers is None and state.horizon is None
         self.purse = round(self.guard * state.budget)  # the guard's own money
         self.purse_spent = 0
+        self.sample_weight, self.usual_worth = 0.0, state.greatest_worth
         self.buckets_a_log = (BUCKETS - 3) / max(math.log(state.high / state.low), 1e-15)
         # Fenwick trees over the buckets, which count from 1.
         self.weights = np.zeros(BUCKETS + 1)
-        self.weighted_bids = np.zeros(BUCKETS + 1)
+        self.weighted_pay = np.zeros(BUCKETS + 1)  # posted, it is for each millionth of the price
         self.dearest = np.zeros(BUCKETS + 1, np.int64)
 
     def price(self, state: ExactState) -> int:
         money = state.budget_left
         guard_price = self._guard_price(state)
-        if guard_price != NONE:
-            # The guard keeps its purse and one more hire, so it never refuses for lack of money.
-            money = max(0, money - (self.purse - self.purse_spent) - guard_price)
-        return max(guard_price, min(money, self._paced_price(state, money)))
+        if guard_price == NONE:
+            return self._paced_price(state, money)
+        # The guard keeps its purse and one more hire, so it never refuses for lack of money.
+        one_hire = _times(guard_price, state.greatest_worth)
+        money = max(0, money - (self.purse - self.purse_spent) - one_hire)
+        affordable = _times(money, 1 / state.greatest_worth)
+        return max(guard_price, min(affordable, self._paced_price(state, money)))
 
     def observe(self, state: ExactState, payment: int | None) -> None:
-        if payment is not None and payment <= self._guard_price(state):
-            self.purse_spent += payment
+        if payment is not None and self.purse_spent < self.purse:
+            guard_offer = _times(self._guard_price(state), state.hired_worth)
+            self.purse_spent += payment if payment <= guard_offer else 0
         if state.cheapest_bid is not None:
             self._add_to_sample(state, int(state.cheapest_bid))
 
@@ -81,15 +93,16 @@ class Pacing(ExactPolicy):
         fitting, dearer = self._bracket(money, workers_a_weight, open_tasks)
 
         payable_to_all = money // max(1, min(math.ceil(to_come), open_tasks))
+        payable_to_all = _times(payable_to_all, 1 / state.greatest_worth)
         if self.posted:
             # A price between two bids would only pay more for the same workers.
-            affords_dearer = money > dearer.price * max(fitting.hires, 1)
+            affords_dearer = money > dearer.price * max(fitting.hires, 1) * fitting.pay
             price = max(payable_to_all, dearer.price if affords_dearer else fitting.price)
             return min(price, state.high)  # and so would one above the top of the bid range
 
         # Bids that tie are taken when at least half of them can be paid for.
         spare = money - fitting.spending
-        like_newest = newest_weight * workers_a_weight
+        like_newest = newest_weight * workers_a_weight * self.usual_worth
         if 2 * spare >= dearer.spending - fitting.spending + like_newest * dearer.price:
             return max(payable_to_all, dearer.price)
         between = min(int(min(2 * spare / like_newest, MOST)), dearer.price - 1)
@@ -112,20 +125,22 @@ class Pacing(ExactPolicy):
         self, money: int, workers_a_weight: float, open_tasks: int
     ) -> tuple[Forecast, Forecast]:
         """Forecasts at the dearest bid seen that fits in `money`, and at the next one up."""
-        fitting, dearer = Forecast(0, 0.0, 0.0), Forecast(MOST, 0.0, math.inf)
+        fitting = Forecast(0, 0.0, 0.0, self.usual_worth)
+        dearer = Forecast(MOST, 0.0, math.inf, self.usual_worth)
         node, stride = 0, BUCKETS
-        weight_so_far = bids_so_far = 0.0
+        weight_so_far = pay_so_far = 0.0
         while stride:
             weight = weight_so_far + self.weights[node + stride]
-            weighted_bids = bids_so_far + self.weighted_bids[node + stride]
+            weighted_pay = pay_so_far + self.weighted_pay[node + stride]
             price = max(fitting.price, self.dearest[node + stride])
             hires = min(weight * workers_a_weight, open_tasks)
-            mean_payment = price if self.posted else weighted_bids / max(weight, 1)
-            forecast = Forecast(price, hires, hires * mean_payment)
+            pay = weighted_pay / weight if weight else self.usual_worth
+            mean_payment = price * pay if self.posted else pay
+            forecast = Forecast(price, hires, hires * mean_payment, pay)
             if forecast.spending <= money:
                 fitting = forecast
                 node += stride
-                weight_so_far, bids_so_far = weight, weighted_bids
+                weight_so_far, pay_so_far = weight, weighted_pay
                 if node == BUCKETS:  # every bid fits
                     break
             else:
@@ -134,12 +149,15 @@ class Pacing(ExactPolicy):
         return fitting, dearer
 
     def _add_to_sample(self, state: ExactState, bid: int) -> None:
-        weight = state.seen + 1.0
+        weight, worth = state.seen + 1.0, state.cheapest_worth
+        self.sample_weight += weight
+        self.usual_worth += (worth - self.usual_worth) * weight / self.sample_weight
+        pay = worth if self.posted else bid * worth
         bucket = math.log(max(bid, 0.5) / state.low) * self.buckets_a_log + 2
         node = int(min(max(bucket, 1), BUCKETS))
         while node <= BUCKETS:
             self.weights[node] += weight
-            self.weighted_bids[node] += weight * bid
+            self.weighted_pay[node] += weight * pay
             self.dearest[node] = max(self.dearest[node], bid)
             node += node & -node
 

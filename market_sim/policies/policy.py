@@ -9,6 +9,7 @@ from pydantic import Field, field_validator
 from market_sim.core.component import Component
 from market_sim.core.errors import InputError, suggest
 from market_sim.market.market import Market
+from market_sim.market.valuation import Valuation
 from market_sim.policies.choices import CHOICE_NAMES, Choice, ChoiceName
 from market_sim.policies.state import ExactState, State, Task
 
@@ -47,7 +48,8 @@ class Policy(Component):
 class PricePolicy(Policy):
     """A policy that names one price for all tasks. Typed attributes are its parameters.
 
-    Each run gets a copy of its own, so it may keep what it learns on `self`.
+    Where tasks have values, the price is for a unit of value. Each run gets a copy of its own, so
+    it may keep what it learns on `self`.
     """
 
     @abstractmethod
@@ -75,6 +77,12 @@ class MenuPolicy(Policy):
 class ExactPolicy(Policy):
     """A `PricePolicy` for rules that need whole numbers: all its money is in millionths."""
 
+    takes_values: ClassVar[bool] = True
+
+    def spendable(self, budget: int) -> int:
+        """How much of the budget it may spend. Offers are capped at what is left of that."""
+        return budget
+
     def prepare(self, state: ExactState) -> None:
         """Set up the numbers and arrays that the rule keeps. This runs once, uncompiled."""
 
@@ -101,7 +109,7 @@ class WatchingPolicy(ExactPolicy):
         """How long it only watches."""
 
     @abstractmethod
-    def study(self, state: ExactState, sample: Market) -> None:
+    def study(self, state: ExactState, sample: Market, valuation: Valuation | None) -> None:
         """Set up what `price` needs. This runs once, uncompiled, when the watch ends."""
 
 
@@ -129,6 +137,10 @@ def is_exact(policy: Policy) -> bool:
     amounts lose no digit, while a user's copy of one counts in the market's unit.
     """
     return isinstance(policy, ExactPolicy) or policy.is_builtin()
+
+
+def spendable(policy: Policy, budget: int) -> int:
+    return policy.spendable(budget) if isinstance(policy, ExactPolicy) else budget
 
 
 def observes(policy: Policy) -> bool:

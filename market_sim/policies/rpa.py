@@ -8,7 +8,9 @@ from pydantic import Field
 
 from market_sim.market.market import Market
 from market_sim.market.money import MOST, NONE
+from market_sim.market.valuation import Valuation
 from market_sim.offline.oa import best_price
+from market_sim.offline.oa_by_value import best_price_by_value
 from market_sim.policies.policy import Watch, WatchingPolicy, compiled
 from market_sim.policies.state import ExactState
 
@@ -31,19 +33,25 @@ class RPA(WatchingPolicy):
             return Watch(arrivals=state.workers // 2)
         return Watch(time=state.horizon / 2)
 
-    def study(self, state: ExactState, sample: Market) -> None:
+    def spendable(self, budget: int) -> int:
+        return budget // 2 if self.spend == "half" else budget
+
+    def study(self, state: ExactState, sample: Market, valuation: Valuation | None) -> None:
         parts = 2 if self.learn == "half" else 1
-        hires, _ = best_price(sample, state.budget // parts)
-        self.cap = state.budget // 2 if self.spend == "half" else state.budget
+        if sample.is_by_task:
+            gained, _ = best_price_by_value(sample, valuation, state.budget // parts)
+        else:
+            gained, _ = best_price(sample, state.budget // parts)
         self.threshold = NONE
-        if hires:
-            # (1 + alpha) × (budget / parts) / hires, in whole numbers so that it rounds exactly.
+        if gained:
+            # (1 + alpha) × (budget / parts) / gained, in whole numbers so that it rounds exactly.
             above, below = _one_plus(self.alpha)
-            doubled = 2 * above * state.budget // (below * parts * hires)
+            lot = valuation.lot if valuation else 1
+            doubled = 2 * above * state.budget * lot // (below * parts * gained)
             self.threshold = min((doubled + 1) // 2, MOST)
 
     def price(self, state: ExactState) -> int:
-        return min(self.threshold, self.cap - state.spent)
+        return self.threshold
 
 
 @cache

@@ -57,7 +57,7 @@ class State:
     seen: int  # earlier arrivals
     time: float
     workers: float  # in all; only an expectation if there is a horizon
-    tasks: int
+    tasks: int  # the hires that they need in all
     horizon: float | None
     low: float
     high: float
@@ -68,7 +68,8 @@ class State:
     def bids(self) -> tuple[float, ...]:
         """This worker's bids on open tasks, cheapest first.
 
-        A price that depends on them is no posted price, and workers can steer it.
+        A price that depends on them is no posted price, and workers can steer it. With values, a
+        `PricePolicy` sees each bid divided by its task's value.
         """
         return self._sight.bids(self._arrival)
 
@@ -87,7 +88,11 @@ class State:
 
 
 class ExactState(NamedTuple):
-    """A `State` whose money is in whole millionths."""
+    """A `State` whose money is in whole millionths.
+
+    With values, `low`, `high` and `cheapest_bid` are for a lot of value, as the price is: see
+    `market/valuation.py`. Without them, every worth is 1.
+    """
 
     budget: int
     spent: int
@@ -100,4 +105,7 @@ class ExactState(NamedTuple):
     horizon: float | None
     low: int
     high: int
-    cheapest_bid: int | None  # this worker's, on an open task; known only in `observe`
+    cheapest_bid: int | None = None  # this worker's, on an open task; known only in `observe`
+    cheapest_worth: float = 1.0  # of that bid's task
+    hired_worth: float = 1.0  # of the task that the worker got
+    greatest_worth: float = 1.0  # of all tasks

@@ -78,6 +78,23 @@ def test_both_engines_give_identical_rows(seed):
     assert (simpy.runs["assigned"] <= simpy.runs["opt"]).all()
 
 
+@pytest.mark.parametrize("seed", range(60))
+def test_both_engines_agree_where_tasks_differ(seed):
+    rng = np.random.default_rng([1, seed])
+    while "kind" in (market := any_market(rng)):
+        pass
+    values = [{"kind": "uniform_int", "low": 1, "high": 4}, {"kind": "lognormal", "sigma": 1}, 1]
+    market |= {"values": values[seed % 3], "needs": [[1, 3], 1][seed % 4 == 0]}
+    policies = [p for p in EVERY[seed % 5 :: 5] if p["kind"] not in ("doubling", "bp_ucb")]
+    scenario = {"seed": seed, "replications": 2, "market": market, "policies": policies}
+    simpy, compiled = (
+        ms.run(scenario, engine=engine, fail_fast=True).runs for engine in ("simpy", "compiled")
+    )
+    assert simpy.equals(compiled) and simpy.height == 2 * len(policies)
+    assert (simpy["assigned"] <= simpy["opt"]).all()
+    assert (simpy["value"] <= simpy["opt_value"]).all()
+
+
 def test_runs_of_workers_equal_the_same_bids_written_out(write):
     from tests.samples import drawn
 
@@ -113,9 +130,9 @@ def test_a_worker_with_a_capacity_arrives_as_copies():
 
 
 def test_the_ledger_refuses_what_breaks_a_rule():
-    ledger = Ledger(5 * UNIT, Board(Replication(market_of([{0: 1, 1: 1}]), STREAMS)))
+    ledger = Ledger(5 * UNIT, Board(Replication(market_of([{0: 1, 1: 1}]), STREAMS)), None)
     ledger.enter(Hire(0, UNIT, UNIT, 2 * UNIT))
     for task, bid, payment in ((0, 1, 1), (1, 2, 1), (1, 1, 4)):
         with pytest.raises(ms.RunError):
             ledger.enter(Hire(task, UNIT, bid * UNIT, payment * UNIT))
-    assert ledger.outcome() == (1, 2 * UNIT, UNIT, UNIT)
+    assert ledger.outcome() == (1, 2 * UNIT, UNIT, UNIT, None)
