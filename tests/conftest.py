@@ -1,5 +1,6 @@
 import contextlib
 import os
+import platform
 import signal
 import subprocess
 import textwrap
@@ -7,6 +8,10 @@ from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
+
+# With AVX-512, NumPy's logarithms differ in the last bit, and so would the recorded event times.
+if platform.machine() == "x86_64":
+    os.environ["NPY_DISABLE_CPU_FEATURES"] = "X86_V4 AVX512_ICL AVX512_SPR"
 
 settings.register_profile(
     "seeded",
