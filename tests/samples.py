@@ -100,7 +100,7 @@ def events(market, policy, budget):
     replication = Replication(market, STREAMS)
     log = EventLog(replication)
     simulate(replication, policy, round(budget * UNIT), log)
-    return log.frame()
+    return log.frame().drop("value")
 
 
 def cheapest_by_size(workers):

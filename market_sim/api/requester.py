@@ -23,9 +23,12 @@ from market_sim.engine.worker import Worker
 from market_sim.market.bid_table import BidTable
 from market_sim.market.market import Market, Outlook, Tasks, Workers
 from market_sim.market.money import LARGEST, UNIT, Amount, PositiveAmount, to_micros
-from market_sim.policies.policy import Policy
+from market_sim.policies.policy import Policy, takes_values
 from market_sim.scenario.builder import Builder
 from market_sim.scenario.document import Document, plain
+from market_sim.sources.processes.tasks import Several
+
+ForEachTask = float | Iterable[float] | Mapping[Any, float] | None
 
 _AS_GIVEN = Truthful()  # without a strategy, a worker's bids would be looked up in the market
 
@@ -46,6 +49,18 @@ class _Arguments(Settings):
     low: PositiveAmount
     high: PositiveAmount
     seed: Annotated[int, Field(ge=0)]
+    needs: tuple[Several, ...] | None = None
+    values: tuple[PositiveAmount, ...] | None = None
+    estimates: tuple[Annotated[float, Field(gt=0)], ...] | None = None
+
+    def with_these(self, tasks: Tasks) -> Tasks:
+        if self.needs:
+            tasks = tasks.with_needs(np.array(self.needs))
+        if self.values:
+            tasks = tasks.with_values(np.array([to_micros(value) for value in self.values]))
+        if complaint := tasks.complaint():
+            raise InputError(f"ms.Requester: {complaint}")
+        return tasks._replace(estimates=np.array(self.estimates) if self.estimates else None)
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -68,6 +83,8 @@ class Requester:
 
     `policy` is a kind, a mapping or a plug-in, as in a scenario. `tasks` is their names, or how
     many there are. The policy is told to expect `workers` arrivals, who bid from `low` to `high`.
+    `needs`, `values` and `estimates` are each a number, a list in the order of `tasks`, or a
+    mapping from every task.
     """
 
     def __init__(
@@ -80,8 +97,14 @@ class Requester:
         low: float,
         high: float,
         seed: int = 0,
+        needs: ForEachTask = None,
+        values: ForEachTask = None,
+        estimates: ForEachTask = None,
     ) -> None:
+        self._tasks = _task_list(tasks)
         given = {"policy": policy, "budget": budget, "workers": workers}
+        for name, numbers in {"needs": needs, "values": values, "estimates": estimates}.items():
+            given[name] = _one_for_each(self._tasks, name, numbers)
         doc = Document("ms.Requester", plain(given | {"low": low, "high": high, "seed": seed}))
         checked = Builder(Files(Path()), import_plugins=True).settings(
             _Arguments, doc.data, doc, ()
@@ -90,18 +113,21 @@ class Requester:
             raise InputError(
                 f"ms.Requester: '{checked.policy.kind}' needs every bid in advance; use ms.run"
             )
-        self._tasks = _task_list(tasks)
+        if checked.values and set(checked.values) != {1} and not takes_values(checked.policy):
+            raise InputError(f"ms.Requester: '{checked.policy.kind}' has no rule for values")
         self._numbers = {task: number for number, task in enumerate(self._tasks)}
         names = pl.Series([str(task) for task in self._tasks], dtype=pl.String)
         outlook = Outlook((to_micros(checked.low), to_micros(checked.high)), None, checked.workers)
         no_bids = BidTable.of([], [], [], rows=0)
-        market = Market(Workers(np.empty(0)), Tasks(len(names), names=names), no_bids, outlook)
+        described = checked.with_these(Tasks(len(names), names=names))
+        market = Market(Workers(np.empty(0)), described, no_bids, outlook)
         self._replication = _Unfolding(market, Streams(checked.seed, 0))
         self._requester = requester.Requester(
             self._replication, checked.policy, to_micros(checked.budget)
         )
         self._row = -1
         self._latest_worker: Hashable = None
+        self._hired_rows: dict[Hashable, int] = {}  # kept only where a task can be had again
 
     def decide(
         self, bids: Mapping[Any, float], *, worker: Hashable = None, time: float | None = None
@@ -109,9 +135,12 @@ class Requester:
         """Show it one worker's bid on each task. Bids on tasks already assigned are ignored.
 
         Calls in a row with the same `worker` are turns of one worker, who can take several tasks.
+        Where tasks need several workers, no `worker` gets a task twice, whenever it comes.
         `time` is what a plug-in sees as `state.time`; by default it counts the arrivals.
         """
         costs, seen = self._by_number(bids), self._requester.ledger.seen
+        if not isinstance(worker, Hashable):
+            raise InputError(f"ms.Requester: a worker needs a name or a number, not {worker!r:.60}")
         if not isinstance(time, Real | None):
             raise InputError(f"ms.Requester: the time must be a number, not {time!r}")
         if worker is None or worker != self._latest_worker:
@@ -119,7 +148,7 @@ class Requester:
         self._latest_worker = worker
         self._replication.latest_name[0] = str(self._row if worker is None else worker)
         arrival = Worker(
-            row=self._row,
+            row=self._hired_rows.get(worker, self._row),
             arrives=float(seen if time is None else time),
             capacity=1,
             strategy=_AS_GIVEN,
@@ -132,6 +161,8 @@ class Requester:
         hire = self._requester.decide(arrival)
         if hire is None:
             return None
+        if worker is not None and self._requester.board.room:
+            self._hired_rows[worker] = arrival.row
         return Hire(self._tasks[hire.task], hire.bid / UNIT, hire.payment / UNIT)
 
     @property
@@ -148,7 +179,7 @@ class Requester:
 
     def __deepcopy__(self, memo: Any) -> Self:
         twin = copy.copy(self)
-        twin._requester = self._requester.fork()
+        twin._requester, twin._hired_rows = self._requester.fork(), self._hired_rows.copy()
         return twin
 
     def __repr__(self) -> str:
@@ -183,4 +214,18 @@ def _task_list(tasks: Any) -> list[Any]:
         if not isinstance(task, Hashable) or task in known:
             raise InputError(f"ms.Requester: each task needs a name of its own, unlike {task!r}")
         known.add(task)
+    return listed
+
+
+def _one_for_each(tasks: list[Any], name: str, given: Any) -> list[Any] | None:
+    """A list in the order of the tasks. Its items are checked with the other arguments."""
+    if given is None:
+        return None
+    if hasattr(given, "items"):
+        if missing := [task for task in tasks if task not in given]:
+            raise InputError(f"ms.Requester: `{name}` has nothing for the task {missing[0]!r}")
+        return [given[task] for task in tasks]
+    listed = list(given) if isinstance(given, Iterable) else [given] * len(tasks)
+    if len(listed) != len(tasks):
+        raise InputError(f"ms.Requester: `{name}` has {len(listed)} items for {len(tasks)} tasks")
     return listed

@@ -23,6 +23,7 @@ class Event(NamedTuple):
     budget_left: float = 0
     cost: float | None = None
     event: str = "arrival"
+    value: float | None = None  # of the task that was assigned
 
 
 _TEXT = ("worker", "task", "event")
@@ -57,12 +58,17 @@ class EventLog:
                 payment=hire.payment / UNIT if hire else None,
                 budget_left=self.ledger.left / UNIT,
                 cost=_units(cost),
+                value=self._value(hire.task) if hire else None,
             )
         )
 
     def task(self, event: Literal["open", "close"], time: float, task: int) -> None:
         name = self.replication.task_names[task]
         self.events.append(Event(time, task=name, budget_left=self.ledger.left / UNIT, event=event))
+
+    def _value(self, task: int) -> float:
+        values = self.replication.market.tasks.values
+        return 1.0 if values is None else int(values[task]) / UNIT
 
     def frame(self) -> pl.DataFrame:
         columns = zip(*self.events, strict=True)

@@ -143,6 +143,10 @@ def spendable(policy: Policy, budget: int) -> int:
     return policy.spendable(budget) if isinstance(policy, ExactPolicy) else budget
 
 
+def takes_values(policy: Policy) -> bool:
+    return not isinstance(policy, ExactPolicy) or policy.takes_values
+
+
 def observes(policy: Policy) -> bool:
     """Whether the policy has an `observe` of its own."""
     defaults = (PricePolicy.observe, MenuPolicy.observe, ExactPolicy.observe)

@@ -5,6 +5,7 @@ from matplotlib.ticker import MaxNLocator
 
 from market_sim.report.canvas import INK, Looks, Picture, legend, panels, plain_ticks
 from market_sim.report.point_figures import mark
+from market_sim.report.score import TASKS, has_bounds, score_of
 from market_sim.report.story_figures import arrivals, which_replication
 from market_sim.report.words import money
 from market_sim.results.tables import ResultTables
@@ -19,6 +20,8 @@ def has_curve(results: ResultTables) -> bool:
 def curve(results: ResultTables, looks: Looks) -> Picture:
     budgets, opts = results.curve["budget"].to_list(), results.curve["opt"].to_list()
     played = results.policy_curves if results.policy_curves.height else _from_story(results)
+    # OPT's value is known only at the budgets that were played.
+    score = score_of(results) if results.policy_curves.height else TASKS
     figure, (ax,) = panels(1, 3)
     caption = [
         which_replication(results, results.curve),
@@ -37,7 +40,7 @@ def curve(results: ResultTables, looks: Looks) -> Picture:
         opts.append(opts[-1])
         for (label,), rows in played.partition_by("policy", as_dict=True).items():
             ax.plot(
-                *rows.select("budget", "assigned").to_numpy().T, color=looks.colour[label],
+                *rows.select("budget", score.column).to_numpy().T, color=looks.colour[label],
                 marker=looks.marker[label], markersize=4, linewidth=1, clip_on=False,
             )  # fmt: skip
         legend(figure, looks.handles(played["policy"].unique(maintain_order=True)))
@@ -46,12 +49,26 @@ def curve(results: ResultTables, looks: Looks) -> Picture:
         caption.append("A policy may need far more; sweep market.budget to see how much.")
     if results.scenario["market"].get("kind") == "staircase":
         caption.append("The line keeps these workers, though another budget would draw others.")
-    ax.plot(budgets, opts, drawstyle="steps-post", color=INK, zorder=1.9)
-    ax.annotate("OPT", (budgets[-1], opts[-1]), (4, 0), textcoords="offset points", va="center")
-    ax.set(xlabel="budget given", ylabel="tasks", xlim=(0, None), ylim=(0, None))
+    if score.is_count:
+        ax.plot(budgets, opts, drawstyle="steps-post", color=INK, zorder=1.9)
+    else:
+        solved = played.drop_nulls("opt_value").unique("budget").sort("budget")
+        budgets, opts = solved["budget"].to_list(), solved["opt_value"].to_list()
+        ax.plot(budgets, opts, marker=".", color=INK, zorder=1.9)
+    if score != score_of(results):
+        caption.append("It counts the most hires, whatever their value.")
+    is_bound = has_bounds(played if played.height else results.summary)
+    ax.annotate(
+        "OPT ≤" if is_bound else "OPT",
+        (budgets[-1], opts[-1]),
+        (4, 0),
+        textcoords="offset points",
+        va="center",
+    )
+    ax.set(xlabel="budget given", ylabel=score.noun, xlim=(0, None), ylim=(0, None))
     plain_ticks(ax.xaxis)
     plain_ticks(ax.yaxis)
-    ax.yaxis.set_major_locator(MaxNLocator(7, integer=True, steps=(1, 2, 5, 10)))
+    ax.yaxis.set_major_locator(MaxNLocator(7, integer=score.is_count, steps=(1, 2, 5, 10)))
     was_replayed = played["budget"].n_unique() > 1
     title = "What budget do I need?" if was_replayed else "What budget does OPT need?"
     return Picture(title, " ".join(caption), figure)

@@ -6,22 +6,22 @@ from typing import Any, Literal, NamedTuple
 
 import polars as pl
 
+from market_sim.report.score import Row, score_of
 from market_sim.results.statistics import Comparison
 from market_sim.results.tables import ResultTables
 
 Verdict = Literal["clear", "noise", "tie", "untested", "alone"]
 Cells = tuple[Any, ...]  # a point's value for each swept key
-Row = dict[str, Any]
 
 
 class Lead(NamedTuple):
-    """The online policy that assigns the most at one point."""
+    """The online policy with the most tasks, or the most value, at one point."""
 
     cells: Cells
     leader: Row  # its row of the summary
     over: Comparison | None  # with its closest rival, if it has one
     verdict: Verdict
-    tied: list[Row]  # the rows of all that assign as many, its own included
+    tied: list[Row]  # the rows of all that gain as much, its own included
     within_noise: list[str]  # the other rivals over which its lead may be chance
 
     @property
@@ -47,8 +47,7 @@ def leads(results: ResultTables) -> list[Lead]:
     for cells, comparison in comparisons(results):
         if comparison.difference is not None:
             compared[cells] += [comparison, turned(comparison)]
-    offline = results.manifest["offline"]
-    return [_lead(cells, rows, compared[cells], offline) for cells, rows in rows_at.items()]
+    return [_lead(results, cells, rows, compared[cells]) for cells, rows in rows_at.items()]
 
 
 def comparisons(results: ResultTables) -> list[tuple[Cells, Comparison]]:
@@ -72,13 +71,14 @@ def _negated(value: float | None) -> float | None:
     return None if value is None else -value
 
 
-def _lead(cells: Cells, rows: list[Row], compared: list[Comparison], offline: list[str]) -> Lead:
+def _lead(results: ResultTables, cells: Cells, rows: list[Row], compared: list[Comparison]) -> Lead:
+    offline, gain = results.manifest["offline"], score_of(results).column
     rows = [row for row in rows if row["policy"] not in offline] or rows
     labels = {row["policy"] for row in rows}
     compared = [pair for pair in compared if {pair.policy, pair.versus} <= labels]
     # Where runs failed, means cover different markets, and only paired differences are fair.
     defeats = Counter(pair.policy for pair in compared if (pair.difference or 0) < 0)
-    leader = min(rows, key=lambda row: (defeats[row["policy"]], -row["assigned"]))
+    leader = min(rows, key=lambda row: (defeats[row["policy"]], -row[gain]))
     rivals = [pair for pair in compared if pair.policy == leader["policy"]]
     if not rivals:
         return Lead(cells, leader, None, "alone", [leader], [])

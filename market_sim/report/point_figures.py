@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 from market_sim.report.canvas import INK, Looks, Picture, panels, plain_ticks
 from market_sim.report.leads import comparisons, leads, turned
 from market_sim.report.run_findings import bids_below_cost
+from market_sim.report.score import BOUND_NOTE, at_most, has_bounds, score_of
 from market_sim.report.words import number
 from market_sim.results.tables import ResultTables
 
@@ -38,29 +39,32 @@ def has_tasks(results: ResultTables) -> bool:
 def tasks(results: ResultTables, looks: Looks) -> Picture:
     table = results.summary.filter(pl.col("replications") > 0)
     figure, (ax,) = panels(1, 0.5 + 0.4 * table.height)
-    bars(ax, table["policy"].to_list(), table["assigned"].to_list(), looks)
-    opt = table["opt"][table["replications"].arg_max() or 0]
-    has_intervals = table["assigned_low"].count() > 0
-    digits = 1 if has_intervals else 0
+    score = score_of(results)
+    gain, digits = score.column, score.digits(table)
+    bars(ax, table["policy"].to_list(), table[gain].to_list(), looks)
+    fullest = table.row(table["replications"].arg_max() or 0, named=True)
+    opt = fullest[score.opt_column]
     for place, row in enumerate(table.iter_rows(named=True)):
-        low, high = row["assigned_low"], row["assigned_high"]
+        low, high = row[f"{gain}_low"], row[f"{gain}_high"]
         if low is not None:
             ax.plot((low, high), (place, place), color=INK, marker="|")
-        text = number(row["assigned"], digits)
+        text = number(row[gain], digits)
         if row["opt"]:
-            text += f"  (ratio {number(row['ratio_of_means'], 2)})"
+            text += f"  (ratio {at_most(row, 'ratio_of_means', 2)})"
         if row["replications"] < table["replications"].max():
             text += f"\nin {row['replications']:,} runs"
         ax.annotate(text, (1.01, place), xycoords=("axes fraction", "data"), va="center")
-    mark(ax, opt, f"OPT {number(opt, digits)}")
-    furthest = max([opt, *table["assigned_high"].drop_nulls()])
-    ax.set(xlabel="tasks assigned", xlim=(0, max(1.08 * furthest, 1)))
+    mark(ax, opt, f"OPT {at_most(fullest, score.opt_column, digits)}")
+    furthest = max([opt, *table[f"{gain}_high"].drop_nulls()])
+    ax.set(xlabel=f"{score.noun} assigned", xlim=(0, 1.08 * furthest or 1))
     caption = "One replication."
-    if has_intervals:
+    if table[f"{gain}_low"].count():
         caption = "Means over the replications, with 95% intervals."
     if results.manifest["commands"]["run"]["failed"]:
         caption += " Runs that failed are left out, so the bars may cover different markets."
-    return Picture("Tasks assigned, against OPT", caption, figure)
+    if has_bounds(table):
+        caption += f" {BOUND_NOTE}"
+    return Picture(f"{score.noun.capitalize()} assigned, against OPT", caption, figure)
 
 
 def has_differences(results: ResultTables) -> bool:
@@ -86,7 +90,8 @@ def differences(results: ResultTables, looks: Looks) -> Picture:
     names = [f"{looks.name(pair.policy, 20)} − {looks.name(pair.versus, 20)}" for pair in pairs]
     ax.set_yticks(range(len(pairs)), names)
     ax.axvline(0, color=INK, linewidth=1)
-    ax.set(xlabel="more tasks in the same market", ylim=(len(pairs) - 0.5, -0.5))
+    noun = score_of(results).noun
+    ax.set(xlabel=f"more {noun} in the same market", ylim=(len(pairs) - 0.5, -0.5))
     plain_ticks(ax.xaxis)
     caption = "Each pair met the same markets. A 95% interval that crosses 0 is within noise."
     if not results.comparisons["low"].count():

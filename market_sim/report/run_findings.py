@@ -6,7 +6,8 @@ import polars as pl
 
 from market_sim.core.errors import counted
 from market_sim.market.money import show
-from market_sim.report.leads import Lead, Row, leads
+from market_sim.report.leads import Lead, leads
+from market_sim.report.score import Row, at_most, has_bounds, is_bound, score_of
 from market_sim.report.tables import marked, where
 from market_sim.report.words import cell, listed, money, number
 from market_sim.results.tables import ResultTables
@@ -36,40 +37,55 @@ def _names(labels: list[str]) -> str:
     return listed(labels) if len(labels) <= MOST_NAMES else f"{len(labels)} policies"
 
 
-def _digits(row: Row) -> int:
-    """No decimal for a count, and one for a mean."""
-    return 0 if row["replications"] == 1 else 1
+def _digits(results: ResultTables, row: Row) -> int:
+    return score_of(results).digits(pl.DataFrame([row]))
+
+
+def _gain(results: ResultTables, row: Row) -> str:
+    """What the policy got, as in "12 tasks"."""
+    score = score_of(results)
+    amount = number(row[score.column], _digits(results, row))
+    if not score.is_count:
+        return f"a value of {amount}"
+    return f"{amount} task" if row["replications"] == row["assigned"] == 1 else f"{amount} tasks"
 
 
 def _one_point(results: ResultTables, lead: Lead) -> list[str]:
     row = lead.leader
     if not row["opt"] and not row["assigned"]:
         return ["OPT is 0: the budget buys no bid in this market, so there is nothing to compare."]
-    noun = "task" if row["replications"] == row["assigned"] == 1 else "tasks"
-    tasks, opt = (number(row[column], _digits(row)) for column in ("assigned", "opt"))
-    score = f"{tasks} {noun} against OPT's {opt} (ratio {number(row['ratio_of_means'], 2)})"
+    opt = at_most(row, score_of(results).opt_column, _digits(results, row))
+    against = f"OPT {opt}" if is_bound(row) else f"OPT's {opt}"
+    score = f"{_gain(results, row)} against {against} (ratio {at_most(row, 'ratio_of_means', 2)})"
     name = marked(results, row["policy"])
     offline = _offline_ahead(results, row)
     among = " among the online policies" if offline else ""
     if lead.over is None:
         return [f"{name} assigns {score}.", *offline]
     if lead.verdict != "tie":
-        return [f"{name} leads{among}, with {score}.", *_margin(lead), *offline]
+        return [
+            f"{name} leads{among}, with {score}.",
+            *_margin(lead, _digits(results, row)),
+            *offline,
+        ]
     tied = _names([marked(results, other["policy"]) for other in lead.tied])
     if not row["assigned"]:
-        return [f"{tied} hire nobody, where OPT assigns {opt}.", *offline]
+        hires = at_most(row, "opt", 0 if row["replications"] == 1 else 1)
+        return [f"{tied} hire nobody, where OPT assigns {hires}.", *offline]
     tie = f"{tied} tie for the lead{among}, with {score}."
     return [tie, _spending(lead), *_also_within_noise(lead.within_noise), *offline]
 
 
 def _offline_ahead(results: ResultTables, leader: Row) -> list[str]:
     is_offline = pl.col("policy").is_in(results.manifest["offline"])
-    level_or_ahead = results.summary.filter(is_offline, pl.col("assigned") >= leader["assigned"])
+    score = score_of(results)
+    gain = score.column
+    level_or_ahead = results.summary.filter(is_offline, pl.col(gain) >= leader[gain])
     if leader["policy"] in results.manifest["offline"] or not level_or_ahead.height:
         return []
-    best = level_or_ahead.sort("assigned", descending=True, maintain_order=True).row(0, named=True)
-    tasks = number(best["assigned"], _digits(best))
-    return [f"{best['policy']} assigns {tasks}, but is offline: it sees every bid in advance."]
+    best = level_or_ahead.sort(gain, descending=True, maintain_order=True).row(0, named=True)
+    got = number(best[gain], _digits(results, best)) if score.is_count else _gain(results, best)
+    return [f"{best['policy']} assigns {got}, but is offline: it sees every bid in advance."]
 
 
 def _spending(lead: Lead) -> str:
@@ -82,11 +98,10 @@ def _spending(lead: Lead) -> str:
     return f"{_names(lead.thriftiest)} spent the least, {least}; {dearest['policy']} spent {most}."
 
 
-def _margin(lead: Lead) -> list[str]:
+def _margin(lead: Lead, digits: int) -> list[str]:
     over = lead.over
     assert over is not None and over.difference is not None
-    digits = _digits(lead.leader)
-    if digits and over.difference < 1:
+    if digits == 1 and over.difference < 1:
         digits = 2
     ahead = f"It is {number(over.difference, digits)} ahead of {over.versus}"
     if over.low is None:
@@ -145,7 +160,7 @@ def _best_values(label: str, rows: pl.DataFrame, parameters: list[str]) -> list[
     best = rows.filter(pl.col("ratio_of_means") == pl.col("ratio_of_means").min())
     first = best.row(0, named=True)
     at = ", ".join(f"{key.rpartition('.')[2]} = {cell(first[key])}" for key in parameters)
-    ratio = number(first["ratio_of_means"], 2)
+    ratio = at_most(first, "ratio_of_means", 2)
     if best.height == rows.height > 1:
         return [f"{label} did equally well at every value at which it hired (ratio {ratio})."]
     also = f", and as well at {counted(best.height - 1, 'other value')}" if best.height > 1 else ""
@@ -220,14 +235,26 @@ def _least_spender(ties: list[Lead]) -> str:
     return f"where {_names(list(labels))} spent the least{how_often}"
 
 
+def _bounds(results: ResultTables) -> list[str]:
+    if not has_bounds(results.summary):
+        return []
+    sentence = "OPT is only a proven bound in some markets, so the true ratios may be lower"
+    if not score_of(results).is_count:
+        gaps = results.summary.select(1 - pl.col("opt_found") / pl.col("opt_value")).to_series()
+        percent = number(100 * max(gaps.fill_nan(0).drop_nulls()), 2)
+        sentence += f"; on average, the best assignment found is within {percent}% of it"
+    return [f"{sentence}."]
+
+
 def _caveats(results: ResultTables) -> list[str]:
-    sentences = []
+    sentences = _bounds(results)
     if bids_below_cost(results):
         sentences.append(
             "Some hires were paid below their cost. OPT pays true costs, so a policy can pass it."
         )
     is_trace = results.scenario["market"].get("kind") == "trace"
-    if is_trace and (results.summary["replications"] > 1).any():
+    has_own_bids = not results.scenario["market"].get("bids")
+    if is_trace and has_own_bids and (results.summary["replications"] > 1).any():
         sentences.append(
             "Every replication has the trace's own bids, so no interval allows for other bids."
         )

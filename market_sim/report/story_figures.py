@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
 from market_sim.report.canvas import FAINT, INK, Looks, Picture, legend, panels, plain_ticks
+from market_sim.report.score import score_of
 from market_sim.report.tables import where
 from market_sim.results.tables import ResultTables
 
@@ -89,12 +90,13 @@ def _draw_arrivals(ax: Axes, run: pl.DataFrame, colour: str, size: float) -> Non
 def budget(results: ResultTables, looks: Looks) -> Picture:
     runs = arrivals(results)
     figure, axes = panels(2, 2.6, sharex=True)
+    score = score_of(results)
     for run in runs:
-        hired = run["payment"].is_not_null().cum_sum()
-        for ax, values in zip(axes, (run["budget_left"], hired), strict=True):
+        gains = run["payment"].is_not_null() if score.is_count else run["value"].fill_null(0)
+        for ax, values in zip(axes, (run["budget_left"], gains.cum_sum()), strict=True):
             colour = looks.colour[run["policy"][0]]
             ax.plot(run["time"].to_numpy(), values.to_numpy(), drawstyle="steps-post", color=colour)
-    for ax, name in zip(axes, ("budget left", "tasks assigned"), strict=True):
+    for ax, name in zip(axes, ("budget left", f"{score.noun} assigned"), strict=True):
         ax.set(xlabel="time", ylabel=name, ylim=(0, None))
         plain_ticks(ax.xaxis)
         plain_ticks(ax.yaxis)
@@ -102,4 +104,5 @@ def budget(results: ResultTables, looks: Looks) -> Picture:
     for handle in handles:
         handle.set_marker("")
     legend(figure, handles)
-    return Picture("Budget left and tasks assigned", which_replication(results, runs[0]), figure)
+    title = f"Budget left and {score.noun} assigned"
+    return Picture(title, which_replication(results, runs[0]), figure)

@@ -23,6 +23,7 @@ from market_sim.report.canvas import (
     tick,
     wrapped,
 )
+from market_sim.report.score import has_bounds, score_of
 from market_sim.report.tables import short_names, spread
 from market_sim.report.words import cell
 from market_sim.results.tables import ResultTables
@@ -39,6 +40,7 @@ class Grid:
 
     def __init__(self, results: ResultTables) -> None:
         table, axes = results.summary, results.manifest["axes"]
+        self.noun = score_of(results).noun
         self.names = short_names(results.manifest["swept"])
 
         def is_scale(keys: list[str]) -> bool:
@@ -174,7 +176,8 @@ def _finish(axes: list[Axes], grid: Grid, table: pl.DataFrame, handles: list[Lin
     for ax in axes:
         plain_ticks(ax.yaxis)
     figure.supxlabel(grid.title, size="medium")
-    figure.supylabel("OPT / tasks (ratio of means)", size="medium")
+    opt = "bound on OPT" if has_bounds(table) else "OPT"
+    figure.supylabel(f"{opt} / {grid.noun} (ratio of means)", size="medium")
     legend(figure, [*handles, *references])
     return _caption(grid, table, has_reference=bool(references))
 
@@ -185,6 +188,8 @@ def _caption(grid: Grid, table: pl.DataFrame, has_reference: bool) -> str:
         caption += f" {'Bands' if grid.numeric else 'Bars'} are 95% intervals."
     elif table["replications"].max() == 1:
         caption += " One replication gives no intervals."
+    if has_bounds(table):
+        caption += " Where OPT is only a proven bound, the true ratio may be lower."
     if has_reference:
         caption += " The dotted line is for scale, and is no bound."
     if table["ratio_of_means"].is_infinite().any():

@@ -9,6 +9,7 @@ import polars as pl
 from market_sim.core.errors import counted
 from market_sim.market.money import show
 from market_sim.report.leads import Lead, leads
+from market_sim.report.score import BOUND_NOTE, TASKS, at_most, has_bounds, score_of
 from market_sim.report.words import cell, money, number
 from market_sim.results.tables import ResultTables
 
@@ -76,31 +77,34 @@ def extent(results: ResultTables) -> str:
 def summary(results: ResultTables, most: int | None = None) -> Table:
     """A row for each policy at each point, and one for OPT where there is one point."""
     table, swept = results.summary, results.manifest["swept"]
-    digits = 1 if (table["replications"] > 1).any() else 0
-    counts = {"tasks": "assigned", "OPT": "opt"} if swept else {"tasks": "assigned"}
+    score = score_of(results)
+    digits, hire_digits = score.digits(table), TASKS.digits(table)
+    hires = [] if score.is_count else ["tasks"]
     rows = []
     fullest = table.sort("replications", descending=True).row(0, named=True)
     if not swept and fullest["replications"]:
-        rows.append(["OPT", number(fullest["opt"], digits), "", "1.000", ""])
+        opt, blanks = at_most(fullest, score.opt_column, digits), [""] * len(hires)
+        rows.append(["OPT", opt, *blanks, "", "1.000", ""])
     for row in table.head(most or table.height).iter_rows(named=True):
         label = marked(results, row["policy"])
         if results.manifest["commands"]["run"]["failed"]:
             label += f" ({row['replications']:,} runs)"
-        rows.append(
-            [
-                *_swept_cells(results, row),
-                label,
-                *(number(row[column], digits) for column in counts.values()),
-                money(row["spent"]),
-                number(row["ratio_of_means"], 3),
-                _interval(row["ratio_low"], row["ratio_high"], 3),
-            ]
-        )
+        cells = [*_swept_cells(results, row), label, number(row[score.column], digits)]
+        if swept:
+            cells.append(at_most(row, score.opt_column, digits))
+        if hires:
+            cells.append(number(row["assigned"], hire_digits))
+        interval = _interval(row["ratio_low"], row["ratio_high"], 3)
+        rows.append([*cells, money(row["spent"]), at_most(row, "ratio_of_means", 3), interval])
+    gains = [score.noun, "OPT"] if swept else [score.noun]
+    notes = [_cut(len(rows), table.height, "summary") if most else ""]
+    if has_bounds(table):
+        notes.append(BOUND_NOTE)
     return _table(
         texts=[*_swept_headings(results), "policy"],
-        numbers=[*counts, "spent", "OPT / tasks", "95% interval"],
+        numbers=[*gains, *hires, "spent", f"OPT / {score.noun}", "95% interval"],
         rows=rows,
-        note=_cut(len(rows), table.height, "summary") if most else "",
+        note=" ".join(notes).strip(),
     )
 
 
@@ -110,20 +114,27 @@ def sweep(results: ResultTables, most: int, width: int) -> Table:
     shown_leads = spread(every_lead, most)
     labels = results.summary["policy"].unique(maintain_order=True).to_list()
     shown_labels = _fitting(results, labels, every_lead, width)
-    columns = results.summary.select(*results.manifest["swept"], "policy", "ratio_of_means")
-    ratios = {(*cells, label): ratio for *cells, label, ratio in columns.rows()}
+    score = score_of(results)
+    digits = max(score.digits(results.summary), 1)
+    keys = [*results.manifest["swept"], "policy"]
+    ratios = {
+        tuple(row[key] for key in keys): at_most(row, "ratio_of_means", 3)
+        for row in results.summary.iter_rows(named=True)
+    }
     rows = [
         [
             *map(cell, lead.cells),
-            number(lead.leader["opt"]),
-            *(number(ratios.get((*lead.cells, label)), 3) for label in shown_labels),
+            at_most(lead.leader, score.opt_column, digits),
+            *(ratios.get((*lead.cells, label), number(None)) for label in shown_labels),
         ]
         for lead in shown_leads
     ]
-    note = "Ratios of means, OPT / tasks."
+    note = f"Ratios of means, OPT / {score.noun}."
+    if has_bounds(results.summary):
+        note += f" {BOUND_NOTE}"
     if any(lead.verdict == "noise" for lead in shown_leads):
         note += " A ~ marks a lead within noise."
-    if any(value is None for value in ratios.values()):
+    if results.summary["ratio_of_means"].has_nulls():
         note += " A – means that every run failed."
     if len(shown_leads) < len(every_lead) or len(shown_labels) < len(labels):
         note += (
@@ -140,13 +151,13 @@ def sweep(results: ResultTables, most: int, width: int) -> Table:
 def _fitting(results: ResultTables, labels: list[str], found: list[Lead], width: int) -> list[str]:
     """The best policies, as many as have room for a column, and at least two."""
     wins = Counter(lead.leader["policy"] for lead in found if lead.verdict != "tie")
-    tasks = dict(results.summary.group_by("policy").agg(pl.sum("assigned")).rows())
+    gains = dict(results.summary.group_by("policy").agg(pl.sum(score_of(results).column)).rows())
     opt_and_leader = 14 + max(map(len, labels))
     swept = sum(max(len(heading), 9) + 2 for heading in _swept_headings(results))
     room = width - opt_and_leader - swept
     fitting: set[str] = set()
-    for label in sorted(labels, key=lambda label: (-wins[label], -tasks[label])):
-        room -= max(len(marked(results, label)), 6) + 2
+    for label in sorted(labels, key=lambda label: (-wins[label], -gains[label])):
+        room -= max(len(marked(results, label)), 8 if has_bounds(results.summary) else 6) + 2
         if room >= 0 or len(fitting) < 2:
             fitting.add(label)
     return [label for label in labels if label in fitting]
@@ -173,7 +184,7 @@ def comparisons(results: ResultTables, most: int) -> Table:
     ]
     return _table(
         texts=[*_swept_headings(results), "policy", "versus"],
-        numbers=["more tasks", "95% interval"],
+        numbers=[f"more {score_of(results).noun}", "95% interval"],
         rows=rows,
         note=_cut(len(rows), results.comparisons.height, "comparisons"),
     )

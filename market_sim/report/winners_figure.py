@@ -63,7 +63,7 @@ def winners(results: ResultTables, looks: Looks) -> Picture:
     legend(figure, handles)
     kind = "offline" if contenders(results)[0] in looks.offline else "online"
     verdicts = {lead.verdict for lead in hiring.values()}
-    caption = [f"The {kind} policy with the most tasks, whatever it spent."]
+    caption = [f"The {kind} policy with the most {grid.noun}, whatever it spent."]
     caption += [meaning for verdict, meaning in _MEANINGS.items() if verdict in verdicts]
     if len(lead_at) < len(row_of) * len(column_of):
         caption.append("Where every run failed, the cell is blank.")

@@ -1,11 +1,11 @@
 """The columns of every table, after the swept ones."""
 
+from collections.abc import Collection
 from typing import Any
 
 import polars as pl
 
 from market_sim.engine.events import SCHEMA as EVENT
-from market_sim.results.statistics import COMPARISONS, SUMMARY
 
 Columns = dict[str, Any]
 
@@ -23,23 +23,31 @@ def _texts(*names: str) -> Columns:
 
 
 _RUN = _counts("replication") | _texts("policy")
-MEASURES = {
+_MEASURES = {
     **_counts("assigned"),
     **_floats("spent", "budget"),
     **_counts("opt"),
     **_floats("opt_cost", "ratio", "surplus", "overpayment", "unspent"),
 }
-AT_A_BUDGET = _floats("budget") | _counts("assigned") | _floats("spent")
+_EVENT = {name: dtype for name, dtype in EVENT.items() if name != "value"}
 
 COLUMNS: dict[str, Columns] = {
-    "runs": _RUN | MEASURES,
-    "summary": SUMMARY,
-    "comparisons": COMPARISONS,
+    "runs": _RUN | _MEASURES,
+    "summary": {
+        **_texts("policy"),
+        **_counts("replications"),
+        **_floats("assigned", "spent", "opt", "ratio_of_means", "ratio_low", "ratio_high"),
+        **_floats("mean_ratio"),
+        **_counts("zero_runs"),
+        **_floats("assigned_low", "assigned_high", "mean_share"),
+        **_floats("surplus", "overpayment", "unspent"),
+    },
+    "comparisons": _texts("policy", "versus") | _floats("difference", "low", "high"),
     "failures": _RUN | _texts("error", "traceback"),
-    "events": _RUN | dict(EVENT),
-    "story": _RUN | dict(EVENT),
+    "events": _RUN | _EVENT,
+    "story": _RUN | _EVENT,
     "curve": _counts("replication") | _floats("budget") | _counts("opt"),
-    "policy_curves": _RUN | AT_A_BUDGET,
+    "policy_curves": _RUN | _floats("budget") | _counts("assigned") | _floats("spent"),
     "audit": {
         **_texts("policy", "deviation"),
         **_counts("tried", "profitable"),
@@ -62,7 +70,32 @@ COLUMNS: dict[str, Columns] = {
     },
 }
 
+_EXACT = {"opt_exact": pl.Boolean}
+# What follows those columns, where a market of the scenario has the feature.
+_ADDED: dict[str, dict[str, Columns]] = {
+    "values": {
+        "runs": _floats("value", "opt_value", "opt_found") | _EXACT,
+        "summary": _floats("value", "value_low", "value_high", "opt_value", "opt_found") | _EXACT,
+        "events": _floats("value"),
+        "story": _floats("value"),
+        "policy_curves": _floats("value", "opt_value") | _EXACT,
+    },
+}
 
-def with_point(table: str) -> Columns:
+
+def columns_of(table: str, features: Collection[str] = ()) -> Columns:
+    columns = dict(COLUMNS[table])
+    for feature, added in _ADDED.items():
+        if feature in features:
+            columns |= added.get(table, {})
+    return columns
+
+
+def measured(table: str, features: Collection[str]) -> Columns:
+    """A table's columns, after those that say which run a row is of."""
+    return {name: dtype for name, dtype in columns_of(table, features).items() if name not in _RUN}
+
+
+def with_point(table: str, features: Collection[str] = ()) -> Columns:
     """A table's columns while it is computed, with a point's number for the swept ones."""
-    return _counts("point") | COLUMNS[table]
+    return _counts("point") | columns_of(table, features)

@@ -32,6 +32,7 @@ def new_manifest(scenario: Scenario) -> dict[str, Any]:
         "axes": [list(axis.keys) for axis in scenario.axes],
         "policies": list(dict.fromkeys(policy.label for policy in policies)),
         "offline": list(dict.fromkeys(policy.label for policy in policies if policy.offline)),
+        **({"features": sorted(scenario.features)} if scenario.features else {}),
         "files": [],
     }
 

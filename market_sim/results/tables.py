@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, Self
 import polars as pl
 
 from market_sim.core.errors import InputError
-from market_sim.results.columns import COLUMNS, Columns
+from market_sim.results.columns import Columns, columns_of
 from market_sim.results.manifest import finished_manifest
 from market_sim.scenario import yaml_text
 
@@ -89,7 +89,8 @@ class ResultTables:
             self._tables[name] = self._files[name].read()
         if name in self._tables:
             return self._tables[name]
-        return pl.DataFrame(schema=self._swept_columns() | COLUMNS[name])
+        columns = columns_of(name, self.manifest.get("features", ()))
+        return pl.DataFrame(schema=self._swept_columns() | columns)
 
     def _swept_columns(self) -> Columns:
         """Their types, from the main table of a command that was run."""

@@ -56,6 +56,10 @@ class MarketSource(Component):
         """The keys by which its markets go beyond the paper's, whether given or read."""
         return set()
 
+    def has_values(self) -> bool:
+        """Whether a task can be worth anything but 1."""
+        return False
+
     def keys_in_use(self, group: type[Settings]) -> set[str]:
         """The keys of this group that are not at their defaults."""
         fields = group.model_fields.items()

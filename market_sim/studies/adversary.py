@@ -16,7 +16,7 @@ from market_sim.market.market import Market, Outlook, Tasks, Workers
 from market_sim.market.money import UNIT, to_micros
 from market_sim.offline.opt import frontier
 from market_sim.policies.policy import Policy
-from market_sim.results.statistics import ratio
+from market_sim.results.moments import ratio
 
 # A plain worker bids on a task of its own. A thief also bids on a contested task, which ties give
 # it, and which is a later victim's only one. Idle workers all bid on one task, to fill the line.

@@ -54,6 +54,11 @@ def stress_scenario(
 
 
 def _check_markets(scenario: Scenario) -> None:
+    if scenario.features:
+        raise InputError(
+            f"{scenario.path or 'scenario'}: stress searches the paper's markets, which have no "
+            f"{', '.join(sorted(scenario.features))}; leave that out of the scenario"
+        )
     for point in scenario.points:
         if not point.size.arrivals or point.data["market"].get("tasks") == 0:
             raise InputError(f"{scenario.path or 'scenario'}: stress needs workers and tasks")

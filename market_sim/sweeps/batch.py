@@ -5,6 +5,7 @@ import time
 import traceback
 from dataclasses import dataclass, field
 from functools import partial
+from operator import itemgetter
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,15 +18,15 @@ from market_sim.engine.ledger import Outcome
 from market_sim.engine.play import play_compiled, simulate
 from market_sim.engine.replication import Replication
 from market_sim.market.market import Market
-from market_sim.market.money import MOST, UNIT
-from market_sim.offline.opt import Frontier, frontier
+from market_sim.market.money import MOST
 from market_sim.policies.policy import Policy
-from market_sim.results.columns import MEASURES
-from market_sim.results.statistics import ratio
+from market_sim.results.columns import measured
 from market_sim.scenario.scenario import Point
 from market_sim.sweeps.job import Job, Span, has_story
+from market_sim.sweeps.measures import Oracle, measures
 from market_sim.sweeps.policy_curves import (
     PLUG_IN_SECONDS,
+    at_other_budgets,
     is_slow_to_play,
     other_budgets,
     policy_curve,
@@ -33,7 +34,6 @@ from market_sim.sweeps.policy_curves import (
 
 KEYS = {"point": pl.Int64, "replication": pl.Int64, "slot": pl.Int64, "policy": pl.String}
 FAILED = pl.col("traceback").is_not_null()
-ROW = KEYS | MEASURES | {"traceback": pl.String}
 
 PATIENCE = 2.0  # seconds after which a batch hands back what it has not begun
 CURVE_BUDGETS = 4  # how far the stored curve reaches, in budgets
@@ -97,10 +97,10 @@ class _Shared:
         self.drawn: Market | None = None
         self.arranged_as: str | None = None
         self.replication: Replication
-        self.best: Frontier | None = None
+        self.best: Oracle | None = None
         self.played: dict[tuple[str, int], _Played] = {}  # by policy and budget
 
-    def arrange(self, point: Point) -> Frontier:
+    def arrange(self, point: Point) -> Oracle:
         """Put the market in this point's order, with its strategies, and give OPT there."""
         if self.drawn is None:
             self.drawn = point.market.draw(self.streams)
@@ -108,9 +108,9 @@ class _Shared:
             self.arranged_as, self.played = None, {}
             self.replication = point.market.arrange(self.drawn, self.streams)
             if self.drawn.tasks.windows:  # only then does the order matter to OPT
-                self.best = frontier(self.replication.market, self.largest_budget)
+                self.best = Oracle(self.replication.market, self.largest_budget)
             elif self.best is None:
-                self.best = frontier(self.drawn, self.largest_budget)
+                self.best = Oracle(self.drawn, self.largest_budget)
             self.arranged_as = point.stage_key
         return self.best
 
@@ -121,9 +121,12 @@ class _Work:
         self.rows: list[tuple[Any, ...]] = []
         self.frames: dict[str, list[pl.DataFrame]] = {}
         self.failed = False
+        self.measured = measured("runs", job.features)
+        self.in_order = itemgetter(*self.measured)
 
     def tables(self) -> dict[str, pl.DataFrame]:
-        runs = pl.DataFrame(self.rows, schema=ROW, orient="row")
+        schema = KEYS | self.measured | {"traceback": pl.String}
+        runs = pl.DataFrame(self.rows, schema=schema, orient="row")
         return {"runs": runs} | {name: pl.concat(parts) for name, parts in self.frames.items()}
 
     def replicate(self, indexes: tuple[int, ...], replication: int) -> None:
@@ -141,7 +144,7 @@ class _Work:
             if self.job.is_showcase(index, replication):
                 self._keep_curves(index, shared, budgets[index], best)
 
-    def _run_policies(self, index: int, shared: _Shared, budget: int, best: Frontier) -> None:
+    def _run_policies(self, index: int, shared: _Shared, budget: int, best: Oracle) -> None:
         point, replication = self.job.points[index], shared.streams.replication
         logs, optimum = self.job.logs_to_keep(index, replication), best.at(budget)
         for slot, policy in enumerate(point.policies):
@@ -156,25 +159,30 @@ class _Work:
                     continue
                 shared.played[case] = played
             keys = (index, replication, slot, policy.label)
-            self.rows.append((*keys, *measures(played.outcome, budget, *optimum), None))
+            self.rows.append(
+                (*keys, *self.in_order(measures(played.outcome, budget, optimum)), None)
+            )
             for name in logs:
                 assert played.events is not None
-                self._keep(name, played.events, keys)
+                self._keep(name, played.events.select(*measured(name, self.job.features)), keys)
 
-    def _keep_curves(self, index: int, shared: _Shared, budget: int, best: Frontier) -> None:
+    def _keep_curves(self, index: int, shared: _Shared, budget: int, best: Oracle) -> None:
         """The least budget for each OPT, or for evenly spread ones where there are many."""
         reach = budget
         if has_story(self.job.points[index]):  # so the market is small
             reach = min(CURVE_BUDGETS * budget, MOST)
-            best = frontier(shared.replication.market, reach)
-            _, most_spent = best.at(reach)  # far past which a larger budget shows little
+            best = Oracle(shared.replication.market, reach)
+            _, most_spent = best.frontier.at(reach)  # far past which a larger budget shows little
             if self.job.replays:
                 largest = min(reach, CURVE_BUDGETS * most_spent)
-                self._keep_policy_curves(index, shared, budget, largest)
-        opts = np.linspace(0, best.at(reach)[0], CURVE_POINTS + 1).round().astype(np.int64)
-        self._keep("curve", best.curve(np.unique(opts)), (index, 0))
+                self._keep_policy_curves(index, shared, budget, largest, best)
+        most_hires, _ = best.frontier.at(reach)
+        opts = np.linspace(0, most_hires, CURVE_POINTS + 1).round().astype(np.int64)
+        self._keep("curve", best.frontier.curve(np.unique(opts)), (index, 0))
 
-    def _keep_policy_curves(self, index: int, shared: _Shared, budget: int, largest: int) -> None:
+    def _keep_policy_curves(
+        self, index: int, shared: _Shared, budget: int, largest: int, best: Oracle
+    ) -> None:
         point = self.job.points[index]
         budgets = other_budgets(largest, point.size.arrivals)
         for slot, policy in enumerate(point.policies):
@@ -184,12 +192,13 @@ class _Work:
             engine = play_compiled if self.job.is_compiled(point, policy) else simulate
             # With another budget, a staircase would have other workers.
             only_own = point.market.budget_shapes_draw or is_slow_to_play(policy)
-            curve = policy_curve(
+            outcomes = at_other_budgets(
                 partial(engine, shared.replication, policy),
                 known={budget: played.outcome},
                 budgets=[] if only_own else budgets,
                 seconds=math.inf if _is_all_built_in(point, policy) else PLUG_IN_SECONDS,
             )
+            curve = policy_curve(outcomes, best, measured("policy_curves", self.job.features))
             self._keep("policy_curves", curve, (index, 0, slot, policy.label))
 
     def _keep(self, name: str, frame: pl.DataFrame, keys: tuple[Any, ...]) -> None:
@@ -205,7 +214,7 @@ class _Work:
 
     def _fail(self, index: int, replication: int, slot: int, reason: str) -> None:
         label = self.job.points[index].policies[slot].label
-        blanks = [None] * len(MEASURES)
+        blanks = [None] * len(self.measured)
         self.rows.append((index, replication, slot, label, *blanks, reason))
         self.failed = True
 
@@ -236,18 +245,3 @@ def _play(
             "overflow 64 bits, or use randomness other than state.rng"
         )
     return _Played(outcome, log.frame())
-
-
-def measures(outcome: Outcome, budget: int, opt: int, opt_cost: int) -> tuple[float, ...]:
-    """A run's columns, in the order of MEASURES."""
-    return (
-        outcome.assigned,
-        outcome.spent / UNIT,
-        budget / UNIT,
-        opt,
-        opt_cost / UNIT,
-        ratio(opt, outcome.assigned),
-        outcome.surplus / UNIT,
-        outcome.overpayment / UNIT,
-        (budget - outcome.spent) / budget if budget else 0.0,
-    )

@@ -35,6 +35,7 @@ class Job:
     events: bool
     fail_fast: bool
     showcase: int  # the point whose first replication is kept in detail
+    features: frozenset[str]  # of any point, which decide the tables' columns
     replays: bool = False  # whether that replication is played at other budgets too
 
     def is_compiled(self, point: Point, policy: Policy) -> bool:
@@ -100,7 +101,7 @@ def plan(scenario: Scenario, engine: Engine | None, events: bool, fail_fast: boo
     showcase = with_story[len(with_story) * 5 // 8]  # the very middle would end the inner axis
     worth_compiling = total_arrivals(scenario) > SMALL_JOB and not events
     compiled = engine == "compiled" or (engine == "auto" and worth_compiling)
-    job = Job(points, compiled, events, fail_fast, showcase)
+    job = Job(points, compiled, events, fail_fast, showcase, scenario.features)
     for point in points:
         if not all(job.is_compiled(point, policy) for policy in point.policies):
             arrivals = point.size.arrivals
@@ -119,7 +120,8 @@ def _check_compiling(scenario: Scenario, required: bool) -> None:
                 raise InputError(
                     f"{name}: '{policy.label}' needs SimPy; use the engine auto or simpy. The "
                     "compiled engine plays built-in rules and those marked @ms.compiled, with "
-                    "built-in choices and strategies, and no misreport."
+                    "built-in choices and strategies, and no misreport. Of your own rules, it "
+                    "plays none where tasks have values."
                 )
             if can_compile(policy) and not policy.is_builtin():
                 try:
@@ -129,4 +131,6 @@ def _check_compiling(scenario: Scenario, required: bool) -> None:
 
 
 def _compiles(point: Point, policy: Policy) -> bool:
+    if not policy.is_builtin() and point.market.has_values():
+        return False
     return can_compile(policy) and point.market.strategy.compiles()

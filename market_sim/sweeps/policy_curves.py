@@ -12,7 +12,8 @@ import polars as pl
 from market_sim.engine.ledger import Outcome
 from market_sim.market.money import UNIT
 from market_sim.policies.policy import Policy
-from market_sim.results.columns import AT_A_BUDGET
+from market_sim.results.columns import Columns
+from market_sim.sweeps.measures import Oracle, measures
 
 # Sixteenths of the largest budget, in an order that spreads any first few over the whole range.
 _SIXTEENTHS = (16, 8, 2, 4, 1, 6, 12, 3, 5, 10, 0.5, 1.5, 2.5, 14)
@@ -34,10 +35,10 @@ def is_slow_to_play(policy: Policy) -> bool:
     return policy.offline and policy.choice != "cheapest"
 
 
-def policy_curve(
+def at_other_budgets(
     play: Callable[[int], Outcome], known: dict[int, Outcome], budgets: list[int], seconds: float
-) -> pl.DataFrame:
-    """A row for each budget. One at which the policy raises has no tasks and no spending."""
+) -> dict[int, Outcome | None]:
+    """The outcome at each budget, or None where the policy raises."""
     outcomes: dict[int, Outcome | None] = dict(known)
     deadline = time.perf_counter() + seconds
     for budget in budgets:
@@ -47,11 +48,15 @@ def policy_curve(
             outcomes[budget] = play(budget)
         except (Exception, SystemExit):  # at a budget that nobody asked for, so no run has failed
             outcomes[budget] = None
-    rows = [_row(budget, outcomes[budget]) for budget in sorted(outcomes)]
-    return pl.DataFrame(rows, AT_A_BUDGET, orient="row")
+    return outcomes
 
 
-def _row(budget: int, outcome: Outcome | None) -> tuple[float, int | None, float | None]:
-    if outcome is None:
-        return budget / UNIT, None, None
-    return budget / UNIT, outcome.assigned, outcome.spent / UNIT
+def policy_curve(
+    outcomes: dict[int, Outcome | None], best: Oracle, columns: Columns
+) -> pl.DataFrame:
+    """A row for each budget. One without an outcome is otherwise empty."""
+    rows = [
+        measures(outcome, budget, best.at(budget)) if outcome else {"budget": budget / UNIT}
+        for budget, outcome in sorted(outcomes.items())
+    ]
+    return pl.DataFrame(rows, columns)

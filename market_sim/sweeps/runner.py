@@ -1,7 +1,7 @@
 """Running a scenario to its tables."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -146,7 +146,7 @@ def _write(job: Job, store: Store, targets: list[int], output: Output) -> Result
 
     output.begin()
     output.write("runs", (block.filter(~FAILED).drop("traceback") for block in runs()))
-    summary, comparisons = _statistics(runs(), job.points)
+    summary, comparisons = _statistics(runs(), job)
     output.write("summary", [summary])
     output.write("comparisons", [comparisons])
     finished = int(summary["replications"].sum())
@@ -178,16 +178,14 @@ def _policy_curves(job: Job, output: Output) -> pl.DataFrame | None:
     return None if table is None else output.with_cells(table)
 
 
-def _statistics(
-    runs: Iterator[pl.DataFrame], points: Sequence[Point]
-) -> tuple[pl.DataFrame, pl.DataFrame]:
+def _statistics(runs: Iterator[pl.DataFrame], job: Job) -> tuple[pl.DataFrame, pl.DataFrame]:
     """The tables `summary` and `comparisons`."""
     summary, comparisons = [], []
-    for index, tally in tallies(runs, points):
-        summary += [(index, *row) for row in tally.summary()]
+    for index, tally in tallies(runs, job.points):
+        summary += [{"point": index, **row._asdict()} for row in tally.summary()]
         comparisons += [(index, *row) for row in tally.comparisons()]
     return (
-        pl.DataFrame(summary, with_point("summary"), orient="row"),
+        pl.DataFrame(summary, with_point("summary", job.features)),
         pl.DataFrame(comparisons, with_point("comparisons"), orient="row"),
     )
 

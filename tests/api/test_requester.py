@@ -100,3 +100,27 @@ def test_bad_bids_change_nothing(bids):
     with pytest.raises(ms.InputError, match=r"ms\.Requester: "):
         requester.decide(bids)
     assert requester.decide({"a": 3}).task == "a"
+
+
+def test_a_loop_with_needs_and_values():
+    rule = spec("fixed_threshold", price=2, payment="posted")
+    requester = ms.Requester(rule, **TOLD, needs=[2, 1], values={"a": 1.5, "b": 0.5})
+    assert requester.decide({"a": 2.5, "b": 1}, worker="ann").payment == 3
+    assert requester.decide({"b": 1.1}, worker="bo") is None
+    assert requester.decide({"a": 1}, worker="ann") is None  # she has had it
+    assert requester.decide({"a": 3}, worker="bo").task == "a"
+    assert requester.decide({"a": 1}, worker="cy") is None
+
+
+@pytest.mark.parametrize(
+    ("given", "message"),
+    [
+        ({"values": {"a": 1}}, "`values` has nothing for the task 'b'"),
+        ({"needs": [1, 2, 3]}, "`needs` has 3 items for 2 tasks"),
+        ({"estimates": [1, 0]}, "estimates"),
+        ({"values": 2}, "'doubling' has no rule for values"),
+    ],
+)
+def test_bad_numbers_for_tasks(given, message):
+    with pytest.raises(ms.InputError, match=message):
+        ms.Requester("doubling", **TOLD, **given)

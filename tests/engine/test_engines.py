@@ -83,7 +83,11 @@ def test_both_engines_agree_where_tasks_differ(seed):
     rng = np.random.default_rng([1, seed])
     while "kind" in (market := any_market(rng)):
         pass
-    values = [{"kind": "uniform_int", "low": 1, "high": 4}, {"kind": "lognormal", "sigma": 1}, 1]
+    values = [
+        {"kind": "uniform_int", "low": 1, "high": 4},
+        {"kind": "uniform", "low": 0.01, "high": 30},
+        1,
+    ]
     market |= {"values": values[seed % 3], "needs": [[1, 3], 1][seed % 4 == 0]}
     policies = [p for p in EVERY[seed % 5 :: 5] if p["kind"] not in ("doubling", "bp_ucb")]
     scenario = {"seed": seed, "replications": 2, "market": market, "policies": policies}
@@ -92,7 +96,7 @@ def test_both_engines_agree_where_tasks_differ(seed):
     )
     assert simpy.equals(compiled) and simpy.height == 2 * len(policies)
     assert (simpy["assigned"] <= simpy["opt"]).all()
-    assert (simpy["value"] <= simpy["opt_value"]).all()
+    assert (simpy["ratio"] >= 1).all()
 
 
 def test_runs_of_workers_equal_the_same_bids_written_out(write):

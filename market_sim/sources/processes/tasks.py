@@ -35,6 +35,11 @@ class TaskKeys(Settings):
                 raise KeyedError("values", "must all be above 0, and this law can give 0")
         return self
 
+    def has_values(self) -> bool:
+        if isinstance(self.values, Bids):
+            return self.values.stated_micros() != (UNIT, UNIT)
+        return self.values != 1
+
     def with_task_keys(self, tasks: Tasks, streams: Streams) -> Tasks:
         """The tasks, with what these keys draw for each."""
         if self.needs != 1:
