@@ -8,10 +8,11 @@ import numpy as np
 import polars as pl
 
 from market_sim.core.errors import InputError
-from market_sim.market.bid_table import TaskNumbers
 from market_sim.market.market import Market
-from market_sim.market.money import LARGEST, NONE, UNIT, Ints, array_to_units, to_micros
-from market_sim.offline.matching import TASK, cheapest_matchings
+from market_sim.market.money import LARGEST, UNIT, Ints, array_to_units, to_micros
+from market_sim.offline.flat import Crew, cheapest_crew, put_to_work
+from market_sim.offline.hires import Hires
+from market_sim.offline.matching import Graph, Matching, matchable, most_hires
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,55 +47,38 @@ class Frontier:
 
 def frontier(market: Market, budget: int) -> Frontier:
     """OPT for every budget up to this one, in millionths."""
-    market = market.playable
+    market = matchable(market)
     if market.flat:
-        return _sort(market, budget)[0]
-    return _match(market.unrolled(), budget)[0]
+        return _crew_frontier(market, cheapest_crew(market, budget))
+    return _matching_frontier(most_hires(Graph.of(market), budget))
 
 
-def _match(market: Market, budget: int) -> tuple[Frontier, TaskNumbers]:
-    records = np.zeros(market.n_tasks, TASK)
-    marginal, task_of = cheapest_matchings(
-        market.bids.starts, market.bids.tasks, market.bids.amounts, records, budget
-    )
-    return Frontier(marginal, np.ones_like(marginal)), task_of
+def _crew_frontier(market: Market, crew: Crew) -> Frontier:
+    return Frontier(market.bids.amounts[crew.rows], crew.counts)
 
 
-def _sort(market: Market, budget: int) -> tuple[Frontier, Ints]:
-    """Where every worker can do every task at one price, the cheapest workers are best."""
-    rows = np.argsort(market.bids.amounts, kind="stable")
-    bids = market.bids.amounts[rows]
-    copies = np.ones_like(bids) if market.workers.copies is None else market.workers.copies[rows]
-    copies = np.minimum(copies, market.n_tasks - (copies.cumsum() - copies)).clip(0)
-    # Capped so that no step costs much more than the budget, nor overflows before it is cut off.
-    copies = np.minimum(copies, np.where(bids > 0, budget // bids.clip(1) + 1, copies))
-    costs = (bids * copies).cumsum()
-    if len(over := np.flatnonzero(costs > budget)):
-        last = over[0]
-        copies[last] -= -((budget - costs[last]) // bids[last])
-        copies[last + 1 :] = 0
-    hired = copies > 0
-    return Frontier(bids[hired], copies[hired]), rows[hired]
+def _matching_frontier(matching: Matching) -> Frontier:
+    return Frontier(matching.marginal, np.ones_like(matching.marginal))
 
 
 class Optimum:
-    """The best that can be done in a market: the most tasks, at the least cost."""
+    """The best that can be done in a market.
+
+    `assigned`, `cost`, `pairs` and `curve` describe the most hires, at the least cost. `value`,
+    `found`, `exact` and `value_pairs` describe the most value, which is sought when one is read.
+    """
 
     def __init__(self, market: Market, budget: int) -> None:
         market = market.by_worker().playable
         if market.flat:
-            self._frontier, rows = _sort(market, budget)
-            self._rows = rows.repeat(self._frontier.counts)
-            self._tasks, self._bids = np.arange(len(self._rows)), market.bids.amounts[self._rows]
+            crew = cheapest_crew(market, budget)
+            self._frontier = _crew_frontier(market, crew)
+            self._hires = put_to_work(market, crew)
         else:
-            market = market.unrolled()
-            self._frontier, task_of = _match(market, budget)
-            self._rows = np.flatnonzero(task_of != NONE)
-            self._tasks = task_of[self._rows].astype(np.int64)
-            self._bids = market.bids.amounts[
-                market.bids.tasks == task_of.repeat(np.diff(market.bids.starts))
-            ]
-        self._market = market
+            matching = most_hires(Graph.of(market), budget)
+            self._frontier = _matching_frontier(matching)
+            self._hires = Hires.of(market.bids, matching.used)
+        self._market, self._budget = market, budget
         assigned, cost = self._frontier.at(budget)
         self.assigned: int = assigned
         self.cost: float = cost / UNIT
@@ -105,14 +89,7 @@ class Optimum:
     @property
     def pairs(self) -> pl.DataFrame:
         """The assignment in order of arrival: `worker`, `task`, `bid`."""
-        order = np.argsort(self._rows, kind="stable")
-        return pl.DataFrame(
-            [
-                self._market.name_workers(self._rows[order]),
-                self._market.name_tasks(self._tasks[order]),
-                pl.Series("bid", array_to_units(self._bids[order])),
-            ]
-        )
+        return self._hires.to_frame(self._market)
 
     @property
     def curve(self) -> pl.DataFrame:
