@@ -8,11 +8,14 @@ import numpy as np
 import polars as pl
 
 from market_sim.core.errors import InputError
+from market_sim.market.bid_table import TaskNumbers
 from market_sim.market.market import Market
 from market_sim.market.money import LARGEST, UNIT, Ints, array_to_units, to_micros
+from market_sim.offline.b_matching import Graph, Matching, matchable, most_hires
 from market_sim.offline.flat import Crew, cheapest_crew, put_to_work
 from market_sim.offline.hires import Hires
-from market_sim.offline.matching import Graph, Matching, matchable, most_hires
+from market_sim.offline.matching import TASK, cheapest_matchings
+from market_sim.offline.value import BestValue, Valued, most_valuable
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,15 +53,34 @@ def frontier(market: Market, budget: int) -> Frontier:
     market = matchable(market)
     if market.flat:
         return _crew_frontier(market, cheapest_crew(market, budget))
-    return _matching_frontier(most_hires(Graph.of(market), budget))
+    if _is_one_to_one(market):
+        return _one_by_one(_match_one_to_one(market, budget)[0])
+    return _one_by_one(most_hires(Graph.of(market), budget).marginal)
+
+
+def _is_one_to_one(market: Market) -> bool:
+    return market.workers.copies is None and market.tasks.needs is None
+
+
+def _match_one_to_one(market: Market, budget: int) -> tuple[Ints, TaskNumbers]:
+    bids, records = market.bids, np.zeros(market.n_tasks, TASK)
+    return cheapest_matchings(bids.starts, bids.tasks, bids.amounts, records, budget)
+
+
+def _match(market: Market, budget: int) -> Matching:
+    if not _is_one_to_one(market):
+        return most_hires(Graph.of(market), budget)
+    marginal, task_of = _match_one_to_one(market, budget)
+    is_used = market.bids.tasks == task_of.repeat(np.diff(market.bids.starts))
+    return Matching(marginal, np.flatnonzero(is_used))
 
 
 def _crew_frontier(market: Market, crew: Crew) -> Frontier:
     return Frontier(market.bids.amounts[crew.rows], crew.counts)
 
 
-def _matching_frontier(matching: Matching) -> Frontier:
-    return Frontier(matching.marginal, np.ones_like(matching.marginal))
+def _one_by_one(marginal: Ints) -> Frontier:
+    return Frontier(marginal, np.ones_like(marginal))
 
 
 class Optimum:
@@ -75,8 +97,8 @@ class Optimum:
             self._frontier = _crew_frontier(market, crew)
             self._hires = put_to_work(market, crew)
         else:
-            matching = most_hires(Graph.of(market), budget)
-            self._frontier = _matching_frontier(matching)
+            matching = _match(market, budget)
+            self._frontier = _one_by_one(matching.marginal)
             self._hires = Hires.of(market.bids, matching.used)
         self._market, self._budget = market, budget
         assigned, cost = self._frontier.at(budget)
@@ -85,6 +107,32 @@ class Optimum:
 
     def __repr__(self) -> str:
         return f"Optimum(assigned={self.assigned}, cost={self.cost})"
+
+    @cached_property
+    def _most_valuable(self) -> Valued:
+        if self._market.tasks.values is None:
+            return Valued(BestValue(self.assigned * UNIT, self.assigned * UNIT), self._hires)
+        return most_valuable(self._market, self._budget)
+
+    @property
+    def value(self) -> float:
+        """A proven upper bound on the value within the budget. If `exact`, it is the optimum."""
+        return self._most_valuable.value.bound / UNIT
+
+    @property
+    def found(self) -> float:
+        """The value of `value_pairs`."""
+        return self._most_valuable.value.found / UNIT
+
+    @property
+    def exact(self) -> bool:
+        """Whether `found` reaches `value`."""
+        return self._most_valuable.value.exact
+
+    @property
+    def value_pairs(self) -> pl.DataFrame:
+        """The most valuable assignment found, in the form of `pairs`."""
+        return self._most_valuable.hires.to_frame(self._market)
 
     @property
     def pairs(self) -> pl.DataFrame:

@@ -4,12 +4,13 @@ import sys
 import tempfile
 from pathlib import Path
 
-from benchmarks import kernels, sweeps, traces
+from benchmarks import kernels, sweeps, traces, values
 
 BENCHMARKS = {
     measure.__name__: measure
     for measure in (
         *(kernels.opt, kernels.everyone, kernels.engines, traces.trace),
+        *(values.values, values.knapsacks),
         *(sweeps.figure2, sweeps.scale, sweeps.jobs, sweeps.memory, sweeps.figure1),
     )
 }
