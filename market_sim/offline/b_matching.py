@@ -108,10 +108,12 @@ def cheap_hires(graph: Graph, fees: Ints, most: int, ceiling: int) -> Matching:
 
 def _solve(graph: Graph, records: Records, most: int, budget: int, spend: bool) -> Matching:
     bids = graph.bids
+    sample = np.sort(bids.amounts[:: len(bids.amounts) // SAMPLE + 1])
     marginal, used = _match(
         bids.starts,
         bids.tasks,
         bids.amounts,
+        sample,
         graph.capacities,
         graph.needs,
         records,
@@ -127,6 +129,7 @@ def _match(
     starts: Ints,
     tasks: TaskNumbers,
     bids: Ints,
+    sample: Ints,
     capacities: Ints,
     needs: Ints,
     records: Records,
@@ -134,13 +137,15 @@ def _match(
     budget: int,
     spend: bool,
 ) -> tuple[Ints, Ints]:
-    """Add hires while each fits the budget, which they use up only if `spend` is set."""
+    """Add hires while each fits the budget, which they use up only if `spend` is set.
+
+    `sample` is some of the bids, sorted.
+    """
     workers = np.empty(len(capacities), WORKER)
     lag = np.zeros(len(capacities), np.int64)
     most = min(most, _prepare(capacities, needs, workers, records))
     hires, marginal, count = np.empty(most, HIRE), np.empty(most, np.int64), 0
     is_used = np.zeros(len(bids), np.bool_)
-    sample = np.sort(bids[:: len(bids) // min(SAMPLE, 32 + len(bids) // 64) + 1])
     share, limit = 1.5 * most / max(len(bids), 1), -1
 
     while count < most and limit < budget:

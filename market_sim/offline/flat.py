@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from market_sim.core.jit import kernel
+from market_sim.core.jit import kernel, step
 from market_sim.market.bid_table import NO_INTS
 from market_sim.market.market import Market
 from market_sim.market.money import Ints
@@ -69,16 +69,16 @@ def _deal(capacities: Ints, short: Ints, positions: Ints) -> Ints:
     That leaves the most for those who follow (Ryser's rule). `short` is minus each task's places,
     in rising order. Unless `positions` is empty, it is filled with each hire's index in `short`.
     """
-    counts = np.zeros_like(capacities)
+    counts = np.zeros(len(capacities), np.int64)
     hires = 0
     for worker in range(len(capacities)):
-        count = min(capacities[worker], np.searchsorted(short, 0))
+        count = min(capacities[worker], _count_below(short, 0))
         if count == 0:
             break
         counts[worker] = count
         # Of the tasks that tie for the last turn, taking the final ones keeps `short` in order.
-        first_tied = np.searchsorted(short, short[count - 1])
-        passed_over = np.searchsorted(short, short[count - 1] + 1) - count
+        first_tied = _count_below(short, short[count - 1])
+        passed_over = _count_below(short, short[count - 1] + 1) - count
         for turn in range(count):
             position = turn if turn < first_tied else turn + passed_over
             short[position] += 1
@@ -86,3 +86,16 @@ def _deal(capacities: Ints, short: Ints, positions: Ints) -> Ints:
                 positions[hires] = position
             hires += 1
     return counts
+
+
+@step
+def _count_below(rising: Ints, limit: int) -> int:
+    """As `np.searchsorted`, which takes Numba seconds to compile."""
+    low, high = 0, len(rising)
+    while low < high:
+        middle = (low + high) // 2
+        if rising[middle] < limit:
+            low = middle + 1
+        else:
+            high = middle
+    return low
