@@ -10,8 +10,12 @@ import polars as pl
 from market_sim.core.errors import InputError
 from market_sim.market.bid_table import TaskNumbers
 from market_sim.market.market import Market
-from market_sim.market.money import LARGEST, NONE, UNIT, Ints, array_to_units, to_micros
+from market_sim.market.money import LARGEST, UNIT, Ints, array_to_units, to_micros
+from market_sim.offline.b_matching import Graph, Matching, matchable, most_hires
+from market_sim.offline.flat import Crew, cheapest_crew, put_to_work
+from market_sim.offline.hires import Hires
 from market_sim.offline.matching import TASK, cheapest_matchings
+from market_sim.offline.value import BestValue, Valued, most_valuable
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,55 +50,57 @@ class Frontier:
 
 def frontier(market: Market, budget: int) -> Frontier:
     """OPT for every budget up to this one, in millionths."""
-    market = market.playable
+    market = matchable(market)
     if market.flat:
-        return _sort(market, budget)[0]
-    return _match(market.unrolled(), budget)[0]
+        return _crew_frontier(market, cheapest_crew(market, budget))
+    if _is_one_to_one(market):
+        return _one_by_one(_match_one_to_one(market, budget)[0])
+    return _one_by_one(most_hires(Graph.of(market), budget).marginal)
 
 
-def _match(market: Market, budget: int) -> tuple[Frontier, TaskNumbers]:
-    records = np.zeros(market.n_tasks, TASK)
-    marginal, task_of = cheapest_matchings(
-        market.bids.starts, market.bids.tasks, market.bids.amounts, records, budget
-    )
-    return Frontier(marginal, np.ones_like(marginal)), task_of
+def _is_one_to_one(market: Market) -> bool:
+    return market.workers.copies is None and market.tasks.needs is None
 
 
-def _sort(market: Market, budget: int) -> tuple[Frontier, Ints]:
-    """Where every worker can do every task at one price, the cheapest workers are best."""
-    rows = np.argsort(market.bids.amounts, kind="stable")
-    bids = market.bids.amounts[rows]
-    copies = np.ones_like(bids) if market.workers.copies is None else market.workers.copies[rows]
-    copies = np.minimum(copies, market.n_tasks - (copies.cumsum() - copies)).clip(0)
-    # Capped so that no step costs much more than the budget, nor overflows before it is cut off.
-    copies = np.minimum(copies, np.where(bids > 0, budget // bids.clip(1) + 1, copies))
-    costs = (bids * copies).cumsum()
-    if len(over := np.flatnonzero(costs > budget)):
-        last = over[0]
-        copies[last] -= -((budget - costs[last]) // bids[last])
-        copies[last + 1 :] = 0
-    hired = copies > 0
-    return Frontier(bids[hired], copies[hired]), rows[hired]
+def _match_one_to_one(market: Market, budget: int) -> tuple[Ints, TaskNumbers]:
+    bids, records = market.bids, np.zeros(market.n_tasks, TASK)
+    return cheapest_matchings(bids.starts, bids.tasks, bids.amounts, records, budget)
+
+
+def _match(market: Market, budget: int) -> Matching:
+    if not _is_one_to_one(market):
+        return most_hires(Graph.of(market), budget)
+    marginal, task_of = _match_one_to_one(market, budget)
+    is_used = market.bids.tasks == task_of.repeat(np.diff(market.bids.starts))
+    return Matching(marginal, np.flatnonzero(is_used))
+
+
+def _crew_frontier(market: Market, crew: Crew) -> Frontier:
+    return Frontier(market.bids.amounts[crew.rows], crew.counts)
+
+
+def _one_by_one(marginal: Ints) -> Frontier:
+    return Frontier(marginal, np.ones_like(marginal))
 
 
 class Optimum:
-    """The best that can be done in a market: the most tasks, at the least cost."""
+    """The best that can be done in a market.
+
+    `assigned`, `cost`, `pairs` and `curve` describe the most hires, at the least cost. `value`,
+    `found`, `exact` and `value_pairs` describe the most value, which is sought when one is read.
+    """
 
     def __init__(self, market: Market, budget: int) -> None:
         market = market.by_worker().playable
         if market.flat:
-            self._frontier, rows = _sort(market, budget)
-            self._rows = rows.repeat(self._frontier.counts)
-            self._tasks, self._bids = np.arange(len(self._rows)), market.bids.amounts[self._rows]
+            crew = cheapest_crew(market, budget)
+            self._frontier = _crew_frontier(market, crew)
+            self._hires = put_to_work(market, crew)
         else:
-            market = market.unrolled()
-            self._frontier, task_of = _match(market, budget)
-            self._rows = np.flatnonzero(task_of != NONE)
-            self._tasks = task_of[self._rows].astype(np.int64)
-            self._bids = market.bids.amounts[
-                market.bids.tasks == task_of.repeat(np.diff(market.bids.starts))
-            ]
-        self._market = market
+            matching = _match(market, budget)
+            self._frontier = _one_by_one(matching.marginal)
+            self._hires = Hires.of(market.bids, matching.used)
+        self._market, self._budget = market, budget
         assigned, cost = self._frontier.at(budget)
         self.assigned: int = assigned
         self.cost: float = cost / UNIT
@@ -102,17 +108,36 @@ class Optimum:
     def __repr__(self) -> str:
         return f"Optimum(assigned={self.assigned}, cost={self.cost})"
 
+    @cached_property
+    def _most_valuable(self) -> Valued:
+        if self._market.tasks.values is None:
+            return Valued(BestValue(self.assigned * UNIT, self.assigned * UNIT), self._hires)
+        return most_valuable(self._market, self._budget)
+
+    @property
+    def value(self) -> float:
+        """A proven upper bound on the value within the budget. If `exact`, it is the optimum."""
+        return self._most_valuable.value.bound / UNIT
+
+    @property
+    def found(self) -> float:
+        """The value of `value_pairs`."""
+        return self._most_valuable.value.found / UNIT
+
+    @property
+    def exact(self) -> bool:
+        """Whether `found` reaches `value`."""
+        return self._most_valuable.value.exact
+
+    @property
+    def value_pairs(self) -> pl.DataFrame:
+        """The most valuable assignment found, in the form of `pairs`."""
+        return self._most_valuable.hires.to_frame(self._market)
+
     @property
     def pairs(self) -> pl.DataFrame:
         """The assignment in order of arrival: `worker`, `task`, `bid`."""
-        order = np.argsort(self._rows, kind="stable")
-        return pl.DataFrame(
-            [
-                self._market.name_workers(self._rows[order]),
-                self._market.name_tasks(self._tasks[order]),
-                pl.Series("bid", array_to_units(self._bids[order])),
-            ]
-        )
+        return self._hires.to_frame(self._market)
 
     @property
     def curve(self) -> pl.DataFrame:
