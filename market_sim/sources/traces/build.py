@@ -7,19 +7,18 @@ import numpy as np
 import polars as pl
 
 from market_sim.core.errors import InputError, counted
-from market_sim.core.limits import check_memory
 from market_sim.market.bid_table import BidTable
 from market_sim.market.market import Market, OpenTimes, Tasks, Workers
 from market_sim.market.money import UNIT, Floats, Ints, show
-from market_sim.sources.source import Size
 from market_sim.sources.traces.keys import TraceFormat
 from market_sim.sources.traces.layouts import Entries, long_entries, wide_entries
-from market_sim.sources.traces.names import Coded
 from market_sim.sources.traces.numbers import read_floats, trimmed
+from market_sim.sources.traces.owned import one_each
 from market_sim.sources.traces.repeats import one_bid_a_pair
 from market_sim.sources.traces.roles import Roles, find_roles
 from market_sim.sources.traces.selection import select_rows
 from market_sim.sources.traces.table import Cells, Mask, Table
+from market_sim.sources.traces.task_columns import with_task_columns
 from market_sim.sources.traces.times import read_times
 
 TOTAL = r"(?i)\b(sub)?totals?\b|^(sum|summe|gesamt\w*|totale|totaal|suma|итого|合計|合计):?$"
@@ -64,10 +63,9 @@ def build(table: Table, form: TraceFormat, drawn: Sequence[str] = ()) -> Reading
     row_of_worker[order] = np.arange(len(order))
     bids = one_bid_a_pair(entries, row_of_worker[workers.codes], form.duplicates, "bid" in drawn)
     work = Tasks(len(tasks.distinct), schedule.windows, names=tasks.distinct.alias("task"))
+    if entries.task_rows is not None:
+        work = with_task_columns(work, entries.task_rows, roles, form.columns)
     market = Market(in_line, work, bids)
-    if in_line.copies is not None:
-        unrolled = Size(0, market.arrivals, in_line.copies @ np.diff(bids.starts).astype(float))
-        check_memory(unrolled.memory, f"{table.name}, with a copy of a worker for each capacity,")
     if "bid" in drawn:
         return Reading(market, table.notes, [], schedule.returning)
     _note_zeros(entries, bids)
@@ -135,7 +133,8 @@ def _schedule(table: Table, roles: Roles, entries: Entries, form: TraceFormat) -
     def of_each_task(role: str, default: float) -> Floats:
         if role not in read:
             return np.full(len(entries.tasks.distinct), default)
-        return _one_each(Cells(table, columns[role]), read[role], entries.tasks, "task", default)
+        cells, ends = Cells(table, columns[role]), read[role]
+        return one_each(cells, ends, np.isnan(ends), entries.tasks, "task", default)
 
     windows = OpenTimes(of_each_task("opens", -np.inf), of_each_task("closes", np.inf))
     if "closes" in read:
@@ -150,18 +149,6 @@ def _is_used(cells: Cells) -> bool:
     return any(trimmed(part).distinct.is_not_null().any() for part in parts)
 
 
-def _one_each(cells: Cells, values: Floats, owners: Coded, owner: str, default: float) -> Floats:
-    """The value of each worker or task, which any of its rows may give."""
-    given = np.flatnonzero(~np.isnan(values))
-    firsts = np.full(len(owners.distinct), len(values))
-    np.minimum.at(firsts, owners.codes[given], given)
-    each: Floats = np.append(values, default)[firsts]
-    if len(wrong := given[values[given] != each[owners.codes[given]]]):
-        other = cells.cite(firsts[owners.codes[wrong[0]]])
-        raise cells.error(wrong[0], f"differs from {other}, for the same {owner}")
-    return each
-
-
 def _capacities(table: Table, roles: Roles, entries: Entries) -> Ints | None:
     if not roles.capacity or entries.worker_of_row is None:
         return None
@@ -169,5 +156,5 @@ def _capacities(table: Table, roles: Roles, entries: Entries) -> Ints | None:
     values = read_floats(cells)
     wrong = (values < 1) | (values > 1e9) | (np.floor(values) < values)
     cells.refuse(wrong, "is no capacity, which is a whole number from 1 to 1e9")
-    capacities = _one_each(cells, values, entries.worker_of_row, "worker", 1).astype(np.int64)
-    return capacities if (capacities > 1).any() else None
+    capacities = one_each(cells, values, np.isnan(values), entries.worker_of_row, "worker", 1)
+    return capacities.astype(np.int64) if (capacities > 1).any() else None

@@ -15,6 +15,10 @@ Value = bool | int | float | str | None
 _Values = Value | Annotated[tuple[Value, ...], Field(min_length=1)]
 Condition = _Values | dict[Literal["not"], _Values]
 
+# Roles that a column takes by having their name. Any other is read only if `columns` names it.
+SELF_NAMED = ("worker", "task", "bid", "time", "opens", "closes", "capacity")
+TASK_ROLES = ("needs", "value", "estimate")
+
 
 class FileFormat(Settings):
     """How a table is saved. Each key is needed only where the file itself leaves a doubt."""
@@ -57,6 +61,19 @@ class Columns(Settings):
     """When the task closes. Default: `closes`, if there is such a column."""
     capacity: str | None = None
     """How many tasks the worker can take. Default: `capacity`, if there is such a column."""
+    needs: str | None = None
+    """How many different workers the task takes. Read only if it is named here."""
+    value: str | Scaled | None = None
+    """What a hire on the task is worth. Read only if it is named here."""
+    estimate: str | Scaled | None = None
+    """What the requester expects the task to cost, in any unit. Read only if it is named here."""
+
+    def names(self, role: str) -> tuple[str, ...]:
+        """The columns that are given for a role."""
+        key = getattr(self, role)
+        if isinstance(key, Scaled):
+            return (key.column,)
+        return (key,) if isinstance(key, str) else key or ()
 
 
 class TraceFormat(FileFormat):
@@ -103,12 +120,8 @@ class TraceFormat(FileFormat):
     def _check_layout(self) -> Self:
         if self.layout == "wide" and isinstance(self.columns.bid, Scaled):
             raise KeyedError("columns", "a scaled `bid` is for `layout: long`; a matrix has none")
-        named = [key for _, key in self.columns if key not in Columns.model_fields]
-        in_use = {
-            name
-            for key in named
-            for name in (key if isinstance(key, tuple) else [getattr(key, "column", key)])
-        }
+        named = [role for role, key in self.columns if key not in SELF_NAMED]
+        in_use = {name for role in named for name in self.columns.names(role)}
         for name in self.ignore:
             is_optional_role = name.lower() in ("bid", "time", "opens", "closes", "capacity")
             if name in in_use or name.lower() in ("worker", "task"):

@@ -1,5 +1,6 @@
 """The bids in a table that is long, with one row a bid, or wide, as a matrix."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -8,11 +9,18 @@ import polars as pl
 from market_sim.core.limits import check_memory
 from market_sim.market.money import NONE, Ints
 from market_sim.sources.source import Size
-from market_sim.sources.traces.keys import Scaled, TraceFormat
+from market_sim.sources.traces.keys import TASK_ROLES, Scaled, TraceFormat
 from market_sim.sources.traces.names import Coded, combine, notice_doubts, read_names
 from market_sim.sources.traces.numbers import read_micros, read_scaled
 from market_sim.sources.traces.roles import Roles
 from market_sim.sources.traces.table import Cells, Mask, Table
+
+
+class TaskRows(NamedTuple):
+    """Every row that names one of the market's tasks, even if it has no worker or no bid."""
+
+    table: Table
+    tasks: Coded  # numbered as in the market
 
 
 class Entries(NamedTuple):
@@ -24,6 +32,7 @@ class Entries(NamedTuple):
     worker_of_row: Coded | None  # unless rows are tasks
     cells: Cells
     places: Ints | None = None  # where in `cells` each bid is, unless each row has one
+    task_rows: TaskRows | None = None  # if any column describes tasks
 
     def cite(self, bid: int | np.integer) -> str:
         return self.cells.cite(int(bid if self.places is None else self.places[bid]))
@@ -42,7 +51,9 @@ def long_entries(table: Table, roles: Roles, form: TraceFormat) -> Entries:
         keys.leave_out(blank, "a blank bid")
         micros = micros[~blank]
     workers, tasks = keys.combined("worker"), keys.combined("task")
-    return Entries(workers, tasks, micros, workers, Cells(table, roles.bid or roles.task[:1]))
+    cells = Cells(table, roles.bid or roles.task[:1])
+    task_rows = keys.task_rows(tasks) if _describes_tasks(roles) else None
+    return Entries(workers, tasks, micros, workers, cells, task_rows=task_rows)
 
 
 def wide_entries(table: Table, roles: Roles, form: TraceFormat) -> Entries:
@@ -71,7 +82,12 @@ def wide_entries(table: Table, roles: Roles, form: TraceFormat) -> Entries:
     micros, cells = grid.ravel()[places], Cells(table, roles.matrix)
     if role == "worker":
         return Entries(down, across, micros, of_row, cells, places)
-    return Entries(across, down, micros, None, cells, places)
+    task_rows = keys.task_rows(of_row) if _describes_tasks(roles) else None
+    return Entries(across, down, micros, None, cells, places, task_rows)
+
+
+def _describes_tasks(roles: Roles) -> bool:
+    return any(getattr(roles, role) for role in TASK_ROLES)
 
 
 class _Keys:
@@ -85,6 +101,8 @@ class _Keys:
             for places in columns.values()
             for place in places
         }
+        self._whole_table = replace(table)  # as it is before any row is left out
+        self._whole_task_parts = [self.parts[place] for place in columns.get("task", ())]
         keeps_parts = form.blank_parts == "keep"
         nameless = (np.logical_and.reduce(self._blanks(role)) for role in columns)
         self.leave_out(np.logical_or.reduce(list(nameless)), f"a blank {' or '.join(columns)}")
@@ -112,4 +130,24 @@ class _Keys:
         parts = [self.parts[place] for place in self.columns[role]]
         for place, part in zip(self.columns[role], parts, strict=True):
             notice_doubts(Cells(self.table, [place]), part)
-        return combine([Coded(part.codes, part.distinct.fill_null("")) for part in parts])
+        return _joined(parts)
+
+    def task_rows(self, tasks: Coded) -> TaskRows:
+        """All the rows of these tasks, which are those of the rows that are left."""
+        whole = self._whole_table
+        if len(whole.rows) == len(self.table.rows):
+            return TaskRows(self.table, tasks)
+        named = _joined(self._whole_task_parts)
+        left = np.searchsorted(whole.rows, self.table.rows)
+        number_of_name = np.full(len(named.distinct), -1)
+        number_of_name[named.codes[left]] = tasks.codes
+        numbers = number_of_name[named.codes]
+        has_task = numbers >= 0
+        kept = pl.Series(has_task)
+        columns = [column.filter(kept) for column in whole.columns]
+        table = replace(self.table, columns=columns, rows=whole.rows[has_task])
+        return TaskRows(table, Coded(numbers[has_task], tasks.distinct))
+
+
+def _joined(parts: list[Coded]) -> Coded:
+    return combine([Coded(part.codes, part.distinct.fill_null("")) for part in parts])

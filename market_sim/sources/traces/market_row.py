@@ -30,6 +30,12 @@ _SCHEMA = {
     "horizon": pl.Float64,
     "expected_arrivals": pl.Float64,
 }
+# Stored only where a market has them, so that any other keeps its form and its digest.
+_OPTIONAL = {
+    "task_needs": pl.List(pl.Int64),
+    "task_value_millionths": pl.List(pl.Int64),
+    "task_estimates": pl.List(pl.Float64),
+}
 
 
 def market_row(market: Market) -> pl.DataFrame:
@@ -51,8 +57,17 @@ def market_row(market: Market) -> pl.DataFrame:
         "bid_range": outlook.bid_range,
         "horizon": outlook.horizon,
         "expected_arrivals": outlook.arrivals,
+        "task_needs": tasks.needs,
+        "task_value_millionths": tasks.values,
+        "task_estimates": tasks.estimates,
     }
-    return pl.DataFrame({name: _cell(cells[name], dtype) for name, dtype in _SCHEMA.items()})
+    schema = _schema_with([name for name in _OPTIONAL if cells[name] is not None])
+    return pl.DataFrame({name: _cell(cells[name], dtype) for name, dtype in schema.items()})
+
+
+def _schema_with(names: list[str]) -> dict[str, Any]:
+    """The columns that every market has, and the optional ones among these."""
+    return _SCHEMA | {name: dtype for name, dtype in _OPTIONAL.items() if name in names}
 
 
 def _cell(value: Any, dtype: Any) -> pl.Series:
@@ -63,9 +78,10 @@ def _cell(value: Any, dtype: Any) -> pl.Series:
 
 def market_in(row: pl.DataFrame) -> Market:
     """The market that `market_row` stored. Anything else is a ValueError."""
-    if dict(row.schema) != _SCHEMA or row.height != 1:
+    if dict(row.schema) != _schema_with(row.columns) or row.height != 1:
         raise ValueError("it is damaged, or was saved by a later market-sim")
-    cells = {column.name: column[0] for column in row}
+    cells: dict[str, Any] = dict.fromkeys(_OPTIONAL)
+    cells |= {column.name: column[0] for column in row}
 
     def array(name: str) -> Any:
         # Kernels are compiled for arrays that can be written, which Polars' own cannot.
@@ -83,7 +99,15 @@ def market_in(row: pl.DataFrame) -> Market:
     windows = None
     if cells["task_opens"] is not None:
         windows = OpenTimes(array("task_opens"), array("task_closes"))
-    tasks = Tasks(cells["tasks"], windows, names=cells["task_names"], types=items("task_types"))
+    tasks = Tasks(
+        total=cells["tasks"],
+        windows=windows,
+        names=cells["task_names"],
+        types=items("task_types"),
+        needs=array("task_needs"),
+        values=array("task_value_millionths"),
+        estimates=array("task_estimates"),
+    )
     bids = BidTable(array("bid_millionths"), array("bid_starts"), array("bid_tasks"))
     outlook = Outlook(items("bid_range"), cells["horizon"], cells["expected_arrivals"])
     market = Market(workers, tasks, bids, outlook)
@@ -97,6 +121,8 @@ def _holds_together(market: Market) -> bool:
     workers, tasks, bids = market.workers, market.tasks, market.bids
     if any(part is None for part in (tasks.total, *bids)):
         return False
+    if not _has_sound_tasks(tasks):
+        return False
     by_row = (workers.times, workers.copies, workers.numbers)
     by_task = (*(tasks.windows or ()), tasks.names, tasks.types)
     lengths_fit = _all_have(market.rows, by_row) and _all_have(tasks.total, by_task)
@@ -107,6 +133,13 @@ def _holds_together(market: Market) -> bool:
     ends_fit = bids.starts[0] == 0 and bids.starts[-1] == count == len(bids.tasks)
     rows_fit = ends_fit and _within(np.diff(bids.starts), 0, count)
     return lengths_fit and amounts_fit and rows_fit and _within(bids.tasks, 0, tasks.total - 1)
+
+
+def _has_sound_tasks(tasks: Tasks) -> bool:
+    """Whether any needs, values and estimates are positive numbers, one for each task."""
+    parts = tuple(part for part in (tasks.needs, tasks.values, tasks.estimates) if part is not None)
+    are_positive = all((np.isfinite(part) & (part > 0)).all() for part in parts)
+    return are_positive and _all_have(tasks.total, parts) and tasks.complaint() is None
 
 
 def _all_have(length: int, arrays: tuple[Any, ...]) -> bool:

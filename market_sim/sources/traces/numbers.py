@@ -1,6 +1,7 @@
 """Numbers as people spell them, and exact amounts."""
 
 from decimal import ROUND_HALF_UP, Decimal
+from typing import Literal
 
 import numpy as np
 import polars as pl
@@ -9,6 +10,9 @@ from market_sim.market.money import LARGEST, NONE, UNIT, Floats, Ints, array_to_
 from market_sim.sources.traces.names import Coded, encode
 from market_sim.sources.traces.table import BLANKS, Cells, as_text
 
+AmountRole = Literal["bid", "value"]
+
+_LEAST = {"bid": "0 or more", "value": "above 0"}
 _CODES = (
     "AED ARS AUD BDT BGN BRL CAD CHF CLP CNY COP CZK DKK EGP EUR GBP HKD HUF IDR ILS INR JPY KES "
     "KRW MXN MYR NGN NOK NZD PHP PKR PLN RMB RON RUB SAR SEK SGD THB TRY TWD UAH USD VND ZAR "
@@ -47,11 +51,11 @@ def read_floats(cells: Cells, unreadable: str = "is not a number") -> Floats:
     return floats
 
 
-def read_micros(cells: Cells) -> Ints:
+def read_micros(cells: Cells, role: AmountRole = "bid") -> Ints:
     """The cells as amounts in millionths, with NONE for a blank."""
     if cells.values.dtype == pl.Float64:
         floats = cells.values.to_numpy()
-        _check_amounts(cells, floats)
+        _check_amounts(cells, floats, role)
         return np.where(np.isnan(floats), NONE, array_to_micros(np.nan_to_num(floats)))
     exact = pl.col("cell").cast(pl.Decimal(38, 24), strict=False)
     rounded = (exact.to_physical() + 5 * 10**17) // 10**18
@@ -59,7 +63,7 @@ def read_micros(cells: Cells) -> Ints:
     if (quick := _quickly(cells, micros)) is not None:
         return quick.fill_null(NONE).to_numpy()
     coded = _respelt(cells, "is not a number. Correct it, or leave the cell blank.")
-    _check_amounts(cells, coded.distinct.cast(pl.Float64).to_numpy()[coded.codes])
+    _check_amounts(cells, coded.distinct.cast(pl.Float64).to_numpy()[coded.codes], role)
     distinct = coded.distinct.to_frame("cell").select(micros).to_series()
     # What is left is too large by less than a float can tell.
     cells.refuse(coded.where(distinct.is_null() & coded.distinct.is_not_null()), _TOO_LARGE)
@@ -67,11 +71,11 @@ def read_micros(cells: Cells) -> Ints:
     return amounts
 
 
-def read_scaled(cells: Cells, times: float) -> Ints:
+def read_scaled(cells: Cells, times: float, role: AmountRole = "bid") -> Ints:
     """The cells times a factor, in millionths, with NONE for a blank."""
     numbers = read_floats(cells, "is not a number. Correct it, or leave the cell blank.")
-    _check_amounts(cells, numbers * times)
-    cells.table.notes.append(f"bids: each of those numbers times {times:g}")
+    _check_amounts(cells, numbers * times, role)
+    cells.table.notes.append(f"{role}s: each of those numbers times {times:g}")
     distinct, index = np.unique(np.nan_to_num(numbers), return_inverse=True)
     # In decimals, so that 3 × 0.1 is 0.3, and a half of a millionth goes up.
     factor = Decimal(repr(times)) * UNIT
@@ -80,9 +84,9 @@ def read_scaled(cells: Cells, times: float) -> Ints:
     return np.where(np.isnan(numbers), NONE, micros[index])
 
 
-def _check_amounts(cells: Cells, floats: Floats) -> None:
+def _check_amounts(cells: Cells, floats: Floats, role: AmountRole) -> None:
     cells.refuse(np.isinf(floats), "is infinite")
-    cells.refuse(floats < 0, "is negative, and a bid is 0 or more")
+    cells.refuse(floats < 0, f"is negative, and a {role} is {_LEAST[role]}")
     cells.refuse(floats > LARGEST, _TOO_LARGE)
 
 

@@ -5,10 +5,11 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from market_sim.core.errors import InputError
-from market_sim.sources.traces.keys import Columns, Scaled, TraceFormat
-from market_sim.sources.traces.table import Table, Wanted
+from market_sim.sources.traces.keys import SELF_NAMED, TASK_ROLES, Columns, TraceFormat
+from market_sim.sources.traces.table import Table, Wanted, fold
 
 ROLES = tuple(Columns.model_fields)
+NAMED_ONLY = tuple(role for role in ROLES if role not in SELF_NAMED)
 NAMES_SHOWN = 40
 
 
@@ -22,6 +23,9 @@ class Roles(NamedTuple):
     opens: list[int]
     closes: list[int]
     capacity: list[int]
+    needs: list[int]
+    value: list[int]
+    estimate: list[int]
     matrix: list[int]  # with `layout: wide`, the columns of bids
 
 
@@ -30,12 +34,18 @@ def wanted(form: TraceFormat, drawn: Sequence[str] = ()) -> Wanted:
     filtered = dict.fromkeys(form.ignore, "ignore") | dict.fromkeys(form.where, "where")
 
     def keys(*left_out: str) -> dict[str, str]:
-        roles = (role for role in ROLES if role not in (*left_out, *drawn))
-        named = {name: f"columns.{role}" for role in roles for name in _names(form, role)}
+        named: dict[str, str] = {}
+        for role in ROLES:
+            if role in (*left_out, *drawn):
+                continue
+            for name in form.columns.names(role):
+                # A column of bids is checked as one, whatever else it stands for.
+                if role in SELF_NAMED or fold(name) not in map(fold, named):
+                    named[name] = f"columns.{role}"
         return named | {name: key for name, key in filtered.items() if name not in named}
 
     if form.layout == "long":
-        return Wanted(keys(), optional=ROLES)
+        return Wanted(keys(), optional=SELF_NAMED)
     if form.columns.worker != "worker":
         return Wanted(keys("task", "bid"), is_matrix=True)
     by_worker = Wanted(keys("task", "bid"), corner=True, is_matrix=True)
@@ -45,19 +55,16 @@ def wanted(form: TraceFormat, drawn: Sequence[str] = ()) -> Wanted:
     return replace(by_task, otherwise=by_worker)
 
 
-def _names(form: TraceFormat, role: str) -> Sequence[str]:
-    key = getattr(form.columns, role)
-    if isinstance(key, Scaled):
-        return [key.column]
-    return [key] if isinstance(key, str) else key or ()
-
-
 def find_roles(table: Table, form: TraceFormat, drawn: Sequence[str]) -> Roles:
     ignored = {table.find(name) for name in form.ignore}
-    found: dict[str, list[int]] = {}
-    for role in ROLES:
-        places = [table.find(name) for name in _names(form, role) or [role]]
-        is_whole = None not in places and not ignored.intersection(places)
+    found = {role: _named_places(table, form, role, ignored) for role in NAMED_ONLY}
+    taken = {place for places in found.values() for place in places}
+    for role in SELF_NAMED:
+        names = () if role in drawn else form.columns.names(role)
+        places = [table.find(name) for name in names or [role]]
+        # With `needs: capacity`, that column is not the workers' capacity as well.
+        unavailable = ignored if names else ignored | taken
+        is_whole = None not in places and not unavailable.intersection(places)
         found[role] = [place for place in places if is_whole and place is not None]
     for role in drawn:
         if found[role]:
@@ -73,6 +80,23 @@ def find_roles(table: Table, form: TraceFormat, drawn: Sequence[str]) -> Roles:
     return roles
 
 
+def _named_places(
+    table: Table, form: TraceFormat, role: str, ignored: set[int | None]
+) -> list[int]:
+    """The column for a role that has one only if `columns` names it."""
+    places = []
+    for name in form.columns.names(role):
+        place = table.find(name)
+        assert place is not None, "the header has every wanted column"
+        if place in ignored:
+            raise InputError(
+                f"{table.name}: `columns.{role}` names {table.column_name(place)}, which `ignore` "
+                "leaves out. Remove it from one of them."
+            )
+        places.append(place)
+    return places
+
+
 def _as_matrix(table: Table, form: TraceFormat, roles: Roles, ignored: set[int | None]) -> Roles:
     looks_long = roles.worker and all(table.find(name) is not None for name in ("task", "bid"))
     if looks_long or (roles.worker and (roles.opens or roles.closes)):
@@ -81,6 +105,12 @@ def _as_matrix(table: Table, form: TraceFormat, roles: Roles, ignored: set[int |
             "task, bid, opens or closes. Use `layout: long`."
         )
     if roles.worker:
+        for role in TASK_ROLES:
+            if getattr(roles, role):
+                raise InputError(
+                    f"{table.name}: rows are workers and columns are tasks, so `columns.{role}` "
+                    "cannot give each task its own. Use `layout: long`, or one row a task."
+                )
         if form.columns.task != "task":
             table.notice("rows are workers, so `columns.task` is not used")
         roles = roles._replace(task=[], bid=[])

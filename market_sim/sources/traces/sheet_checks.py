@@ -7,6 +7,7 @@ from market_sim.core.errors import InputError
 from market_sim.sources.traces.table import Table, Wanted, is_word
 from market_sim.sources.traces.xlsx import CURRENCY, Markup, Merged
 
+_OTHER_AMOUNTS = ("columns.value", "columns.estimate")  # each may have a currency of its own
 _CALCULATE = (
     "Open the workbook in Excel or LibreOffice, recalculate it (Ctrl+Shift+F9 in LibreOffice), "
     "and save it."
@@ -28,6 +29,9 @@ def apply_markup(table: Table, markup: Markup, wanted: Wanted) -> None:
     )
     _check_formulas(table, cells.filter(pl.col("at").is_in(used)), markup)
     _show_currencies(table, cells, amounts)
+    for at in used:
+        if wanted.key_of(table.header[at]) in _OTHER_AMOUNTS:
+            _show_currencies(table, cells, [at])
     _fill_merged(table, markup.merged, used, amounts)
 
 
@@ -50,7 +54,7 @@ def _check_formulas(table: Table, cells: pl.DataFrame, markup: Markup) -> None:
 
 
 def _show_currencies(table: Table, cells: pl.DataFrame, amounts: list[int]) -> None:
-    """If bids show several currencies, write each into its cell, as a text file has it."""
+    """If amounts show several currencies, write each into its cell, as a text file has it."""
     is_number = (pl.col("type") == "n") & pl.col("value").is_not_null()
     priced = cells.filter(pl.col("at").is_in(amounts), is_number).drop_nulls("currency")
     if priced.is_empty():

@@ -13,24 +13,26 @@ from market_sim.core.errors import InputError, KeyedError, check_range, counted,
 from market_sim.core.forks import check_not_forked
 from market_sim.core.streams import Streams
 from market_sim.market.bid_table import BidTable
-from market_sim.market.market import Market, Outlook
+from market_sim.market.market import Market, Outlook, Tasks
 from market_sim.market.money import UNIT, Amount, show, to_micros
 from market_sim.sources.generated import draw_capacities
 from market_sim.sources.processes.bids import Bids
 from market_sim.sources.processes.feasibility import Pairs
-from market_sim.sources.processes.tasks import OneOrList
+from market_sim.sources.processes.tasks import OneOrList, TaskKeys, difficulties, product_within
 from market_sim.sources.source import MarketSource, Size
 from market_sim.sources.traces.build import Extreme, Reading, build
 from market_sim.sources.traces.frames import FilesAndFrames, Frame, SavedFrame
-from market_sim.sources.traces.keys import FileFormat, TraceFormat
+from market_sim.sources.traces.keys import Columns, FileFormat, TraceFormat
 from market_sim.sources.traces.roles import wanted
 from market_sim.sources.traces.sources import FRAME, file_table, frame_columns, frame_table
 from market_sim.sources.traces.table import Table
 
 _ONLY_FOR_FILES = [key for key in FileFormat.model_fields if key != "decimal"]
+# Each feature of tasks, with its role under `columns`.
+_COLUMN_OF = {"needs": "needs", "values": "value", "estimate": "estimate"}
 
 
-class Trace(MarketSource, TraceFormat):
+class Trace(TaskKeys, MarketSource, TraceFormat):
     """Bids from a file (delimited text, Parquet or a workbook), or from a frame in Python."""
 
     kind = "trace"
@@ -89,6 +91,26 @@ class Trace(MarketSource, TraceFormat):
         self._refuse(("low", "high"), "does not apply to drawn `bids`, which state their own range")
         return self
 
+    @model_validator(mode="after")
+    def _check_task_keys(self) -> Self:
+        for key in sorted(self.keys_in_use(TaskKeys) & self._features_of_columns()):
+            raise KeyedError(key, f"takes the place of `columns.{_COLUMN_OF[key]}`; give only one")
+        if self.columns.estimate is not None and product_within(self.bids):
+            raise KeyedError(
+                "bids",
+                "of kind 'product' have a difficulty, which takes the place of "
+                "`columns.estimate`; give only one",
+            )
+        return self
+
+    def _features_of_columns(self) -> set[str]:
+        return {feature for feature, role in _COLUMN_OF.items() if self.columns.names(role)}
+
+    def features(self) -> set[str]:
+        """Those of the keys, of the named columns whatever they hold, and of a Market."""
+        held = _features_of(self._loaded().market.tasks)
+        return self.keys_in_use(TaskKeys) | self._features_of_columns() | held
+
     @property
     def _drawn(self) -> tuple[str, ...]:
         """The roles that a key fills, in place of a column."""
@@ -112,7 +134,27 @@ class Trace(MarketSource, TraceFormat):
         if self.low is not None or self.high is not None:
             outlook = reading.market.outlook._replace(bid_range=self._stated_range(reading))
             reading = reading._replace(market=replace(reading.market, outlook=outlook))
+        self._check_keys_against(reading.market)
         self._reading = reading
+
+    def _check_keys_against(self, market: Market) -> None:
+        """Refuse the keys for tasks that do not fit what was read."""
+        name, keys = self.path or FRAME, self.keys_in_use(TaskKeys)
+        for key in sorted(keys & _features_of(market.tasks)):
+            raise InputError(
+                f"{name} is a Market whose tasks have {key}, and the scenario gives `{key}` too. "
+                "Remove the key."
+            )
+        has_runs = market.workers.times is None and market.workers.copies is not None
+        if "needs" in keys and has_runs:
+            raise InputError(
+                f"{name} is a hard instance, which holds its workers in runs and cannot take "
+                "`needs`. Give its `to_frame()` in its place."
+            )
+        if market.tasks.values is not None and "needs" in keys:
+            least_needs = np.full(market.n_tasks, np.min(self.needs))
+            if complaint := market.tasks.with_needs(least_needs).complaint():
+                raise InputError(f"{name}: with `needs`, {complaint}")
 
     def _stated_range(self, reading: Reading) -> tuple[int, int]:
         """`low` and `high`, which every bid must respect. One left out is the market's own."""
@@ -193,22 +235,29 @@ class Trace(MarketSource, TraceFormat):
             market = market.with_workers(copies=capacities)
         if self.bids is not None:
             market = _with_drawn_bids(market, self.bids.fresh(), streams)
+        if self.keys_in_use(TaskKeys):
+            market = replace(market, tasks=self.with_task_keys(market.tasks, streams))
         return market
 
     def size(self) -> Size:
         market = self._loaded().market
+        features = self.features()
         stored = len(market.bids.amounts)
         if market.flat and market.tasks.windows is not None:
             stored = _open_pairs(market)  # which the solvers list
+        elif market.flat and market.workers.copies is not None and {"needs", "values"} <= features:
+            stored *= market.n_tasks  # and so does the one for the most value
+        rows = max(market.rows, market.n_tasks) if features else market.rows
         if self.capacity is None:
-            return Size(market.arrivals, market.rows, stored)
-        copies = float(np.mean(self.capacity))  # the solvers make a row of each
-        return Size(market.rows * copies, market.rows * copies, stored * copies)
+            return Size(market.arrivals, rows, stored)
+        return Size(market.rows * float(np.mean(self.capacity)), rows, stored)
 
     def is_random(self) -> bool:
         """Whether replications can differ."""
         fixed = ("truthful", "markup", "best_response")
-        draws = self.bids is not None or len(np.unique(self.capacity or 1)) > 1
+        has_law = self.bids is not None or isinstance(self.values, Bids)
+        has_list = any(len(np.unique(key)) > 1 for key in (self.capacity or 1, self.needs))
+        draws = has_law or has_list or self.estimate_noise > 0
         return draws or self.order == "shuffled" or self.strategy.kind not in fixed
 
     def describe(self) -> list[str]:
@@ -229,7 +278,44 @@ class Trace(MarketSource, TraceFormat):
             lines.append(f"arrivals from time {times[0]:,.12g} to {times[-1]:,.12g}")
             if copies is not None:
                 lines.append(f"capacities up to {copies.max():,}, {market.arrivals:,} in all")
+        return [*lines, *self._describe_tasks(market.tasks)]
+
+    def _describe_tasks(self, tasks: Tasks) -> list[str]:
+        features = self.features()
+        lines = []
+        if "needs" in features:
+            lines.append(self._describe_needs(tasks))
+        if "values" in features:
+            lines.append(self._describe_values(tasks))
+        if "estimate" in features:
+            estimates = np.ones(1) if tasks.estimates is None else tasks.estimates
+            lines.append(f"estimates from {estimates.min():,.12g} to {estimates.max():,.12g}")
+        elif product_within(self.bids):
+            lines.append("estimates are the difficulties, drawn anew in each replication")
+        if self.estimate_noise:
+            lines.append(f"noise of sigma {self.estimate_noise:g} on each estimate")
         return lines
+
+    def _describe_needs(self, tasks: Tasks) -> str:
+        if tasks.needs is not None:
+            return f"needs up to {tasks.needs.max():,}, {tasks.places:,} in all"
+        least, most = int(np.min(self.needs)), int(np.max(self.needs))
+        if least == most:
+            return f"each task needs {counted(most, 'worker')}"
+        return f"needs from {least:,} to {most:,}, drawn anew in each replication"
+
+    def _describe_values(self, tasks: Tasks) -> str:
+        if tasks.values is not None:
+            least, most = int(tasks.values.min()), int(tasks.values.max())
+            return f"values from {show(least / UNIT)} to {show(most / UNIT)}"
+        if isinstance(self.values, Bids):
+            return "values drawn anew in each replication"
+        return f"each task has the value {show(self.values)}"
+
+
+def _features_of(tasks: Tasks) -> set[str]:
+    parts = {"needs": tasks.needs, "values": tasks.values, "estimate": tasks.estimates}
+    return {feature for feature, part in parts.items() if part is not None}
 
 
 def _with_drawn_bids(market: Market, law: Bids, streams: Streams) -> Market:
@@ -237,7 +323,10 @@ def _with_drawn_bids(market: Market, law: Bids, streams: Streams) -> Market:
     assert market.workers.times is not None
     times = market.workers.times - market.workers.times[0]
     workers, tasks = market.bids.row_of_bid(), market.bids.tasks.astype(np.int64)
-    amounts = law.checked(streams("bids"), Pairs(workers, tasks, None, times, float(times[-1])))
+    pairs = Pairs(workers, tasks, None, times, float(times[-1]))
+    if (estimates := difficulties(law, streams, pairs, market.n_tasks)) is not None:
+        market = replace(market, tasks=market.tasks._replace(estimates=estimates))
+    amounts = law.checked(streams("bids"), pairs)
     bids = BidTable.of(workers, tasks, amounts, market.rows)
     return replace(market, bids=bids, outlook=Outlook(law.stated_micros()))
 
@@ -257,9 +346,9 @@ def _open_pairs(market: Market) -> int:
     return int((arrived_by_close - arrived_before).sum())
 
 
-def read_frame(frame: Any) -> Market:
+def read_frame(frame: Any, columns: Columns | None = None) -> Market:
     """The market in a Polars or pandas frame or a dict of columns, by the rules for a file."""
     check_not_forked()
-    form = TraceFormat()
+    form = TraceFormat(columns=columns or Columns())
     table = frame_table(frame_columns(frame), form.decimal, wanted(form))
     return build(table, form).market

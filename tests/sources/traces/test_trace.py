@@ -102,7 +102,6 @@ def test_capacity(load):
         ("capacity", "2", "3", "row 3.*for the same worker"),
         ("capacity", "1", "1.5", "row 3.*is no capacity"),
         ("capacity", "0", "0", "row 2.*is no capacity"),
-        ("capacity", "1e9", "1e9", "of memory"),
     ],
 )
 def test_bad_windows_and_capacities(extra, first, second, message, load):
