@@ -26,6 +26,7 @@ from market_sim.sources.traces.keys import Columns, FileFormat, TraceFormat
 from market_sim.sources.traces.roles import wanted
 from market_sim.sources.traces.sources import FRAME, file_table, frame_columns, frame_table
 from market_sim.sources.traces.table import Table
+from market_sim.sources.traces.task_lines import describe_tasks
 
 _ONLY_FOR_FILES = [key for key in FileFormat.model_fields if key != "decimal"]
 # Each feature of tasks, with its role under `columns`.
@@ -278,39 +279,7 @@ class Trace(TaskKeys, MarketSource, TraceFormat):
             lines.append(f"arrivals from time {times[0]:,.12g} to {times[-1]:,.12g}")
             if copies is not None:
                 lines.append(f"capacities up to {copies.max():,}, {market.arrivals:,} in all")
-        return [*lines, *self._describe_tasks(market.tasks)]
-
-    def _describe_tasks(self, tasks: Tasks) -> list[str]:
-        features = self.features()
-        lines = []
-        if "needs" in features:
-            lines.append(self._describe_needs(tasks))
-        if "values" in features:
-            lines.append(self._describe_values(tasks))
-        if "estimate" in features:
-            estimates = np.ones(1) if tasks.estimates is None else tasks.estimates
-            lines.append(f"estimates from {estimates.min():,.12g} to {estimates.max():,.12g}")
-        elif product_within(self.bids):
-            lines.append("estimates are the difficulties, drawn anew in each replication")
-        if self.estimate_noise:
-            lines.append(f"noise of sigma {self.estimate_noise:g} on each estimate")
-        return lines
-
-    def _describe_needs(self, tasks: Tasks) -> str:
-        if tasks.needs is not None:
-            return f"needs up to {tasks.needs.max():,}, {tasks.places:,} in all"
-        least, most = int(np.min(self.needs)), int(np.max(self.needs))
-        if least == most:
-            return f"each task needs {counted(most, 'worker')}"
-        return f"needs from {least:,} to {most:,}, drawn anew in each replication"
-
-    def _describe_values(self, tasks: Tasks) -> str:
-        if tasks.values is not None:
-            least, most = int(tasks.values.min()), int(tasks.values.max())
-            return f"values from {show(least / UNIT)} to {show(most / UNIT)}"
-        if isinstance(self.values, Bids):
-            return "values drawn anew in each replication"
-        return f"each task has the value {show(self.values)}"
+        return lines + describe_tasks(market.tasks, self, self.features(), self.bids)
 
 
 def _features_of(tasks: Tasks) -> set[str]:
