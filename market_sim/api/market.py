@@ -2,30 +2,46 @@
 
 from collections.abc import Mapping
 from numbers import Integral
+from pathlib import Path
 from typing import Any
 
 from market_sim.api.commands import load_with
+from market_sim.core.component import Files
 from market_sim.core.errors import InputError
 from market_sim.core.limits import REPLICATIONS
 from market_sim.core.streams import Streams
 from market_sim.market import market
+from market_sim.scenario.builder import Builder
+from market_sim.scenario.document import Document, plain
 from market_sim.scenario.scenario import Scenario, Source
 from market_sim.scenario.sweep import writable
 from market_sim.sources.order import reorder
-from market_sim.sources.traces import read_frame
+from market_sim.sources.traces import Columns, read_frame
 
 
 class Market(market.Market):
     """Workers in order of arrival, with their bids. `from_frame` and `draw` make one."""
 
     @classmethod
-    def from_frame(cls, frame: Any) -> "Market":
+    def from_frame(cls, frame: Any, columns: Mapping[str, Any] | None = None) -> "Market":
         """A market from a table of one row a bid, read by the same rules as a trace.
 
         The columns are `worker`, `task`, `bid` and, if wanted, `time`, `opens`, `closes` and
         `capacity`. The table is a Polars or pandas frame, or a dict of columns.
+
+        `columns` is a trace's key of that name. It gives other names for those, and it names any
+        column for `needs`, `value` or `estimate`, which is not read otherwise.
         """
-        return _public(read_frame(frame))
+        return _public(read_frame(frame, _checked_columns({} if columns is None else columns)))
+
+
+def _checked_columns(columns: Mapping[str, Any]) -> Columns:
+    """The mapping, checked as it is in a scenario."""
+    doc = Document("from_frame", {})
+    if not isinstance(columns, Mapping):
+        raise doc.error(("columns",), "must be a mapping, as in {'value': 'reward'}")
+    builder = Builder(Files(Path()), import_plugins=False)
+    return builder.settings(Columns, plain(columns), doc, ("columns",))
 
 
 def draw(scenario: Source, replication: int = 0, *, set: Mapping[str, Any] | None = None) -> Market:

@@ -119,3 +119,48 @@ def test_a_sweep_is_refused_until_its_keys_are_fixed():
 def test_bad_arguments(arguments):
     with pytest.raises(ms.InputError, match=next(iter(arguments))):
         ms.draw(**{"scenario": {"market": SMALL, "policies": ["oha"]}} | arguments)
+
+
+DIFFERING = {
+    "worker": list("abb"),
+    "task": list("xxy"),
+    "bid": [1.0, 2.0, 3.0],
+    "time": [0.0, 1.0, 1.0],
+    "needs": [2, 2, 1],
+    "value": [0.1, 0.1, 7.0],
+    "estimate": [1e-9, 1e-9, 2.5],
+}
+TASK_COLUMNS = {"needs": "needs", "value": "value", "estimate": "estimate"}
+
+
+def test_needs_values_and_estimates_are_read_back_and_saved(tmp_path):
+    market = ms.Market.from_frame(DIFFERING, columns=TASK_COLUMNS)
+    assert market.to_frame().to_dict(as_series=False) == DIFFERING
+    assert ms.Market.from_frame(DIFFERING).to_frame().columns == ["worker", "task", "bid", "time"]
+    (tmp_path / "saved").write_bytes(Frame.of(market).content)
+    assert Frame.read(tmp_path / "saved").market().to_frame().equals(market.to_frame())
+
+
+@pytest.mark.parametrize("estimates", [[1.0], [1.0, 0.0], [1.0, np.nan]])
+def test_a_saved_market_with_unsound_estimates_is_damaged(estimates):
+    market = ms.Market.from_frame(DIFFERING)
+    tasks = market.tasks._replace(estimates=np.array(estimates))
+    with pytest.raises(ValueError, match="damaged"):
+        Frame.of(dataclasses.replace(market, tasks=tasks)).market()
+
+
+def test_a_market_whose_tasks_are_alike_keeps_its_saved_name():
+    assert Frame.of(ms.Market.from_frame(NAMED)).name == "frames/market-ec6b297d2b1a9394.parquet"
+
+
+@pytest.mark.parametrize(
+    ("columns", "message"),
+    [
+        ({"values": "value"}, "columns.values: unknown key. Did you mean 'value'"),
+        ({"value": {"column": "value", "times": 0}}, "columns.value.times: must be greater"),
+        (["value"], "columns: must be a mapping"),
+    ],
+)
+def test_from_frame_checks_its_columns(columns, message):
+    with pytest.raises(ms.InputError, match=message):
+        ms.Market.from_frame(DIFFERING, columns)
