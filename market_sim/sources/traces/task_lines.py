@@ -13,6 +13,8 @@ def describe_tasks(
     tasks: Tasks, keys: TaskKeys, features: set[str], drawn_bids: Bids | None
 ) -> list[str]:
     """A line for each feature. The tasks are as they were read, before the keys draw anything."""
+    if not tasks.total:
+        return []
     lines = []
     if "needs" in features:
         lines.append(_needs(tasks, keys))

@@ -242,10 +242,12 @@ def test_bad_frames(frame, message):
 @pytest.mark.skipif("MARKET_SIM_DATA" not in os.environ, reason="MARKET_SIM_DATA is not set")
 def test_tsuchiura(caplog):
     columns = {"worker": ["bidder_id", "date"], "task": "pid", "time": "date"}
+    columns["estimate"] = "reserveprice"
     trace = Trace(path="tsuchiura/bids.csv", budget=1e9, columns=columns)
     trace.load(Files(Path(os.environ["MARKET_SIM_DATA"])))
     market = trace.draw(Streams(0, 0))
     assert (market.n_workers, market.n_tasks, market.n_bids) == (4110, 1565, 5946)
     assert market.bid_range == (1_040_000 * M, 3_515_700_000 * M)
     assert 7 * 365 < market.workers.times[-1] < 9 * 365
+    assert market.tasks.estimates[0] == 3_780_000 and len(market.tasks.estimates) == 1565
     assert "41 rows with a blank bid" in caplog.text

@@ -130,3 +130,35 @@ def test_an_ods_workbook(load, listed):
         table = f'<table:table table:name="Bids">{"".join(rows)}</table:table>'
         archive.writestr("content.xml", table)
     assert listed(load(data.getvalue())) == BIDS
+
+
+VALUED = [["worker", "task", "bid", "worth"], ["a", "s", 1, 1.234], ["b", "s", 2], ["b", "t", 2, 3]]
+
+
+def test_a_value_may_be_merged_over_the_rows_of_its_task(load):
+    data = workbook(lambda _, sheet: sheet.merge_range("E3:E4", 1.234), VALUED)
+    assert load(data, columns={"value": "worth"}).tasks.values.tolist() == [1_234_000, 3_000_000]
+
+
+def test_a_column_of_values_has_one_currency_of_its_own(load):
+    def priced(last):
+        def change(book, sheet):
+            sheet.write("D3", 1, book.add_format({"num_format": "$0.00"}))
+            sheet.write("E3", 1.234, book.add_format({"num_format": "€0.00"}))
+            sheet.write("E5", 3, book.add_format({"num_format": f"{last}0.00"}))
+
+        return load(workbook(change, VALUED), columns={"value": "worth"})
+
+    assert priced("€").tasks.values.tolist() == [1_234_000, 3_000_000]
+    with pytest.raises(InputError, match=r"row 5, column 'worth'.*another currency"):
+        priced("$")
+
+
+def test_a_formula_matters_only_in_a_column_that_is_named(load):
+    stale = workbook(
+        lambda _, sheet: sheet.write_formula("E5", "=1+2"),
+        [["worker", "task", "bid", "value"], *VALUED[1:]],
+    )
+    assert load(stale).tasks.values is None
+    with pytest.raises(InputError, match="cell E5, column 'value': the formula was never"):
+        load(stale, columns={"value": "value"})
