@@ -112,6 +112,9 @@ class Trace(TaskKeys, MarketSource, TraceFormat):
         held = _features_of(self._loaded().market.tasks)
         return self.keys_in_use(TaskKeys) | self._features_of_columns() | held
 
+    def has_values(self) -> bool:
+        return super().has_values() or self._loaded().market.tasks.values is not None
+
     @property
     def _drawn(self) -> tuple[str, ...]:
         """The roles that a key fills, in place of a column."""
