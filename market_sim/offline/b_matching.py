@@ -223,9 +223,9 @@ def _match(
                     held = hires[held].earlier
                 member = records[member].sibling
             while fallen != NONE:
-                task, number = records[fallen], np.int64(fallen)
+                task = records[fallen]
                 if _look(task, columns, is_used, lag) <= limit:
-                    heappush(heap, (2 * task.reach + (task.places == 0), number))
+                    heappush(heap, (2 * task.reach + (task.places == 0), fallen))
                 fallen = task.sibling
 
     used = np.empty(count, np.int64)

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from market_sim.market.money import Ints
-from market_sim.offline.problem import Problem
+from market_sim.offline.problem import MOST_VALUE, Problem
 from market_sim.offline.relaxation import Relaxed
 
 ARC_VISITS = 10**9  # the limit on finding shortest chains
@@ -41,7 +41,7 @@ class Detours(NamedTuple):
 
 def find_detours(problem: Problem, relaxed: Relaxed, allowance: int) -> Detours | None:
     """The bids on detours that lose at most the allowance, or None if that is too much work."""
-    if allowance > 2**60:  # sums of losses could then overflow
+    if allowance > MOST_VALUE:  # sums of losses could then overflow
         return None
     gains = problem.values * problem.scale
     far = int(gains.max()) + allowance + 1

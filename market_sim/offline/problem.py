@@ -9,6 +9,8 @@ import numpy as np
 from market_sim.market.money import Ints
 from market_sim.offline.b_matching import Graph
 
+MOST_VALUE = 2**60  # of all places together, so that a few such sums fit in 64 bits
+
 
 class Plan(NamedTuple):
     """An assignment that keeps to capacities and needs, but perhaps not to the budget."""
@@ -60,9 +62,13 @@ class Problem:
         return np.concatenate((self.graph.capacities, self.graph.needs))
 
     @cached_property
+    def total_value(self) -> int:
+        return int(self.values @ self.graph.needs)
+
+    @cached_property
     def scale(self) -> int:
         """The factor on values that brings their total nearest to the most that is safe."""
-        return 2**60 // int(self.values @ self.graph.needs)
+        return MOST_VALUE // self.total_value
 
     def with_money(self, costs: Ints, budget: int) -> "Problem":
         bids = self.graph.bids._replace(amounts=costs)

@@ -5,10 +5,11 @@ matching. Within the budget, surplus is at least `scale * value`, so every rate 
 the best rate gives that of the linear programme. Rates are whole numbers, and nothing is rounded.
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
 from market_sim.offline.b_matching import cheap_hires
-from market_sim.offline.problem import Plan, Problem
+from market_sim.offline.problem import MOST_VALUE, Plan, Problem
 
 ROUNDS = 40  # matchings in the search for the best rate, which mostly takes under 10
 
@@ -36,6 +37,14 @@ class Bracket(NamedTuple):
 
     def bound(self, problem: Problem) -> int:
         return min(side.surplus for side in self if side) // problem.scale
+
+    def hires(self, problem: Problem) -> float:
+        """Those of the linear programme, which mixes the two plans so as to spend the budget."""
+        within = self.within.plan
+        if self.over is None:
+            return len(within.used)
+        share = (problem.budget - within.cost) / (self.over.plan.cost - within.cost)
+        return len(within.used) + share * (len(self.over.plan.used) - len(within.used))
 
 
 def relax(problem: Problem, rate: int, most: int) -> Relaxed:
@@ -67,6 +76,28 @@ def bracket(problem: Problem, guess: int, most: int) -> Bracket:
         if middle.surplus == known:
             break
     return Bracket(within, over)
+
+
+def bound_with_at_least(problem: Problem, fewest: int, guess: int) -> int:
+    """A bound on the plans of at least `fewest` hires.
+
+    Each hire is given a bonus, and the bonuses of the fewest are taken off again. The best bonus
+    is that at which the linear programme makes just so many hires.
+    """
+    bound = problem.total_value
+    safe = (MOST_VALUE - problem.total_value) // int(problem.graph.needs.sum())
+    low, high = 0, min(int(problem.values.max()), safe)
+    while low <= high:
+        bonus = (low + high) // 2
+        raised = replace(problem, values=problem.values + bonus)
+        sides = bracket(raised, guess, len(problem.rows))
+        bound = min(bound, sides.bound(raised) - bonus * fewest)
+        guess = sides.within.rate
+        if sides.hires(raised) < fewest:
+            low = bonus + 1
+        else:
+            high = bonus - 1
+    return bound
 
 
 def _straddle(problem: Problem, guess: int, most: int) -> Bracket:

@@ -10,10 +10,11 @@ from market_sim.offline.exchanges import fill_budget
 from market_sim.offline.highs import ask_highs
 from market_sim.offline.knapsack import pack
 from market_sim.offline.problem import Problem, Progress
-from market_sim.offline.relaxation import Bracket, Relaxed, bracket
+from market_sim.offline.relaxation import Bracket, Relaxed, bound_with_at_least, bracket
 
 DOUBTFUL_BIDS = 100_000  # the most that are sorted into clusters
 CLUSTER_WORK = 300_000  # partial assignments, at each target
+BONUS_BIDS = 5000  # the most for `bound_with_at_least`, which takes hundreds of matchings
 FEW_BIDS = 30  # with no more in doubt, the whole gap is searched at once
 
 
@@ -53,6 +54,11 @@ def search(problem: Problem) -> Progress:
     if detours is None:
         return progress
     progress = _lower_the_target(problem, relaxed, detours, progress)
+    if progress.gap and len(problem.rows) <= BONUS_BIDS:
+        fewest = _fewest_to_beat(problem, progress.best.value)
+        if sides.hires(problem) < fewest:  # the bound counts only a part of a hire that is needed
+            progress = progress.with_bound(bound_with_at_least(problem, fewest, relaxed.rate))
+            progress = _lower_the_target(problem, relaxed, detours, progress)
     if progress.gap == 0:
         return progress
     detours = detours.within(_allowance(problem, relaxed, progress.best.value + 1))
@@ -66,6 +72,12 @@ def _learn(problem: Problem, sides: Bracket, progress: Progress) -> Progress:
     return progress
 
 
+def _fewest_to_beat(problem: Problem, value: int) -> int:
+    """The fewest hires that could be worth more than this."""
+    best_first = np.sort(problem.values.repeat(problem.graph.needs))[::-1]
+    return int(best_first.cumsum().searchsorted(value, side="right")) + 1
+
+
 def _allowance(problem: Problem, relaxed: Relaxed, target: int) -> int:
     """The most surplus that a plan within the budget can have lost, if it reaches the target."""
     return relaxed.surplus - problem.scale * target
@@ -76,13 +88,15 @@ def _lower_the_target(
 ) -> Progress:
     """Aim near the bound first, where few bids are in doubt. A miss lowers the bound."""
     for share in (1024, 256, 64, 16, 4, 2, 1):
+        if progress.gap == 0:
+            break
         whole_gap = detours.within(_allowance(problem, relaxed, progress.best.value + 1))
         step = progress.gap if len(whole_gap.bids) <= FEW_BIDS else progress.gap // share
         if step == 0:
             continue
         target = progress.bound + 1 - step
         progress = _aim(problem, relaxed, detours, progress, target)
-        if progress.gap == 0 or progress.bound > max(target - 1, progress.best.value):
+        if progress.bound >= target:  # it was reached, or the work ran out
             break
     return progress
 

@@ -1,3 +1,6 @@
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 from benchmarks.value_peers import FAMILIES, cp_sat, knapsack, knapsack_table
@@ -164,3 +167,23 @@ def test_highs_alone_is_right_and_silent(monkeypatch, capfd, amounts):
 def test_figure_2s_markets_are_solved_exactly():
     markets = (drawn(figure2(25) | {"values": WHOLE}, replication) for replication in range(20))
     assert all(best_value(market, 200 * UNIT).exact for market in markets)
+
+
+def test_the_bound_for_a_least_number_of_hires_holds(monkeypatch):
+    monkeypatch.setattr(search, "DOUBTFUL_BIDS", 0)
+    monkeypatch.setattr(highs, "BIDS", 0)
+    cases = [knapsack("inverse", 20, 100, UNIT, seed) for seed in range(30)]
+    bounds = [best_value(*case).bound for case in cases]
+    assert all(b >= knapsack_table(*case, UNIT) for b, case in zip(bounds, cases, strict=True))
+    monkeypatch.setattr(search, "BONUS_BIDS", 0)
+    assert sum(bounds) < sum(best_value(*case).bound for case in cases)
+
+
+def test_what_c_prints_during_a_solve_is_dropped():
+    code = (
+        "import ctypes; from market_sim.offline.highs import _silence\n"
+        "puts = ctypes.CDLL(None).puts; puts(b'before')\n"
+        "with _silence(): puts(b'during')\n"
+        "puts(b'after')"
+    )
+    assert subprocess.check_output([sys.executable, "-c", code]).split() == [b"before", b"after"]
