@@ -10,6 +10,7 @@ from market_sim.engine.compiled_rule import RunningRule, start_rule
 from market_sim.engine.forking import shallow_copy
 from market_sim.engine.ledger import Hire, Ledger
 from market_sim.engine.lens import Lens
+from market_sim.engine.menu_pricer import LearntMenuPricer
 from market_sim.engine.offers import NO_OFFERS, Menu, Offers, OnePrice, TaskBids
 from market_sim.engine.replication import Replication
 from market_sim.engine.reports import Report, market_of_reports
@@ -19,6 +20,7 @@ from market_sim.market.bid_table import ANY_TASK
 from market_sim.market.market import Market
 from market_sim.market.money import LARGEST, MOST, NONE, UNIT, to_micros
 from market_sim.market.valuation import price_reaching
+from market_sim.policies.menu import LearntMenu, needs_a_menu
 from market_sim.policies.policy import (
     MenuPolicy,
     Policy,
@@ -49,6 +51,10 @@ class Pricer(Protocol):
 
 
 def pricer_for(policy: Policy, replication: Replication, ledger: Ledger) -> Pricer:
+    if isinstance(policy, LearntMenu):
+        if needs_a_menu(replication.market):
+            return LearntMenuPricer(policy, replication, ledger)
+        return _built_in(policy.as_pacing(), replication, ledger)
     if isinstance(policy, MenuPolicy):
         return MenuPricer(policy, replication, ledger)
     if isinstance(policy, WatchingPolicy):

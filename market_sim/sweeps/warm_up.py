@@ -3,7 +3,7 @@
 import numpy as np
 
 from market_sim.core.streams import Streams
-from market_sim.engine.play import play_compiled, simulate
+from market_sim.engine.play import can_compile, play_compiled, simulate
 from market_sim.engine.replication import Replication
 from market_sim.market.bid_table import BidTable
 from market_sim.market.market import Market, Tasks, Workers
@@ -24,8 +24,8 @@ def warm_up(job: Job) -> None:
         for policy in policies
         if policy.is_builtin() and isinstance(policy.choice, str)
     }
-    engine = play_compiled if job.compiled else simulate
     for policy in built_in.values():
+        engine = play_compiled if job.compiled and can_compile(policy) else simulate
         engine(replication, policy, 1)
     if max(point.size.rows for point in job.points) > 100:
         runs = Workers(copies=np.ones(1000, np.int64))
