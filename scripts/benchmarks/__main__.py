@@ -4,12 +4,12 @@ import sys
 import tempfile
 from pathlib import Path
 
-from benchmarks import kernels, sweeps, traces
+from benchmarks import kernels, menu, sweeps, traces
 
 BENCHMARKS = {
     measure.__name__: measure
     for measure in (
-        *(kernels.opt, kernels.everyone, kernels.engines, traces.trace),
+        *(kernels.opt, kernels.everyone, kernels.engines, traces.trace, menu.menu),
         *(sweeps.figure2, sweeps.scale, sweeps.jobs, sweeps.memory, sweeps.figure1),
     )
 }

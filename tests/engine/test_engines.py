@@ -12,7 +12,7 @@ from tests.samples import KINDS, STREAMS, events, market_of, policy, spec
 EVERY = [
     spec(kind, payment=payment, choice=choice, label=f"{kind}{extra} {payment} {choice}", **extra)
     for kind, extra in [
-        *((kind, {}) for kind in KINDS),
+        *((kind, {}) for kind in KINDS if kind != "menu"),  # which runs on SimPy alone
         ("pacing", {"guard": 0.3}),
         ("rpa", {"spend": "full"}),
     ]

@@ -30,7 +30,7 @@ class Fickle(ms.Choice):
 
 CHOICES = (*CHOICE_NAMES, Fickle())
 SETTINGS = [{"payment": p, "choice": c} for p, c in product(("bid", "posted"), CHOICES)]
-PLUG_INS = {"plug-in": Wild, "menu": WildMenu}
+PLUG_INS = {"plug-in": Wild, "plug-in menu": WildMenu}
 
 
 def make(kind, **keys):
@@ -50,7 +50,7 @@ def test_the_ledgers_rules_hold(kind):
         bidders = Counter()
         for seen, (bids, row) in enumerate(zip(workers, log.iter_rows(named=True), strict=True)):
             offers = dict.fromkeys(bids, -1 if row["offer"] is None else row["offer"])
-            if kind == "menu":
+            if kind == "plug-in menu":
                 prices = {t: [0, 1, 4, 1e300, -1][(seen + t + bidders[t]) % 5] for t in bids}
                 offers = {task: min(price, left / UNIT) for task, price in prices.items()}
             options = [t for t in sorted(bids) if t not in taken and bids[t] <= offers[t]]
@@ -96,7 +96,7 @@ def test_later_workers_change_no_earlier_decision(kind):
             for workers in (one, one[:cut] + other[cut:])
         ]
         assert logs[0].head(cut).equals(logs[1].head(cut))
-        if kind != "menu":  # whose logged offer is that of the worker's best task
+        if kind != "plug-in menu":  # whose logged offer is that of the worker's best task
             assert logs[0]["offer"][cut] == logs[1]["offer"][cut]  # named before the bids are seen
 
 

@@ -19,7 +19,7 @@ def audit(market, *policies, **options):
 @pytest.mark.parametrize("kind", ONLINE)
 def test_paying_bids_is_manipulable_and_posted_prices_are_not(kind):
     market = figure2(25) | {"bids": {"kind": "uniform", "low": 1, "high": 9}}
-    assert audit(market, spec(kind), sample=30)["bids"]["max_gain"] > 0
+    assert audit(market, spec(kind, payment="bid"), sample=30)["bids"]["max_gain"] > 0
     posted = audit(market, spec(kind, payment="posted"), sample=30)
     for row in (posted["bids"], posted["hide"]):
         assert row["tried"] > 100 and row["profitable"] == row["max_gain"] == row["underpaid"] == 0
