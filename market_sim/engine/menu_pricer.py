@@ -115,8 +115,11 @@ class LearntMenuPricer:
         fitting = menus[affordable - 1]
         if affordable < len(menus):
             dearer = menus[affordable]
-            dearer_is_nearer = spending(dearer) - money < money - spending(fitting)
-            return (dearer if dearer_is_nearer or fitting is NO_MENU else fitting), 0
+            if spending(dearer) - money < money - spending(fitting):
+                return dearer, 0
+            if fitting is NO_MENU:  # all were dear so far, so hold out for cheaper workers
+                return dearer.with_cap_times(money / spending(dearer)), 0
+            return fitting, 0
 
         forecast = spending(fitting)
         bonus = max(money - round(forecast), 0) // min(round(to_come), places)
@@ -125,7 +128,7 @@ class LearntMenuPricer:
             # the valuable tasks. So the bonus only makes up for a small sample.
             return fitting, min(bonus, self.high // (1 + self.studied))
         if forecast:  # tasks dearer than any seen so far can be afforded too
-            fitting = fitting._replace(cap=fitting.cap * money / forecast)
+            fitting = fitting.with_cap_times(money / forecast)
         return fitting, bonus
 
     def _workers_to_come(self, time: float) -> float:

@@ -62,6 +62,9 @@ class Trial(NamedTuple):
     rate: float
     cap: float
 
+    def with_cap_times(self, factor: float) -> Self:
+        return self._replace(cap=self.cap * factor)
+
 
 NO_MENU = Trial(spending=0.0, gain=0.0, hires=0.0, power=0.0, rate=0.0, cap=0.0)
 

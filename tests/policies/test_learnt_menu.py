@@ -79,6 +79,12 @@ def test_good_estimates_help_and_useless_ones_do_little_harm(seed):
         assert assigned > 0.95 * one_price
 
 
+def test_a_dear_start_does_not_take_the_budget():
+    estimates = np.array([90.0] * 5 + [1] * 100)
+    market = market_of([{task: estimate} for task, estimate in enumerate(estimates)])
+    assert outcome(with_tasks(market, estimates=estimates), MENU, 100).assigned >= 90
+
+
 def test_the_unit_of_the_estimates_changes_nothing():
     market, budget = tenders(0, tasks=80)
     log = events(market, MENU, budget)
