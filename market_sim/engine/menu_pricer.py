@@ -111,7 +111,7 @@ class LearntMenuPricer:
             """From now until the workers or the tasks run out."""
             return menu.spending * min(to_come, places / menu.hires) if menu.hires else 0.0
 
-        affordable = bisect_right(menus, money, key=spending)
+        affordable = bisect_right(menus, float(money), key=spending)
         fitting = menus[affordable - 1]
         if affordable < len(menus):
             dearer = menus[affordable]
