@@ -6,11 +6,10 @@ from collections.abc import Iterable, Sequence
 from operator import neg
 from typing import Self
 
-import numpy as np
-
 from market_sim.engine.bidders import Bidders
 from market_sim.engine.forking import shallow_copy
-from market_sim.engine.offers import NO_OFFERS, ByValue, Offers, OpenWorths, TaskBids
+from market_sim.engine.offers import NO_OFFERS, ByValue, Offers, TaskBids
+from market_sim.engine.open_worths import OpenWorths
 from market_sim.engine.replication import Replication
 from market_sim.engine.worker import Worker
 from market_sim.market.bid_table import ANY_TASK
@@ -42,7 +41,9 @@ class Board:
         # And these only where they have values.
         valuation = replication.valuation
         self.worths: Sequence[float] = valuation.worths.data if valuation else ()
-        self._open_worths: OpenWorths | None = None
+        self.open_worths: OpenWorths | None = None
+        if valuation and self.flat:
+            self.open_worths = OpenWorths(valuation.worths * (self.windows is None))
 
     def open(self, task: int) -> None:
         self.bidders.start_from_zero(task)
@@ -78,27 +79,24 @@ class Board:
             self._take_down(task)
 
     def _put_up(self, task: int) -> None:
-        self.is_open[task], self._open_worths = True, None
+        self.is_open[task] = True
         if self.flat:
             insort(self.queue, task, key=neg)
+            if self.open_worths:
+                self.open_worths.set(task, self.worths[task])
 
     def _take_down(self, task: int) -> None:
-        self.is_open[task], self._open_worths = False, None
+        self.is_open[task] = False
         if self.flat:
             del self.queue[bisect_left(self.queue, -task, key=neg)]
+            if self.open_worths:
+                self.open_worths.set(task, 0.0)
 
     def offers_by_value(self, price: float, ceiling: int) -> Offers:
         """The offers that a price for a lot of value comes to. A negative one makes none."""
         if price < 0:
             return NO_OFFERS
-        return ByValue(price, self.worths, ceiling, self.open_worths() if self.flat else None)
-
-    def open_worths(self) -> OpenWorths:
-        """For a flat market with values, in which a bid is on every open task."""
-        if self._open_worths is None:
-            worths = np.asarray(self.worths) * np.frombuffer(self.is_open, np.bool_)
-            self._open_worths = OpenWorths(worths, float(worths.max(initial=0)))
-        return self._open_worths
+        return ByValue(price, self.worths, ceiling, self.open_worths)
 
     def open_costs(self, worker: Worker) -> TaskBids:
         """The worker's true costs on the tasks that are open now."""
@@ -136,6 +134,7 @@ class Board:
         twin = shallow_copy(self)
         twin.is_open, twin.assigned_at = self.is_open[:], self.assigned_at[:]
         twin.queue, twin.bidders = self.queue[:], self.bidders.fork()
+        twin.open_worths = self.open_worths and self.open_worths.fork()
         if self.room:
             twin.room, twin.hidden, twin.given = self.room[:], self.hidden[:], self.given.copy()
         return twin

@@ -134,7 +134,7 @@ class LearntMenuPricer:
     def _workers_to_come(self, time: float) -> float:
         """This one included, even if it was not expected."""
         state = self.opening._replace(seen=self.ledger.seen, time=time)
-        return max(self.pacing._workers_to_come(state), 1.0)
+        return max(self.pacing.workers_to_come(state), 1.0)
 
     def observe(self, worker: Worker, bids: TaskBids, offers: Offers, hire: Hire | None) -> None:
         if bids:

@@ -2,12 +2,10 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
 
-import numpy as np
-
+from market_sim.engine.open_worths import OpenWorths
 from market_sim.market.bid_table import ANY_TASK
-from market_sim.market.money import MOST, NONE, Floats
+from market_sim.market.money import NONE
 from market_sim.market.valuation import offer_at
 
 # Each task's amount in millionths, cheapest first and by task on a tie. In a flat market one
@@ -75,11 +73,6 @@ class Menu:
         return [task for task in self.amounts if task in bids or ANY_TASK in bids]
 
 
-class OpenWorths(NamedTuple):
-    each: Floats  # 0 for a task that is not open
-    greatest: float
-
-
 @dataclass(slots=True)
 class ByValue:
     """A price for a lot of value, which comes to an offer for each task."""
@@ -111,11 +104,8 @@ class ByValue:
         if not (self.open_worths and ANY_TASK in bids):
             return min(bids, key=lambda task: (bids[task] - self.on(task), task), default=None)
         # The first open task whose offer is as high as any.
-        worths = self.open_worths.each
-        is_open = worths > 0
-        if self.price < MOST:
-            is_open &= np.rint(self.price * worths) >= self.shown(bids)
-        return int(is_open.argmax())
+        best = self.shown(bids)
+        return self.open_worths.first(lambda worth: _offer_at(self.price, worth, best) == best)
 
 
 _offer_at = offer_at.function

@@ -136,8 +136,8 @@ class ValuePricer(ExactPricer):
 
     def observe(self, worker: Worker, bids: TaskBids, offers: Offers, hire: Hire | None) -> None:
         ledger, worths = self.ledger, self.ledger.board.worths
-        if ANY_TASK in bids:
-            quotes = [(bids[ANY_TASK], ledger.board.open_worths().greatest)]
+        if ledger.board.open_worths and ANY_TASK in bids:
+            quotes = [(bids[ANY_TASK], ledger.board.open_worths.greatest)]
         else:
             quotes = [(bid, worths[task]) for task, bid in bids.items()]
         as_seen = ((_price_reaching(bid, worth), -worth) for bid, worth in quotes)

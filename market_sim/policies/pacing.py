@@ -84,7 +84,7 @@ class Pacing(ExactPolicy):
 
     def _paced_price(self, state: ExactState, money: int) -> int:
         """The highest price whose expected spending fits in `money`."""
-        to_come = self._workers_to_come(state)
+        to_come = self.workers_to_come(state)
         open_tasks = state.tasks - state.assigned
         # The sample counts the arriving worker too, though its bid is not yet known. That gives
         # the first workers a price.
@@ -108,7 +108,7 @@ class Pacing(ExactPolicy):
         between = min(int(min(2 * spare / like_newest, MOST)), dearer.price - 1)
         return max(payable_to_all, fitting.price, between)
 
-    def _workers_to_come(self, state: ExactState) -> float:
+    def workers_to_come(self, state: ExactState) -> float:
         """This one included."""
         by_count = self.expected_workers - state.seen
         if self.knows_workers:

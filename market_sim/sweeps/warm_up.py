@@ -21,6 +21,9 @@ def warm_up(job: Job) -> None:
     market = Market(Workers(np.zeros(2)), tasks, BidTable.of([0, 1], [0, 0], [2, 1], 2))
     replication = Replication(market, Streams(0, 0))
     Oracle(market, 1).at(1)
+    has_capacities = any(point.data["market"].get("capacity", 1) != 1 for point in job.points)
+    if has_capacities or "needs" in job.features:
+        Oracle(market.with_workers(copies=np.full(2, 2)), 1)
     policies = (policy for point in job.points for policy in point.policies)
     built_in = {
         policy.kind: policy

@@ -10,8 +10,7 @@ BENCHMARKS = {
     measure.__name__: measure
     for measure in (
         *(kernels.opt, kernels.everyone, kernels.engines, traces.trace),
-        *(values.values, values.knapsacks),
-        *(kernels.opt, kernels.everyone, kernels.engines, traces.trace, menu.menu),
+        *(values.values, values.knapsacks, menu.menu),
         *(sweeps.figure2, sweeps.scale, sweeps.jobs, sweeps.memory, sweeps.figure1),
     )
 }

@@ -1,0 +1,45 @@
+"""The worths of a flat market's open tasks, where a bid is on every one of them."""
+
+from array import array
+from collections.abc import Callable
+from typing import Self
+
+import numpy as np
+
+from market_sim.engine.forking import shallow_copy
+from market_sim.market.money import Floats
+
+
+class OpenWorths:
+    """A tree in which each node holds the greatest worth below it. Only open tasks count."""
+
+    def __init__(self, worths: Floats) -> None:
+        self._leaves = 1 << len(worths).bit_length()
+        levels = [np.pad(worths, (0, self._leaves - len(worths)))]
+        while len(levels[0]) > 1:
+            levels.insert(0, levels[0].reshape(-1, 2).max(axis=1))
+        self._tree = array("d", np.concatenate([[0.0], *levels]).tobytes())  # the root is at 1
+
+    @property
+    def greatest(self) -> float:
+        return self._tree[1]
+
+    def set(self, task: int, worth: float) -> None:
+        tree, node = self._tree, self._leaves + task
+        while node and tree[node] != worth:
+            tree[node] = worth
+            worth = max(worth, tree[node ^ 1])
+            node >>= 1
+
+    def first(self, is_enough: Callable[[float], bool]) -> int:
+        """The lowest-numbered open task whose worth is enough, given that the greatest is."""
+        node = 1
+        while node < self._leaves:
+            left = self._tree[2 * node]
+            node = 2 * node if left and is_enough(left) else 2 * node + 1
+        return node - self._leaves
+
+    def fork(self) -> Self:
+        twin = shallow_copy(self)
+        twin._tree = self._tree[:]
+        return twin
