@@ -13,7 +13,7 @@ import pytest
 
 import market_sim as ms
 from market_sim.results.folder import Folder
-from market_sim.sweeps import batch, scheduler
+from market_sim.sweeps import batch, measures, scheduler
 from tests.samples import ROOT, SMALL, spec
 
 SCENARIO = {"replications": 6, "market": SMALL, "policies": ["oha", spec("rpa", choice="random")]}
@@ -44,7 +44,7 @@ def contents(path="out"):
 @pytest.fixture
 def calls(monkeypatch):
     """The replications drawn, and the number of times that OPT was solved."""
-    seen, replicate, frontier = {"drawn": [], "solved": 0}, batch._Work.replicate, batch.frontier
+    seen, replicate, frontier = {"drawn": [], "solved": 0}, batch._Work.replicate, measures.frontier
 
     def counted_replicate(work, points, replication):
         seen["drawn"].append(replication)
@@ -55,7 +55,7 @@ def calls(monkeypatch):
         return frontier(*args)
 
     monkeypatch.setattr(batch._Work, "replicate", counted_replicate)
-    monkeypatch.setattr(batch, "frontier", counted_frontier)
+    monkeypatch.setattr(measures, "frontier", counted_frontier)
     return seen
 
 
