@@ -100,7 +100,7 @@ def events(market, policy, budget):
     replication = Replication(market, STREAMS)
     log = EventLog(replication)
     simulate(replication, policy, round(budget * UNIT), log)
-    return log.frame().drop("value")
+    return log.frame().drop("value", "paid", "is_repeat")
 
 
 def cheapest_by_size(workers):

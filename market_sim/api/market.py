@@ -80,4 +80,4 @@ def _first_point(scenario: Scenario) -> dict[str, Any]:
 
 
 def _public(internal: market.Market) -> Market:
-    return Market(internal.workers, internal.tasks, internal.bids, internal.outlook)
+    return Market(internal.workers, internal.tasks, internal.bids, internal.outlook, internal.work)

@@ -23,7 +23,7 @@ from market_sim.engine.worker import Worker
 from market_sim.market.bid_table import BidTable
 from market_sim.market.market import Market, Outlook, Tasks, Workers
 from market_sim.market.money import LARGEST, UNIT, Amount, PositiveAmount, to_micros
-from market_sim.policies.policy import Policy, takes_values
+from market_sim.policies.policy import Policy, batch_interval, takes_values
 from market_sim.scenario.builder import Builder
 from market_sim.scenario.document import Document, plain
 from market_sim.sources.processes.tasks import Several
@@ -113,6 +113,8 @@ class Requester:
             raise InputError(
                 f"ms.Requester: '{checked.policy.kind}' needs every bid in advance; use ms.run"
             )
+        if batch_interval(checked.policy):
+            raise InputError("ms.Requester: it decides at once, and takes no `batch`; use ms.run")
         if checked.values and set(checked.values) != {1} and not takes_values(checked.policy):
             raise InputError(f"ms.Requester: '{checked.policy.kind}' has no rule for values")
         self._numbers = {task: number for number, task in enumerate(self._tasks)}
@@ -149,7 +151,7 @@ class Requester:
         self._replication.latest_name[0] = str(self._row if worker is None else worker)
         arrival = Worker(
             row=self._hired_rows.get(worker, self._row),
-            arrives=float(seen if time is None else time),
+            time=float(seen if time is None else time),
             capacity=1,
             strategy=_AS_GIVEN,
             first_turn=seen,

@@ -12,6 +12,7 @@ from market_sim.market.money import UNIT, show
 from market_sim.report import tables
 from market_sim.report.findings import audit_findings, stress_findings
 from market_sim.report.run_findings import run_findings
+from market_sim.report.score import is_timed
 from market_sim.results.tables import ResultTables
 from market_sim.scenario import bundled, reference
 from market_sim.scenario.keys import Precision
@@ -53,6 +54,8 @@ def run(results: ResultTables) -> None:
         draw(tables.sweep(results, POINTS_SHOWN, console().width))
     else:
         draw(tables.summary(results))
+        if is_timed(results):
+            draw(tables.timing(results))
     say(*run_findings(results))
 
 

@@ -14,6 +14,8 @@ from market_sim.core.paths import user_path
 
 T = TypeVar("T")
 
+BATCH = "time_between_batches_"  # the attribute of a policy's key `batch`
+
 
 class Settings(BaseModel):
     """Frozen, typed keys. One declaration drives validation, `list`, the schema and the docs.
@@ -39,10 +41,13 @@ class Key(NamedTuple):
 def keys_of(cls: type[Settings]) -> dict[str, Key]:
     """A class's keys by their names in a scenario. An alias frees a key's name for a method."""
     by_name = cls.model_config.get("validate_by_name")
-    return {
-        name if by_name else field.alias or name: Key(name, field)
-        for name, field in cls.model_fields.items()
-    }
+    keys: dict[str, Key] = {}
+    for name, info in cls.model_fields.items():
+        if name == BATCH:  # which gives way to a plug-in's own key
+            keys.setdefault("batch", Key(name, info))
+        else:
+            keys[name if by_name else info.alias or name] = Key(name, info)
+    return keys
 
 
 @dataclass

@@ -15,7 +15,7 @@ from market_sim.engine.worker import Worker
 from market_sim.market.bid_table import ANY_TASK
 
 _NEVER = 2**31 - 1
-_NOBODY = -1
+NOBODY = -1
 
 
 class Board:
@@ -27,15 +27,15 @@ class Board:
         self.is_open = bytearray([self.windows is None]) * market.n_tasks
         self.assigned_at = array("i", [_NEVER]) * market.n_tasks  # the arrival that got each task
         # For workers who can do anything: the open tasks, with the lowest number last.
-        self.queue = array("i")
+        self.queue, self.keeps_queue = array("i"), self.flat
         if self.flat and self.windows is None:
             self.queue.extend(reversed(range(market.n_tasks)))
-        self.bidders = Bidders(replication)
+        self.bidders: Bidders = Bidders(replication)
         needs = market.tasks.needs
         self.recalls = needs is None and not self.flat  # whether `open_costs_at` can tell
         # These are used only where tasks need several workers.
         self.room = array("i", [] if needs is None else needs.data)  # the hires that each lacks
-        self.facing = _NOBODY  # the row of that one worker
+        self.facing = NOBODY  # the row of that one worker
         self.hidden: list[int] = []  # its tasks that are open to others
         self.given: dict[int, tuple[int, ...]] = {}  # the same for the other workers
         # And these only where they have values.
@@ -51,7 +51,7 @@ class Board:
 
     def close(self, task: int) -> bool:
         """Take it down for good, and say whether it still lacked a worker."""
-        self.turn_to(_NOBODY)
+        self.turn_to(NOBODY)
         was_open = bool(self.is_open[task])
         if was_open:
             self._take_down(task)
@@ -80,14 +80,14 @@ class Board:
 
     def _put_up(self, task: int) -> None:
         self.is_open[task] = True
-        if self.flat:
+        if self.keeps_queue:
             insort(self.queue, task, key=neg)
             if self.open_worths:
                 self.open_worths.set(task, self.worths[task])
 
     def _take_down(self, task: int) -> None:
         self.is_open[task] = False
-        if self.flat:
+        if self.keeps_queue:
             del self.queue[bisect_left(self.queue, -task, key=neg)]
             if self.open_worths:
                 self.open_worths.set(task, 0.0)
@@ -124,7 +124,7 @@ class Board:
         if self.windows is None:
             return costs
         opens, closes = self.windows
-        return {t: cost for t, cost in costs.items() if opens[t] <= worker.arrives <= closes[t]}
+        return {t: cost for t, cost in costs.items() if opens[t] <= worker.time <= closes[t]}
 
     def tasks_of(self, bids: TaskBids) -> Iterable[int]:
         """The open tasks that these bids are on, in their order."""

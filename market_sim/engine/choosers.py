@@ -30,6 +30,10 @@ class Chooser:
         task = offers.favourite(bids)
         return self.board.queue[-1] if task == ANY_TASK else task
 
+    def first_open(self) -> int:
+        """The task for a worker of a flat market who bids on only one, and does not mind which."""
+        return self.board.queue[-1]
+
     def qualifying(self, bids: TaskBids, offers: Offers) -> list[int]:
         """Cheapest bid first, and by number on a tie."""
         if isinstance(offers, OnePrice) and bids.get(ANY_TASK, 0) > offers.amount:
@@ -70,7 +74,8 @@ class RandomChooser(Chooser):
     def __init__(self, replication: Replication, ledger: Ledger) -> None:
         super().__init__(ledger)
         self.streams = replication.streams
-        self.draws = self.streams("choice").random(replication.market.arrivals)
+        market = replication.market
+        self.draws = self.streams("choice").random(min(market.arrivals, market.n_workers + 10**6))
 
     def choose(self, worker: Worker, turn: int, bids: TaskBids, offers: Offers) -> int | None:
         draw = self._draw(worker.first_turn + turn)
@@ -80,9 +85,11 @@ class RandomChooser(Chooser):
         return tasks[int(draw * len(tasks))] if tasks else None
 
     def _draw(self, index: int) -> float:
-        if index >= len(self.draws):  # a user's own loop may go on for longer than it said
-            self.draws = self.streams("choice").random(2 * index + 1)
-        return float(self.draws[index])
+        if index < len(self.draws):
+            return float(self.draws[index])
+        rng = self.streams("choice")  # for vast capacities, and a user's own loop
+        rng.bit_generator.advance(index)  # type: ignore[attr-defined]
+        return rng.random()
 
 
 class KeyedChooser(Chooser):
@@ -96,7 +103,8 @@ class KeyedChooser(Chooser):
         self.keys = task_keys(choice, market.tasks, replication.streams)
         self.by_number = choice == "first" or (choice != "ranking" and not market.tasks.windows)
         # Where no task opens later, the best open one is found by walking this order once.
-        walks = market.flat and not market.tasks.windows and not self.by_number
+        opens_later = market.tasks.windows or market.work.dropouts
+        walks = market.flat and not opens_later and not self.by_number
         self.order = self.keys.argsort(kind="stable") if walks else None
         self.walked = 0
 
@@ -129,7 +137,8 @@ class ScarcestChooser(KeyedChooser):
 
     def __init__(self, replication: Replication, ledger: Ledger) -> None:
         super().__init__("scarcest", replication, ledger)
-        if replication.strategies and replication.market.tasks.needs is not None:
+        market = replication.market
+        if replication.strategies and (market.tasks.needs is not None or market.work.dropouts):
             self.by_number, self.order = False, None  # a bid on one task may leave it open
 
     def key(self, task: int, worker: Worker) -> float:

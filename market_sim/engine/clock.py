@@ -6,12 +6,12 @@ from heapq import heappush
 import simpy
 
 # What happens at one and the same time goes in this order, after SimPy's own priorities 0 and 1.
-TASKS_OPEN, WORKERS_ARRIVE, TASKS_CLOSE = range(2, 5)
+WORK_ENDS, TASKS_OPEN, WORKERS_ARRIVE, BATCH, WORKERS_LEAVE, TASKS_CLOSE = range(2, 8)
 
 
 class Clock(simpy.Environment):
-    def __init__(self) -> None:
-        super().__init__(initial_time=-math.inf)  # a trace's times may be negative
+    def __init__(self, now: float = -math.inf) -> None:  # a trace's times may be negative
+        super().__init__(initial_time=now)
 
     def at(self, time: float, phase: int, number: int) -> simpy.Event:
         """An event at this time. Within its phase, lower numbers go first.

@@ -19,6 +19,12 @@ class Hire:
     payment: int
 
 
+class Timing(NamedTuple):
+    abandoned: int
+    mean_wait: float | None  # of a task, until a hire that was then finished
+    finish_time: float | None  # when the last work ended
+
+
 class Outcome(NamedTuple):
     """A run's totals. Money is in millionths."""
 
@@ -27,6 +33,7 @@ class Outcome(NamedTuple):
     surplus: int  # payments less true costs
     overpayment: int  # the same, over the hires paid more than their cost
     value: int | None = None  # of the tasks assigned, where they have values
+    timing: Timing | None = None  # where the run was timed
 
     @property
     def gained(self) -> int:
@@ -35,9 +42,12 @@ class Outcome(NamedTuple):
 
 
 class Ledger:
+    """Its totals include work in progress, for which the payment is set aside."""
+
     def __init__(self, budget: int, board: Board, values: Ints | None) -> None:
         self.budget, self.board = budget, board
         self.seen = 0  # the arrivals decided on
+        self.entries = 0  # the hires and the dropouts
         self.assigned = self.spent = self.surplus = self.overpayment = self.value = 0
         self.values = None if values is None else values.data
 
@@ -50,14 +60,21 @@ class Ledger:
         if not (affordable and self.board.is_open[hire.task]):
             raise RunError(f"the ledger refuses {hire}, in millionths")
         self.board.assign(hire.task, self.seen)
-        self.assigned += 1
-        self.spent += hire.payment
+        self._add(hire, 1)
+
+    def cancel(self, hire: Hire) -> None:
+        self._add(hire, -1)
+
+    def _add(self, hire: Hire, sign: int) -> None:
+        self.entries += 1
+        self.assigned += sign
+        self.spent += sign * hire.payment
         surplus = hire.payment - hire.cost
-        self.surplus += surplus
+        self.surplus += sign * surplus
         if surplus > 0:
-            self.overpayment += surplus
+            self.overpayment += sign * surplus
         if self.values:
-            self.value += self.values[hire.task]
+            self.value += sign * self.values[hire.task]
 
     def outcome(self) -> Outcome:
         value = self.value if self.values else None

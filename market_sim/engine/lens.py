@@ -60,7 +60,7 @@ class Lens:
             self.left,
             ledger.assigned,
             ledger.seen,
-            worker.arrives,
+            worker.time,
             self.workers,
             self.tasks,
             self.horizon,

@@ -89,7 +89,7 @@ class LearntMenuPricer:
     def offers(self, worker: Worker, costs: TaskBids) -> Offers:
         if not costs:
             return NO_OFFERS
-        menu, bonus = self._paced_menu(worker.arrives)
+        menu, bonus = self._paced_menu(worker.time)
         sizes, values = self.terms.sizes[menu.power].data, self.terms.values.data
         ceiling = min(self.terms.ceiling, self.ledger.left)
         amounts = {}

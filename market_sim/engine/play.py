@@ -2,6 +2,8 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from market_sim.core.errors import InputError
 from market_sim.engine.events import EventLog
 from market_sim.engine.ledger import Outcome
@@ -9,24 +11,42 @@ from market_sim.engine.replay import replay
 from market_sim.engine.replication import Replication
 from market_sim.engine.requester import Requester
 from market_sim.engine.simulation import Simulation
+from market_sim.engine.timed.simulation import TimedSimulation
+from market_sim.market.money import Ints
+from market_sim.market.work import Work
 from market_sim.offline.oa import best_price
-from market_sim.offline.oa_by_value import best_price_by_value, candidate_prices
+from market_sim.offline.oa_by_value import best_price_by_value, candidate_prices, search_prices
 from market_sim.policies.oa import OA
-from market_sim.policies.policy import Policy, is_compiled
+from market_sim.policies.policy import Policy, batch_interval, is_compiled
+
+TIMED_WORK = 200_000  # prices × workers and tasks, up to which OA plays every price on SimPy
 
 
 def can_compile(policy: Policy) -> bool:
     """Whether the compiled engine can play the policy, given strategies that it can play."""
-    return is_compiled(policy) and isinstance(policy.choice, str)
+    return is_compiled(policy) and isinstance(policy.choice, str) and not batch_interval(policy)
 
 
 def simulate(
-    replication: Replication, policy: Policy, budget: int, log: EventLog | None = None
+    replication: Replication,
+    policy: Policy,
+    budget: int,
+    log: EventLog | None = None,
+    timed: bool = False,
 ) -> Outcome:
-    """Play on SimPy, writing each event to `log` if there is one."""
+    """Play on SimPy, writing each event to `log` if there is one.
+
+    With `timed`, the outcome has its `timing` even in a market where all is instant.
+    """
     if isinstance(policy, OA):
         policy = _in_hindsight(replication, policy, budget)
+    if timed or time_matters(replication, policy):
+        return TimedSimulation(replication, policy, budget, log).run()
     return _simulate(replication, policy, budget, log)
+
+
+def time_matters(replication: Replication, policy: Policy) -> bool:
+    return replication.market.is_timed or bool(batch_interval(policy))
 
 
 def play_compiled(replication: Replication, policy: Policy, budget: int) -> Outcome:
@@ -55,6 +75,8 @@ def _simulate(
 
 def _in_hindsight(replication: Replication, policy: OA, budget: int) -> OA:
     """OA at the lowest bid that, as a fixed price, gains the most."""
+    if time_matters(replication, policy):
+        return policy.at(_best_timed_price(replication, policy, budget))
     bids, valuation = replication.standing_bids, replication.valuation
     if isinstance(policy.choice, str):
         terms = (budget, policy.payment == "posted", replication.picker(policy))
@@ -69,3 +91,17 @@ def _in_hindsight(replication: Replication, policy: OA, budget: int) -> OA:
     prices = candidate_prices(bids, valuation).tolist() or [0]
     candidates = map(policy.at, prices)
     return max(candidates, key=lambda rule: _simulate(as_bid, rule, budget).gained)
+
+
+def _best_timed_price(replication: Replication, policy: OA, budget: int) -> int:
+    """No price rules out another here, so each is played, or else a grid of them is narrowed."""
+    market = replication.market
+    bids = replace(replication, market=replace(market, work=Work())).standing_bids
+
+    def gains(prices: Ints) -> Ints:
+        runs = (TimedSimulation(replication, policy.at(price), budget) for price in prices.tolist())
+        return np.array([run.run().gained for run in runs])
+
+    prices = candidate_prices(bids, replication.valuation)
+    _, price = search_prices(prices, gains, TIMED_WORK // (market.n_workers + market.n_tasks + 1))
+    return price

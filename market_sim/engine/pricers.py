@@ -86,15 +86,15 @@ class ExactPricer:
         self.ask, self.tell = rule.kernels.entry_points
         self.steady, self.address = rule.kernels.steady, rule.memory.address
         self.observes = not self.steady
-        self.latest, self.priced_after = NO_OFFERS, -1  # the last offer, and the hires before it
+        self.latest, self.priced_after = NO_OFFERS, -1  # the last offer, and the entries before it
 
     def offers(self, worker: Worker, costs: TaskBids) -> Offers:
         ledger = self.ledger
-        if not (self.steady and self.priced_after == ledger.assigned):
+        if not (self.steady and self.priced_after == ledger.entries):
             amount = self.ask(
-                self.address, ledger.spent, ledger.assigned, ledger.seen, worker.arrives, None, None
+                self.address, ledger.spent, ledger.assigned, ledger.seen, worker.time, None, None
             )
-            self.priced_after = ledger.assigned
+            self.priced_after = ledger.entries
             if amount != self.latest.amount:
                 self.latest = OnePrice(amount)
         return self.latest
@@ -104,7 +104,7 @@ class ExactPricer:
         cheapest = next(iter(bids.values())) if bids else NONE
         payment = hire.payment if hire else NONE
         self.tell(
-            self.address, ledger.spent, ledger.assigned, ledger.seen, worker.arrives, None, None,
+            self.address, ledger.spent, ledger.assigned, ledger.seen, worker.time, None, None,
             cheapest, payment, 1.0, 1.0,
         )  # fmt: skip
 
@@ -144,7 +144,7 @@ class ValuePricer(ExactPricer):
         cheapest, minus_worth = min(as_seen, default=(NONE, -1.0))  # on a tie, the most valuable
         payment, hired_worth = (hire.payment, worths[hire.task]) if hire else (NONE, 1.0)
         self.tell(
-            self.address, ledger.spent, ledger.assigned, ledger.seen, worker.arrives, None, None,
+            self.address, ledger.spent, ledger.assigned, ledger.seen, worker.time, None, None,
             cheapest, payment, -minus_worth, hired_worth,
         )  # fmt: skip
 
@@ -163,7 +163,7 @@ class WatchingPricer:
         self.reads_every_bid = self.observes = True
 
     def offers(self, worker: Worker, costs: TaskBids) -> Offers:
-        if self.ledger.seen >= self.watch.arrivals or worker.arrives > self.watch.time:
+        if self.ledger.seen >= self.watch.arrivals or worker.time > self.watch.time:
             return (self.learnt or self._learn()).offers(worker, costs)
         return NO_OFFERS
 
@@ -180,7 +180,8 @@ class WatchingPricer:
         elif self.reports and self.reports[-1].row == worker.row and self.reports[-1].bids == bids:
             self.reports[-1] = self.reports[-1]._replace(turns=self.reports[-1].turns + 1)
         else:
-            self.reports.append(Report(worker.row, worker.arrives, bids))
+            turns = worker.capacity if self.replication.waits else 1
+            self.reports.append(Report(worker.row, worker.time, bids, turns))
 
     def memory(self) -> Hashable:
         if self.learnt or self.ledger.seen >= self.watch.arrivals:

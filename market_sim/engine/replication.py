@@ -1,6 +1,6 @@
 """One replication: a market as it is played, with what every policy in it can share."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -8,6 +8,7 @@ import numpy as np
 from market_sim.core.streams import Streams
 from market_sim.engine.reports import standing_bids
 from market_sim.engine.strategies import BestResponse, Crowd, Strategy
+from market_sim.engine.timetable import Timetable
 from market_sim.market.market import Market
 from market_sim.market.money import MOST, Floats, Ints
 from market_sim.market.picking import AT_RANDOM, FEWEST_BIDDERS, LOWEST_KEY, Flags, Picker
@@ -27,19 +28,37 @@ class Replication:
     # The strategies in play, and each row's index into them. Without any, all are truthful.
     strategies: tuple[Strategy, ...] = ()
     strategy_of: Ints | None = None
+    batched: bool = False  # whether it is played by a policy with a `batch`
+
+    @cached_property
+    def in_batches(self) -> "Replication":
+        return replace(self, batched=True)
+
+    @property
+    def waits(self) -> bool:
+        """Whether a worker counts once, in place of once for each task that it can take."""
+        return self.batched or self.market.waits
+
+    @cached_property
+    def timetable(self) -> Timetable:
+        return Timetable(self.by_worker)
 
     def opening_state(self, budget: int) -> ExactState:
         """What a built-in price rule is told before the first arrival."""
         market, valuation = self.market, self.valuation
-        _, horizon, expected = market.outlook
         low, high = market.bid_range
-        workers = float(market.arrivals if expected is None else expected)
-        tasks = market.tasks.places
+        workers, tasks, horizon = self._workers(), market.tasks.places, market.outlook.horizon
         state = ExactState(budget, 0, budget, 0, 0, 0.0, workers, tasks, horizon, low, high)
         if valuation is None:
             return state
         low, high = valuation.price_range(low, high)
         return state._replace(low=low, high=high, greatest_worth=valuation.greatest)
+
+    def _workers(self) -> float:
+        market, outlook = self.market, self.market.outlook
+        if outlook.arrivals is not None:
+            return float(outlook.workers if self.waits and outlook.workers else outlook.arrivals)
+        return float(market.n_workers if self.waits else market.arrivals)
 
     @cached_property
     def valuation(self) -> Valuation | None:

@@ -27,14 +27,17 @@ class Decision:
 
 
 class Requester:
-    def __init__(self, replication: Replication, policy: Policy, budget: int) -> None:
-        self.board = Board(replication)
+    def __init__(
+        self, replication: Replication, policy: Policy, budget: int, board: Board | None = None
+    ) -> None:
+        self.board = board or Board(replication)
         self.ledger = Ledger(budget, self.board, replication.market.tasks.values)
         self.pricer = pricer_for(policy, replication, self.ledger)
         self.chooser = chooser_for(policy.choice, replication, self.ledger)
         self.posted = policy.payment == "posted"
         self.counts_bidders = self.chooser.reads_bidders or not is_exact(policy)
         self.witness: Callable[[Worker, Decision], None] | None = None  # is told each decision
+        self.latest_bids: TaskBids = {}
 
     def decide(self, worker: Worker, turn: int = 0) -> Hire | None:
         """A price, then a choice, then a payment."""
@@ -58,7 +61,8 @@ class Requester:
             self.board.bidders.note(worker, bids)
         if hire:
             self.ledger.enter(hire)
-        self.ledger.seen += 1
+        self.ledger.seen += worker.is_new
+        self.latest_bids = bids
         if self.witness:
             self.witness(worker, Decision(costs, bids, offers, hire))
         return hire
@@ -67,7 +71,7 @@ class Requester:
         assert worker.strategy is not None
         bids = worker.strategy.respond(costs, offers, self.posted)
         if FIRST_OPEN in bids:
-            return {self.board.queue[-1]: bids[FIRST_OPEN]}
+            return {self.chooser.first_open(): bids[FIRST_OPEN]}
         return bids
 
     def _hire(self, task: int, costs: TaskBids, bids: TaskBids, offers: Offers) -> Hire:

@@ -1,4 +1,7 @@
-"""The market in time, as SimPy processes: tasks open and close, and workers come and are hired."""
+"""The paper's market, as SimPy processes: tasks open and close, and workers come and are hired.
+
+Where a worker can stay for longer than an instant, `timed/simulation.py` takes its place.
+"""
 
 import math
 from collections.abc import Generator, Iterable
@@ -26,8 +29,8 @@ class Simulation:
 
     def arrivals(self, workers: Iterable[Worker]) -> Process:
         for worker in workers:
-            if not self.clock.skip_to(worker.arrives):
-                yield self.clock.at(worker.arrives, WORKERS_ARRIVE, worker.row)
+            if not self.clock.skip_to(worker.time):
+                yield self.clock.at(worker.time, WORKERS_ARRIVE, worker.row)
             self.visit(worker)
 
     def visit(self, worker: Worker) -> None:
@@ -44,10 +47,10 @@ class Simulation:
         yield self.clock.at(opens, TASKS_OPEN, task)
         board.open(task)
         if self.log and opens > -math.inf:
-            self.log.task("open", opens, task)
+            self.log.note("open", opens, task=task)
         if closes == math.inf:
             return
         yield self.clock.at(closes, TASKS_CLOSE, task)
         was_open = board.close(task)
         if self.log and was_open:
-            self.log.task("close", closes, task)
+            self.log.note("close", closes, task=task)

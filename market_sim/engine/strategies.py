@@ -1,6 +1,7 @@
 """How workers turn their true costs into bids."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from decimal import Decimal
 from numbers import Real
 from typing import Annotated, NamedTuple, Self
@@ -183,6 +184,10 @@ class Misreport(Strategy):
     its turns. Default: the truth."""
     delay: Annotated[int, Field(ge=0)] = 0
     """How many later workers it lets go first."""
+    stay: Annotated[float, Field(ge=0)] | None = None
+    """How long it claims to stay, if that is less than its patience."""
+    finishes: bool = False
+    """Whether it finishes all its work, whatever `dropout` has drawn for it."""
     lies: bool = True
     """If false the worker comes on time and reports `instead`, for comparison."""
     instead: _Reports = None
@@ -205,10 +210,22 @@ class Misreport(Strategy):
         rows = np.arange(market.rows)
         late = row + self.delay if self.lies else row
         rows[row : late + 1] = np.roll(rows[row : late + 1], -1)
-        moved = market.take(rows)
-        assert moved.workers.times is not None and market.workers.times is not None
-        moved.workers.times[late] = market.workers.times[late]
+        assert market.workers.times is not None
+        times = market.workers.times[rows]
+        times[late] = market.workers.times[late]
+        moved = self._as_claimed(market.take(rows).at_times(times), late)
         return Crowd(moved, strategies, strategy_of[rows])
+
+    def _as_claimed(self, market: Market, row: int) -> Market:
+        """The market, with this row's `stay` and `finishes`."""
+        if self.finishes:
+            reliable = int(market.row_numbers()[row])
+            market = replace(market, work=market.work._replace(reliable=reliable))
+        if self.stay is None or not self.lies or market.workers.leaves is None:
+            return market
+        leaves = market.workers.leaves.copy()
+        leaves[row] = min(leaves[row], market.ends_of_stays(market.workers.times, self.stay)[row])
+        return market.with_workers(leaves=leaves)
 
     def compiles(self) -> bool:
         return False

@@ -14,7 +14,7 @@ from market_sim.market.bid_table import ANY_TASK
 @dataclass(slots=True)
 class Worker:
     row: int
-    arrives: float
+    time: float  # of its arrival and then, if it waits, of its latest decision
     capacity: int
     strategy: Strategy | None  # None bids the truth
     first_turn: int  # its turns' numbers start here, wherever it stands in line
@@ -23,6 +23,10 @@ class Worker:
     tasks: Sequence[int]
     start: int
     stop: int
+    # These change only for a worker who waits.
+    is_new: bool = True  # it has not been decided on
+    has_bid: bool = False  # it has been decided on with a bid on an open task
+    cost_of: dict[int, int] | None = None  # by task, once that is needed
 
     def at_turn(self, turn: int) -> "Worker":
         if isinstance(self.strategy, InTurns):
@@ -35,26 +39,28 @@ class Worker:
         return zip(self.tasks[span], self.amounts[span], strict=True)
 
 
-def workers_of(replication: Replication) -> Iterator[Worker]:
-    """The workers in order of arrival, who share one fresh copy of each strategy."""
+def workers_of(
+    replication: Replication, strategies: Sequence[Strategy] | None = None, first: int = 0
+) -> Iterator[Worker]:
+    """The workers from a row on. They share these copies of the strategies, or else fresh ones."""
     market = replication.by_worker
     times, capacities, bids = market.workers.times, market.workers.copies, market.bids
     assert times is not None
     starts = np.arange(market.rows + 1) if market.flat else bids.starts
     tasks = np.full(market.rows, ANY_TASK) if market.flat else bids.tasks
-    strategies: Iterator[Strategy | None] = repeat(None)
+    strategy_of_each: Iterator[Strategy | None] = repeat(None)
     if replication.strategy_of is not None:
-        fresh = [strategy.fresh() for strategy in replication.strategies]
-        strategies = map(fresh.__getitem__, replication.strategy_of_worker().data)
+        copies = strategies or [strategy.fresh() for strategy in replication.strategies]
+        strategy_of_each = map(copies.__getitem__, replication.strategy_of_worker()[first:].data)
     return map(
         Worker,
-        range(market.rows),
-        times.data,
-        repeat(1) if capacities is None else capacities.data,
-        strategies,
-        replication.first_turns.data,
+        range(first, market.rows),
+        times[first:].data,
+        repeat(1) if capacities is None else capacities[first:].data,
+        strategy_of_each,
+        replication.first_turns[first:].data,
         repeat(bids.amounts.data),
         repeat(tasks.data),
-        starts.data,
-        starts[1:].data,
+        starts[first:].data,
+        starts[first + 1 :].data,
     )

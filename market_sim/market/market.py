@@ -9,8 +9,10 @@ import numpy as np
 import polars as pl
 from numpy.typing import ArrayLike
 
-from market_sim.market.bid_table import BidTable, spans
+from market_sim.market.bid_table import BidTable
 from market_sim.market.money import MOST, UNIT, Floats, Ints, array_to_units
+from market_sim.market.times import meetings, snapped
+from market_sim.market.work import Work
 
 
 class Workers(NamedTuple):
@@ -21,6 +23,7 @@ class Workers(NamedTuple):
     copies: Ints | None = None
     numbers: Ints | None = None  # the place that each row had before any reordering
     names: pl.Series | None = None  # by number
+    leaves: Floats | None = None  # the last moment of each stay; None if nobody waits
 
 
 class OpenTimes(NamedTuple):
@@ -72,6 +75,7 @@ class Outlook(NamedTuple):
     bid_range: tuple[int, int] | None = None
     horizon: float | None = None
     arrivals: float | None = None  # how many to expect by the horizon
+    workers: float | None = None  # the same without their copies, where they have capacities
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -82,6 +86,7 @@ class Market:
     tasks: Tasks
     bids: BidTable
     outlook: Outlook = Outlook()  # noqa: RUF009 (it is immutable)
+    work: Work = Work()  # noqa: RUF009
 
     def __repr__(self) -> str:
         return f"Market({self.n_workers:,} workers, {self.n_tasks:,} tasks, {self.n_bids:,} bids)"
@@ -104,6 +109,37 @@ class Market:
         """
         may_repeat = self.tasks.needs is not None and self.workers.copies is not None
         return self.tasks.values is not None or (self.flat and may_repeat)
+
+    @property
+    def waits(self) -> bool:
+        """Whether a worker can be there for longer than an instant."""
+        return self.workers.leaves is not None or self.work.durations is not None
+
+    @property
+    def is_timed(self) -> bool:
+        return self.waits or self.work.dropouts is not None
+
+    @property
+    def opt_is_exact(self) -> bool:
+        """OPT lets a worker do all its tasks at once, and so is only a bound if work takes time."""
+        copies = self.workers.copies
+        return self.work.durations is None or copies is None or not (copies > 1).any()
+
+    @cached_property
+    def start(self) -> float:
+        """When the market begins: at 0, or with its first event if it was read from a table."""
+        times, windows = self.workers.times, self.tasks.windows
+        if times is None or not len(times):
+            return 0.0
+        first = float(times[0])
+        if windows:
+            first = float(windows.opens.min(initial=first, where=np.isfinite(windows.opens)))
+        return min(first, 0.0) if self.workers.names is None else first
+
+    def waits_from(self, task: int) -> float:
+        """When a task begins to wait for its workers."""
+        windows = self.tasks.windows
+        return max(windows.opens.item(task), self.start) if windows else self.start
 
     @cached_property
     def arrivals(self) -> int:
@@ -132,6 +168,10 @@ class Market:
         return low or int(amounts.min(initial=high, where=amounts > 0)), high
 
     def row_numbers(self) -> Ints:
+        return self._row_numbers
+
+    @cached_property
+    def _row_numbers(self) -> Ints:
         numbers = self.workers.numbers
         return np.arange(self.rows) if numbers is None else numbers
 
@@ -144,10 +184,32 @@ class Market:
     def with_workers(self, **changes: Any) -> "Market":
         return replace(self, workers=self.workers._replace(**changes))
 
+    def leaving_times(self) -> Floats:
+        assert self.workers.times is not None
+        return self.workers.times if self.workers.leaves is None else self.workers.leaves
+
+    def with_stays(self, stays: Floats) -> "Market":
+        """The same workers, who each wait this long."""
+        leaves = self.ends_of_stays(self.workers.times, stays)
+        return self.with_workers(leaves=leaves if stays.any() else None)
+
+    def ends_of_stays(self, arrivals: Any, stays: Any) -> Floats:
+        opens = self.tasks.windows.opens if self.tasks.windows else np.empty(0)
+        ends: Floats = np.maximum(snapped(arrivals + stays, opens), arrivals)
+        return ends
+
+    def at_times(self, times: Floats | None) -> "Market":
+        """The same workers, arriving at these times. Each keeps the length of its stay."""
+        before, leaves = self.workers.times, self.workers.leaves
+        if leaves is not None and before is not None:
+            leaves = np.where(times == before, leaves, self.ends_of_stays(times, leaves - before))
+        return self.with_workers(times=times, leaves=leaves)
+
     def take(self, rows: Ints) -> "Market":
         """These rows in this order, each with its own time."""
-        times, copies = self.workers.times, self.workers.copies
+        times, copies, leaves = self.workers.times, self.workers.copies, self.workers.leaves
         workers = self.workers._replace(
+            leaves=None if leaves is None else leaves[rows],
             times=None if times is None else times[rows],
             copies=None if copies is None else copies[rows],
             numbers=self.row_numbers()[rows],
@@ -189,26 +251,37 @@ class Market:
 
     @property
     def playable(self) -> "Market":
-        """The same market without windows: only the bids on tasks open at each arrival."""
-        return self if self.tasks.windows is None else self._within_windows
+        """The market without windows or dropouts: only the bids that can lead to finished work."""
+        is_plain = self.tasks.windows is None and self.work.dropouts is None
+        return self if is_plain else self._usable_bids
 
     @cached_property
-    def _within_windows(self) -> "Market":
-        times, windows = self.workers.times, self.tasks.windows
-        assert windows is not None and times is not None
+    def _usable_bids(self) -> "Market":
+        rows, tasks, amounts = self._bids_that_meet()
+        if self.work.dropouts:
+            kept = ~self.work.are_abandoned(self.row_numbers()[rows], tasks)
+            rows, tasks, amounts = rows[kept], tasks[kept], amounts[kept]
+        return replace(
+            self,
+            bids=BidTable.of(rows, tasks, amounts, self.rows),
+            tasks=self.tasks._replace(windows=None),
+            work=self.work._replace(dropouts=None),
+        )
+
+    def _bids_that_meet(self) -> tuple[Ints, Any, Ints]:
+        """The row, task and amount of each bid on a task that is open during the worker's stay."""
+        arrives, windows = self.workers.times, self.tasks.windows
+        if windows is None:
+            bids = self.listed().bids
+            return bids.row_of_bid(), bids.tasks, bids.amounts
+        assert arrives is not None
+        leaves = self.leaving_times()
         if self.flat:
-            first_row = np.searchsorted(times, windows.opens, side="left")
-            row_counts = np.searchsorted(times, windows.closes, side="right") - first_row
-            rows, _ = spans(first_row, row_counts)
-            tasks = np.arange(self.n_tasks, dtype=np.int32).repeat(row_counts)
-            amounts = self.bids.amounts[rows]
-        else:
-            rows, tasks = self.bids.row_of_bid(), self.bids.tasks
-            time = times[rows]
-            is_open = (windows.opens[tasks] <= time) & (time <= windows.closes[tasks])
-            rows, tasks, amounts = rows[is_open], tasks[is_open], self.bids.amounts[is_open]
-        bids = BidTable.of(rows, tasks, amounts, self.rows)
-        return replace(self, bids=bids, tasks=self.tasks._replace(windows=None))
+            rows, any_tasks = meetings(arrives, leaves, *windows)
+            return rows, any_tasks, self.bids.amounts[rows]
+        rows, tasks = self.bids.row_of_bid(), self.bids.tasks
+        meet = (windows.opens[tasks] <= leaves[rows]) & (arrives[rows] <= windows.closes[tasks])
+        return rows[meet], tasks[meet], self.bids.amounts[meet]
 
     def to_frame(self) -> pl.DataFrame:
         """One row a bid, which `from_frame` reads back. Rows go by task, to keep their numbers."""
@@ -234,6 +307,12 @@ class Market:
                 columns[name] = pl.Series(ends[tasks]).replace([-np.inf, np.inf], None)
         if capacities is not None:
             columns["capacity"] = capacities[rows]
+        if market.workers.leaves is not None:
+            columns["leaves"] = market.workers.leaves[rows]
+        if market.work.durations:
+            columns["duration"] = market.work.durations.of_pairs(market.row_numbers()[rows], tasks)
+        if market.work.dropouts:
+            columns["drops_out"] = market.work.are_abandoned(market.row_numbers()[rows], tasks)
         if market.tasks.needs is not None:
             columns["needs"] = market.tasks.needs[tasks]
         if market.tasks.values is not None:

@@ -4,6 +4,8 @@ A higher price no longer takes every task that a lower one does, so ranges of pr
 ruled out as in `oa.py`. Each price is played. Where they are too many, a grid is refined.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
 from market_sim.core.jit import kernel
@@ -44,12 +46,21 @@ def best_price_by_value(
     prices, shelf = candidate_prices(market, valuation), Shelf.of(market, valuation)
     values = market.tasks.values if valuation else np.ones(market.n_tasks, np.int64)
     assert values is not None
-    best = (0, 0)  # the value, then the lower price
+
+    def gains(prices: Ints) -> Ints:
+        return _gains(shelf, values, prices, budget, ceiling, posted, *picker)
+
+    return search_prices(prices, gains, ALL_PRICES // max(market.n_bids, 1))
+
+
+def search_prices(prices: Ints, gains_of: Callable[[Ints], Ints], most: int) -> tuple[int, int]:
+    """The greatest gain found, and its lowest price. Up to `most` prices are all played."""
+    best = (0, 0)  # the gain, then the lower price
     while len(prices):
-        is_last = len(prices) <= GRID or len(prices) * market.n_bids <= ALL_PRICES
+        is_last = len(prices) <= max(GRID, most)
         count = len(prices) if is_last else GRID
         places = np.linspace(0, len(prices) - 1, count).round().astype(np.int64)
-        gains = _gains(shelf, values, prices[places], budget, ceiling, posted, *picker)
+        gains = gains_of(prices[places])
         peak = int(gains.argmax())
         found = (int(gains[peak]), -int(prices[places[peak]]))
         best = max(best, found) if best[0] else found

@@ -75,6 +75,13 @@ def _match(market: Market, budget: int) -> Matching:
     return Matching(marginal, np.flatnonzero(is_used))
 
 
+def cheapest_hires(market: Market, budget: int) -> Hires:
+    """The most hires within the budget, at the least cost, in a market without windows."""
+    if market.flat:
+        return put_to_work(market, cheapest_crew(market, budget))
+    return Hires.of(market.bids, _match(market, budget).used)
+
+
 def _crew_frontier(market: Market, crew: Crew) -> Frontier:
     return Frontier(market.bids.amounts[crew.rows], crew.counts)
 
@@ -106,7 +113,8 @@ class Optimum:
         self.cost: float = cost / UNIT
 
     def __repr__(self) -> str:
-        return f"Optimum(assigned={self.assigned}, cost={self.cost})"
+        sign = "=" if self._market.opt_is_exact else "≤"
+        return f"Optimum(assigned{sign}{self.assigned}, cost={self.cost})"
 
     @cached_property
     def _most_valuable(self) -> Valued:
@@ -126,8 +134,8 @@ class Optimum:
 
     @property
     def exact(self) -> bool:
-        """Whether `found` reaches `value`."""
-        return self._most_valuable.value.exact
+        """Whether `assigned` and `value` can both be attained. If not, they are upper bounds."""
+        return self._market.opt_is_exact and self._most_valuable.value.exact
 
     @property
     def value_pairs(self) -> pl.DataFrame:

@@ -50,7 +50,8 @@ class BPUCB(ExactPolicy):
         return NONE if self.arm == NONE else int(self.prices[self.arm])
 
     def observe(self, state: ExactState, payment: int | None) -> None:
-        if self.arm != NONE:
+        was_met_before = payment is not None and state.cheapest_bid is None
+        if self.arm != NONE and not was_met_before:
             self.offered[self.arm] += 1
             if payment is not None:
                 self.accepted[self.arm] += 1

@@ -7,7 +7,7 @@ many workers. Their competitive ratio does not carry over.
 
 import numpy as np
 
-from market_sim.market.money import MOST, NONE, Ints
+from market_sim.market.money import NONE, Ints
 from market_sim.policies.policy import ExactPolicy, compiled
 from market_sim.policies.state import ExactState
 
@@ -24,19 +24,20 @@ class Doubling(ExactPolicy):
         # A stage ends at `workers >> halvings` arrivals, with at most `budget >> halvings` spent.
         self.halvings = self.workers.bit_length() - 1
         self.threshold = NONE
-        self.sample = np.zeros(self.workers // 2, np.int64)  # every bid before the last stage
+        self.sample = np.zeros(self.workers // 2 + 1, np.int64)  # the bids before the last stage
+        self.sampled = 0
 
     def price(self, state: ExactState) -> int:
+        while self.halvings > 0 and state.seen >= self.workers >> self.halvings:
+            self.halvings -= 1
+            bids = self.sample[: self.sampled]
+            self.threshold = _proportional_share(bids, state.budget >> self.halvings)
         return min(self.threshold, (state.budget >> self.halvings) - state.spent)
 
     def observe(self, state: ExactState, payment: int | None) -> None:
-        if self.halvings == 0:
-            return
-        self.sample[state.seen] = MOST + 1 if state.cheapest_bid is None else state.cheapest_bid
-        seen = state.seen + 1
-        if seen == self.workers >> self.halvings:
-            self.halvings -= 1
-            self.threshold = _proportional_share(self.sample[:seen], state.budget >> self.halvings)
+        if self.halvings > 0 and state.cheapest_bid is not None:
+            self.sample[self.sampled] = state.cheapest_bid
+            self.sampled += 1
 
 
 def _proportional_share(bids: Ints, budget: int) -> int:

@@ -112,12 +112,12 @@ class Pacing(ExactPolicy):
         """This one included."""
         by_count = self.expected_workers - state.seen
         if self.knows_workers:
-            return by_count
+            return max(by_count, 1.0)  # all have come, and some still wait
         if state.horizon is None:
             # An estimate is good to about its root. Once passed, expect as many again as it missed.
             return max(abs(by_count), math.sqrt(self.expected_workers))
         # Early on the count is the better guide, since the rate may vary; near the end, the clock.
-        gone = max(state.time / state.horizon, 0)
+        gone = min(max(state.time / state.horizon, 0), 1)
         by_clock = (1 - gone) * (self.expected_workers + state.seen) / (1 + gone)
         return 1 + (1 - gone) * max(by_count, 0) + gone * by_clock
 

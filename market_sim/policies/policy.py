@@ -2,16 +2,21 @@
 
 import math
 from abc import abstractmethod
+from fractions import Fraction
 from typing import Annotated, Any, ClassVar, Literal, NamedTuple, TypeVar
 
-from pydantic import Field, field_validator
+from pydantic import Field, TypeAdapter, field_validator
 
-from market_sim.core.component import Component
+from market_sim.core.component import BATCH, Component, keys_of
 from market_sim.core.errors import InputError, suggest
+from market_sim.core.units import days_in
 from market_sim.market.market import Market
 from market_sim.market.valuation import Valuation
 from market_sim.policies.choices import CHOICE_NAMES, Choice, ChoiceName
 from market_sim.policies.state import ExactState, State, Task
+
+_Interval = Annotated[float, Field(ge=0, le=1e15)]
+_PLAIN_BATCH: TypeAdapter[float] = TypeAdapter(_Interval, config={"defer_build": True})
 
 
 class Policy(Component):
@@ -29,6 +34,20 @@ class Policy(Component):
     """Whether a hire is paid its bid, or the offer."""
     choice: ChoiceName | Choice = "cheapest"
     """Which task a hire gets, of those on which it bid at most the offer."""
+
+    # Under this name it leaves `batch` free for a plug-in's own parameter, method or attribute.
+    time_between_batches_: _Interval | str | None = Field(None, alias="batch")
+    """Hire only at every multiple of this time, matching all who wait. Default: hire at once."""
+
+    @field_validator(BATCH, mode="plain")
+    @classmethod
+    def _check_batch(cls, given: Any) -> Any:
+        if keys_of(cls)["batch"].attribute != BATCH:
+            return None
+        if isinstance(given, str) and given.strip()[-1:].isalpha():
+            days_in(given)
+            return given
+        return None if given is None else _PLAIN_BATCH.validate_python(given)
 
     @field_validator("choice", mode="plain")
     @classmethod
@@ -141,6 +160,17 @@ def is_exact(policy: Policy) -> bool:
 
 def spendable(policy: Policy, budget: int) -> int:
     return policy.spendable(budget) if isinstance(policy, ExactPolicy) else budget
+
+
+def batch_interval(policy: Policy) -> Fraction:
+    """The time between batches on the market's clock, or 0 without them."""
+    given = policy.time_between_batches_
+    if isinstance(given, str):
+        return days_in(given)
+    return Fraction(str(given)) if given else _NO_BATCHES
+
+
+_NO_BATCHES = Fraction(0)
 
 
 def takes_values(policy: Policy) -> bool:

@@ -124,9 +124,11 @@ def columns_for(panel_count: int) -> int:
     return 2 if panel_count <= 4 else 3
 
 
-def panels(count: int, height: float, **shared: Any) -> tuple[StyledFigure, list[Axes]]:
+def panels(
+    count: int, height: float, stacked: bool = False, **shared: Any
+) -> tuple[StyledFigure, list[Axes]]:
     """A figure of this many panels, each about `height` inches tall."""
-    columns = columns_for(count)
+    columns = 1 if stacked else columns_for(count)
     rows = math.ceil(count / columns)
     figure = StyledFigure((WIDTH, 0.7 + rows * height), layout="constrained")
     axes = list(figure.subplots(rows, columns, squeeze=False, **shared).flat)

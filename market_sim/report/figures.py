@@ -40,6 +40,7 @@ KINDS = (
     Kind("figure1", "run", sweep.has_paper_figure, sweep.paper_figure),
     Kind("ratios", "run", sweep.has_ratios, sweep.ratios),
     Kind("winners", "run", has_winners, winners),
+    Kind("work", "run", story.has_work, story.work),
     Kind("offers", "run", story.has_story, story.offers),
     Kind("budget", "run", story.has_story, story.budget),
     Kind("curve", "run", has_curve, curve),

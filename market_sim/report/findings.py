@@ -12,7 +12,12 @@ def all_findings(results: ResultTables) -> list[str]:
     return run_findings(results) + audit_findings(results) + stress_findings(results)
 
 
-_LIES = {"bids": "false bids", "hide": "hiding tasks", "delay": "coming later"}
+_LIES = {
+    "bids": "false bids",
+    "hide": "hiding tasks",
+    "delay": "coming later",
+    "leave": "leaving early",
+}
 
 
 def audit_findings(results: ResultTables) -> list[str]:

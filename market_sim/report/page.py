@@ -9,6 +9,7 @@ from market_sim.core.errors import InputError, RunError, notices
 from market_sim.report import tables
 from market_sim.report.backend import import_matplotlib
 from market_sim.report.findings import all_findings
+from market_sim.report.score import is_timed
 from market_sim.results.folder import Folder
 from market_sim.results.manifest import finished_manifest
 from market_sim.results.tables import ResultTables, load_tables
@@ -71,6 +72,8 @@ def _tables(results: ResultTables) -> dict[str, tables.Table]:
     found = {}
     if results.summary.height:
         found["Summary"] = tables.summary(results, ROWS_SHOWN)
+    if results.summary.height and is_timed(results):
+        found["Time"] = tables.timing(results, ROWS_SHOWN)
     if results.comparisons.height:
         found["Paired differences"] = tables.comparisons(results, ROWS_SHOWN)
     if results.audit.height:

@@ -7,9 +7,9 @@ import polars as pl
 from market_sim.core.errors import counted
 from market_sim.market.money import show
 from market_sim.report.leads import Lead, leads
-from market_sim.report.score import Row, at_most, has_bounds, is_bound, score_of
+from market_sim.report.score import Row, at_most, has_bounds, is_bound, is_timed, score_of
 from market_sim.report.tables import marked, where
-from market_sim.report.words import cell, listed, money, number
+from market_sim.report.words import cell, listed, money, number, span
 from market_sim.results.tables import ResultTables
 
 MOST_NAMES = 5  # of policies in one sentence; more are counted
@@ -24,6 +24,7 @@ def run_findings(results: ResultTables) -> list[str]:
         sentences = _sweep(results, found) + _tuned(results)
     else:
         sentences = _one_point(results, found[0]) + _share_limit(results) if found else []
+        sentences += _timing(found[0].leader) if found and is_timed(results) else []
     return sentences + _caveats(results)
 
 
@@ -74,6 +75,20 @@ def _one_point(results: ResultTables, lead: Lead) -> list[str]:
         return [f"{tied} hire nobody, where OPT assigns {hires}.", *offline]
     tie = f"{tied} tie for the lead{among}, with {score}."
     return [tie, _spending(lead), *_also_within_noise(lead.within_noise), *offline]
+
+
+def _timing(row: Row) -> list[str]:
+    if row["mean_wait"] is None:
+        return []
+    facts = [
+        f"a task waits {span(row['mean_wait'])} for its worker on average",
+        f"the last work ends at time {span(row['finish_time'])}",
+    ]
+    if row["abandoned"]:
+        digits = 0 if row["replications"] == 1 else 1
+        verb = "hire is" if row["abandoned"] == row["replications"] == 1 else "hires are"
+        facts.append(f"{number(row['abandoned'], digits)} {verb} abandoned")
+    return [f"Under {row['policy']}, {listed(facts)}."]
 
 
 def _offline_ahead(results: ResultTables, leader: Row) -> list[str]:
@@ -189,8 +204,8 @@ def _who_leads(results: ResultTables, found: list[Lead], all_points: bool) -> li
     if verdicts["alone"] == len(found):
         ratios = [lead.leader["ratio_of_means"] for lead in found]
         names = " or ".join(dict.fromkeys(marked(results, lead.leader["policy"]) for lead in found))
-        span = f"{number(min(ratios), 2)} to {number(max(ratios), 2)}"
-        return [f"Over {points}, the ratio of {names} runs from {span}."]
+        ends = f"{number(min(ratios), 2)} to {number(max(ratios), 2)}"
+        return [f"Over {points}, the ratio of {names} runs from {ends}."]
     won = [lead for lead in found if lead.verdict in ("clear", "untested")]
     wins = Counter(marked(results, lead.leader["policy"]) for lead in won)
     parts = [f"{name} leads at {count:,}" for name, count in wins.most_common()]
@@ -238,8 +253,13 @@ def _least_spender(ties: list[Lead]) -> str:
 def _bounds(results: ResultTables) -> list[str]:
     if not has_bounds(results.summary):
         return []
+    if score_of(results).is_count:
+        return [
+            "OPT is only an upper bound where work takes time and workers take several tasks, "
+            "since it lets them do those at once. The true ratios may be much lower."
+        ]
     sentence = "OPT is only a proven bound in some markets, so the true ratios may be lower"
-    if not score_of(results).is_count:
+    if "duration" not in results.manifest["features"]:
         gaps = results.summary.select(1 - pl.col("opt_found") / pl.col("opt_value")).to_series()
         percent = number(100 * max(gaps.fill_nan(0).drop_nulls()), 2)
         sentence += f"; on average, the best assignment found is within {percent}% of it"

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import polars as pl
 
 from market_sim.report.words import number
+from market_sim.results.columns import has_time
 from market_sim.results.tables import ResultTables
 
 Row = dict[str, Any]
@@ -36,6 +37,10 @@ VALUE = Score("value", "opt_value", "value")
 
 def score_of(results: ResultTables) -> Score:
     return VALUE if "values" in results.manifest.get("features", ()) else TASKS
+
+
+def is_timed(results: ResultTables) -> bool:
+    return has_time(results.manifest.get("features", ()))
 
 
 def is_bound(row: Row) -> bool:

@@ -6,9 +6,10 @@ import numpy as np
 import polars as pl
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
+from matplotlib.ticker import MaxNLocator
 
 from market_sim.report.canvas import FAINT, INK, Looks, Picture, legend, panels, plain_ticks
-from market_sim.report.score import score_of
+from market_sim.report.score import is_timed, score_of
 from market_sim.report.tables import where
 from market_sim.results.tables import ResultTables
 
@@ -22,8 +23,15 @@ def which_replication(results: ResultTables, table: pl.DataFrame) -> str:
 
 
 def arrivals(results: ResultTables) -> list[pl.DataFrame]:
-    """Each policy's arrivals."""
-    return results.story.filter(event="arrival").partition_by("policy")
+    """Each policy's arrivals, with its later decisions on workers who wait."""
+    decisions = results.story.filter(pl.col("event").is_in(["arrival", "decision"]))
+    return decisions.partition_by("policy")
+
+
+def timelines(results: ResultTables) -> list[pl.DataFrame]:
+    """Each policy's events, but for workers who leave long after all else is over."""
+    end = results.story.filter(pl.col("event") != "leave")["time"].max()
+    return results.story.filter(pl.col("time") <= end).partition_by("policy")
 
 
 def has_story(results: ResultTables) -> bool:
@@ -83,20 +91,24 @@ def _draw_arrivals(ax: Axes, run: pl.DataFrame, colour: str, size: float) -> Non
         ax.scatter(times, bids, color=ink, s=scale * size, linewidth=0, rasterized=True)
     times, bids, payments = hired.select("time", "bid", "payment").to_numpy().T
     ax.vlines(times, bids, payments, color=colour, linewidth=0.6, alpha=0.6, rasterized=True)
+    if (run["event"] == "decision").any():  # most who have no offer are only waiting for one
+        run = run.drop_nulls("offer")
     times, amounts = run.select("time", "offer").to_numpy().T
     ax.plot(times, amounts, drawstyle="steps-post", color=INK, linewidth=0.8)
 
 
 def budget(results: ResultTables, looks: Looks) -> Picture:
-    runs = arrivals(results)
+    runs = timelines(results) if is_timed(results) else arrivals(results)
+    done = "paid" if is_timed(results) else "payment"
     figure, axes = panels(2, 2.6, sharex=True)
     score = score_of(results)
     for run in runs:
-        gains = run["payment"].is_not_null() if score.is_count else run["value"].fill_null(0)
+        gains = run[done].is_not_null() if score.is_count else run["value"].fill_null(0)
         for ax, values in zip(axes, (run["budget_left"], gains.cum_sum()), strict=True):
             colour = looks.colour[run["policy"][0]]
             ax.plot(run["time"].to_numpy(), values.to_numpy(), drawstyle="steps-post", color=colour)
-    for ax, name in zip(axes, ("budget left", f"{score.noun} assigned"), strict=True):
+    gain = f"{score.noun} {'finished' if is_timed(results) else 'assigned'}"
+    for ax, name in zip(axes, ("budget left", gain), strict=True):
         ax.set(xlabel="time", ylabel=name, ylim=(0, None))
         plain_ticks(ax.xaxis)
         plain_ticks(ax.yaxis)
@@ -104,5 +116,45 @@ def budget(results: ResultTables, looks: Looks) -> Picture:
     for handle in handles:
         handle.set_marker("")
     legend(figure, handles)
-    title = f"Budget left and {score.noun} assigned"
+    return Picture(f"Budget left and {gain}", which_replication(results, runs[0]), figure)
+
+
+def has_work(results: ResultTables) -> bool:
+    return is_timed(results) and has_story(results)
+
+
+def _count(*events: str) -> pl.Expr:
+    return pl.col("event").is_in(events).cast(pl.Int64)
+
+
+_HIRES = pl.col("payment").is_not_null().cast(pl.Int64)
+_COMES = pl.col("worker").is_not_null() & pl.col("worker").is_first_distinct()
+# What each event adds to each of the three curves.
+_CHANGES = {
+    "workers waiting": _COMES - _HIRES + _count("finish", "dropout") - _count("leave"),
+    "work in progress": _HIRES - _count("finish", "dropout"),
+    "tasks finished": _count("finish"),
+}
+
+
+def work(results: ResultTables, looks: Looks) -> Picture:
+    runs = timelines(results)
+    figure, axes = panels(3, 1.6, stacked=True, sharex=True)
+    for run in runs:
+        totals = run.select("time", **{name: add.cum_sum() for name, add in _CHANGES.items()})
+        totals = totals.unique("time", keep="last", maintain_order=True)
+        for ax, name in zip(axes, _CHANGES, strict=True):
+            times, counts = totals.select("time", name).to_numpy().T
+            colour = looks.colour[run["policy"][0]]
+            ax.plot(times, counts, drawstyle="steps-post", color=colour, linewidth=1.1)
+    for ax, name in zip(axes, _CHANGES, strict=True):
+        ax.set(ylabel=name, ylim=(0, max(ax.get_ylim()[1], 1.05)))
+        plain_ticks(ax.xaxis)
+        ax.yaxis.set_major_locator(MaxNLocator(4, integer=True))
+    axes[-1].set(xlabel="time")
+    handles = looks.handles(run["policy"][0] for run in runs)
+    for handle in handles:
+        handle.set_marker("")
+    legend(figure, handles)
+    title = "Workers waiting, work in progress and tasks finished"
     return Picture(title, which_replication(results, runs[0]), figure)

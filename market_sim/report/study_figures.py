@@ -24,7 +24,13 @@ from market_sim.report.tables import where
 from market_sim.report.words import number
 from market_sim.results.tables import ResultTables
 
-_PAYS = {"bids": "false bids pay", "hide": "hiding tasks pays", "delay": "coming later pays"}
+_PAYS = {
+    "bids": "false bids pay",
+    "hide": "hiding tasks pays",
+    "delay": "coming later pays",
+    "leave": "leaving early pays",
+}
+_LIES = {"bids": "false bids", "hide": "hiding", "leave": "leaving early"}
 
 
 def has_gains(results: ResultTables) -> bool:
@@ -118,7 +124,7 @@ def _earnings(ax: Axes, panel: _Panel, colour: str) -> None:
     amounts = {"truthful": row["truthful"]}
     if row["without"] > row["truthful"]:
         amounts["false bids"] = row["without"]
-    amounts["false bids" if panel.deviation == "bids" else "hiding"] = row["earned"]
+    amounts[_LIES[panel.deviation]] = row["earned"]
     colours = [*(FAINT for _ in range(len(amounts) - 1)), colour]
     drawn = ax.bar(list(amounts), list(amounts.values()), width=0.6, color=colours)
     ax.bar_label(drawn, [tick(amount) for amount in amounts.values()], size="small")

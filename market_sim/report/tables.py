@@ -10,7 +10,7 @@ from market_sim.core.errors import counted
 from market_sim.market.money import show
 from market_sim.report.leads import Lead, leads
 from market_sim.report.score import BOUND_NOTE, TASKS, at_most, has_bounds, score_of
-from market_sim.report.words import cell, money, number
+from market_sim.report.words import cell, money, number, span
 from market_sim.results.tables import ResultTables
 
 T = TypeVar("T")
@@ -169,6 +169,28 @@ def _leader(lead: Lead) -> str:
     if lead.verdict == "alone":
         return "(no rival)"
     return f"{lead.leader['policy']} ~" if lead.verdict == "noise" else str(lead.leader["policy"])
+
+
+def timing(results: ResultTables, most: int | None = None) -> Table:
+    """For a market in which time matters."""
+    shown = results.summary.head(most or results.summary.height)
+    digits = TASKS.digits(results.summary)
+    rows = [
+        [
+            *_swept_cells(results, row),
+            marked(results, row["policy"]),
+            number(row["abandoned"], digits),
+            span(row["mean_wait"]),
+            span(row["finish_time"]),
+        ]
+        for row in shown.iter_rows(named=True)
+    ]
+    return _table(
+        texts=[*_swept_headings(results), "policy"],
+        numbers=["abandoned", "mean wait", "finish time"],
+        rows=rows,
+        note=_cut(len(rows), results.summary.height, "summary"),
+    )
 
 
 def comparisons(results: ResultTables, most: int) -> Table:

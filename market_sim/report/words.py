@@ -21,6 +21,13 @@ def money(amount: float | None) -> str:
     return number(amount, 1 if amount is None or amount < 1e5 else 0)
 
 
+def span(time: float | None) -> str:
+    """A time or a length of time, to about three digits."""
+    if time is not None and abs(time) < 100:
+        return f"{time:.3g}"
+    return number(time, 0)
+
+
 def cell(value: Any) -> str:
     """A swept value."""
     if isinstance(value, bool):

@@ -29,7 +29,7 @@ _MEASURES = {
     **_counts("opt"),
     **_floats("opt_cost", "ratio", "surplus", "overpayment", "unspent"),
 }
-_EVENT = {name: dtype for name, dtype in EVENT.items() if name != "value"}
+_EVENT = {name: EVENT[name] for name in EVENT if name not in ("value", "paid", "is_repeat")}
 
 COLUMNS: dict[str, Columns] = {
     "runs": _RUN | _MEASURES,
@@ -71,23 +71,33 @@ COLUMNS: dict[str, Columns] = {
 }
 
 _EXACT = {"opt_exact": pl.Boolean}
-# What follows those columns, where a market of the scenario has the feature.
-_ADDED: dict[str, dict[str, Columns]] = {
-    "values": {
-        "runs": _floats("value", "opt_value", "opt_found") | _EXACT,
-        "summary": _floats("value", "value_low", "value_high", "opt_value", "opt_found") | _EXACT,
-        "events": _floats("value"),
-        "story": _floats("value"),
-        "policy_curves": _floats("value", "opt_value") | _EXACT,
-    },
+# What follows those columns, where a market of the scenario has values, or where time matters.
+_WITH_VALUES: dict[str, Columns] = {
+    "runs": _floats("value", "opt_value", "opt_found") | _EXACT,
+    "summary": _floats("value", "value_low", "value_high", "opt_value", "opt_found") | _EXACT,
+    "events": _floats("value"),
+    "story": _floats("value"),
+    "policy_curves": _floats("value", "opt_value") | _EXACT,
 }
+_WITH_TIME: dict[str, Columns] = {
+    "runs": _EXACT | _counts("abandoned") | _floats("mean_wait", "finish_time"),
+    "summary": _EXACT | _floats("abandoned", "mean_wait", "finish_time"),
+    "events": _floats("paid"),
+    "story": _floats("paid"),
+    "policy_curves": _EXACT,
+}
+
+
+def has_time(features: Collection[str]) -> bool:
+    return any(feature in features for feature in ("patience", "duration", "dropout", "batch"))
 
 
 def columns_of(table: str, features: Collection[str] = ()) -> Columns:
     columns = dict(COLUMNS[table])
-    for feature, added in _ADDED.items():
-        if feature in features:
-            columns |= added.get(table, {})
+    if "values" in features:
+        columns |= _WITH_VALUES.get(table, {})
+    if has_time(features):
+        columns |= _WITH_TIME.get(table, {})
     return columns
 
 

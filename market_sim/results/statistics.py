@@ -39,6 +39,9 @@ class Summary(NamedTuple):
     opt_value: float | None = None
     opt_found: float | None = None
     opt_exact: bool | None = None
+    abandoned: float | None = None
+    mean_wait: float | None = None
+    finish_time: float | None = None
 
 
 class Comparison(NamedTuple):
@@ -56,6 +59,7 @@ _AVERAGED = {
     "ratio": "mean_ratio",
     "share": "mean_share",
     **{name: name for name in ("spent", "surplus", "overpayment", "unspent", "opt_found")},
+    **{name: name for name in ("abandoned", "mean_wait", "finish_time")},
 }
 _MEASURED = {"assigned", "opt", "value", "opt_value", "opt_exact", *_AVERAGED}
 

@@ -79,7 +79,7 @@ class Builder:
             return _in_declared_case(value, types)
         if isinstance(value, float) and field.annotation in (str, str | None):
             reading = f"is read as the text '{value}'; put it in quotes to keep it as typed."
-            self._notice(str(doc.error(keys, reading)))
+            self.notice(str(doc.error(keys, reading)))
         if _holds_boolean(value) and bool not in types and Any not in types:
             # Validation would take true for 1.
             if isinstance(value, bool) and str in types:
@@ -178,7 +178,7 @@ class Builder:
             if plugin_keys.is_method(default):
                 raise doc.error(keys, _method_in_place_of(key, cls))
             if key == "label" and default not in (None, PydanticUndefined, data.get(key)):
-                self._notice(f"{cls.__name__}'s default label is not used; give 'label' beside it.")
+                self.notice(f"{cls.__name__}'s default label is not used; give 'label' beside it.")
             if key not in data and default is PydanticUndefined:
                 continue  # validation will ask for it
             value = data[key] if key in data else plain(default)
@@ -192,7 +192,7 @@ class Builder:
             elif value != default:
                 raise doc.error(at, f"{cls.__name__} must declare it without ClassVar")
         for key in plugin_keys.unfit_defaults(cls, family):
-            self._notice(
+            self.notice(
                 f"{cls.__name__}'s default for '{key}' does not fit its type, so the saved "
                 "scenario.yaml will not run unless the scenario gives that key."
             )
@@ -205,7 +205,7 @@ class Builder:
             return value  # checked when it is built
         return plugin_keys.checked(self._value(field, value, doc, keys), field)
 
-    def _notice(self, text: str) -> None:
+    def notice(self, text: str) -> None:
         """Say it once, however many points it holds for."""
         if text not in self._said:
             self._said.add(text)

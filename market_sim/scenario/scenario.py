@@ -14,9 +14,10 @@ import polars as pl
 from market_sim.core.errors import InputError, RunError, notices
 from market_sim.core.limits import check_memory
 from market_sim.core.paths import user_path
-from market_sim.policies.policy import Policy, takes_values
+from market_sim.policies.policy import Policy, batch_interval
 from market_sim.scenario import digests, frames, yaml_text
 from market_sim.scenario.builder import Builder
+from market_sim.scenario.combinations import check_combinations
 from market_sim.scenario.document import Document, as_mapping, label_of, plain
 from market_sim.scenario.keys import Engine, Precision, ScenarioKeys
 from market_sim.scenario.sweep import Axis, expand, read_axes, split_keys, writable
@@ -71,7 +72,9 @@ class Scenario:
     @cached_property
     def features(self) -> frozenset[str]:
         """The keys by which any of its markets goes beyond the paper's."""
-        return frozenset().union(*(point.market.features() for point in self.points))
+        features = frozenset().union(*(point.market.features() for point in self.points))
+        policies = (policy for point in self.points for policy in point.policies)
+        return features | {"batch"} if any(map(batch_interval, policies)) else features
 
     @cached_property
     def cells(self) -> pl.DataFrame:
@@ -229,12 +232,7 @@ def _point(cells: tuple[Any, ...], keys: ScenarioKeys, builder: Builder, doc: Do
     for index, label in enumerate(labels):
         if label in labels[:index]:
             raise doc.error(("policies", index), f"'{label}' is used twice; give one a 'label'")
-    for index, policy in enumerate(keys.policies):
-        if keys.market.has_values() and not takes_values(policy):
-            raise doc.error(
-                ("policies", index),
-                f"'{policy.kind}' has no rule for tasks with values; `pacing` and `menu` have",
-            )
+    check_combinations(keys, doc, builder.notice)
     if keys.market.strategy.share is not None:
         raise doc.error(("market", "strategy", "share"), "is only for the parts of a 'mix'")
     try:

@@ -20,8 +20,10 @@ from market_sim.sources.processes.feasibility import (
     TypedPairs,
     one_each,
 )
+from market_sim.sources.processes.lengths import usual_length
 from market_sim.sources.processes.tasks import OneOrList, TaskKeys, difficulties
-from market_sim.sources.processes.windows import Windows
+from market_sim.sources.processes.time_keys import TimeKeys
+from market_sim.sources.processes.windows import Rolling, Windows
 from market_sim.sources.source import MarketSource, Size
 
 Count = Annotated[int, Field(ge=0, le=10**15)]
@@ -34,7 +36,7 @@ def draw_capacities(capacity: OneOrList, streams: Streams, workers: int) -> Ints
     return capacities
 
 
-class Generated(TaskKeys, MarketSource):
+class Generated(TimeKeys, TaskKeys, MarketSource):
     """Workers, tasks and bids drawn from processes. This is the default kind."""
 
     kind = "generated"
@@ -81,22 +83,28 @@ class Generated(TaskKeys, MarketSource):
     def size(self) -> Size:
         workers = self._expected_workers()
         arrivals = workers * float(np.mean(self.capacity))
-        share = self.feasibility.density()
-        if self._flat():
-            # With windows, the solvers list the tasks that are open at each arrival.
-            rate = self.arrivals.expected(1e9) / 1e9 if self.arrivals.is_builtin() else 0
-            span = self.horizon or (workers / rate if rate else 0)
-            share = self.windows.open_share(span) if self.windows else 0
-            if self.values != 1 and self.needs != 1 and self.capacity != 1:
-                share = share or 1  # and so does the one for the most value
+        if self.patience != 0 or self.duration != 0:  # a capacity then counts only as it is used
+            arrivals = min(arrivals, workers + self.tasks * float(np.mean(self.needs)))
+        share = self._listed_share(workers) if self._flat() else self.feasibility.density()
         bids = max(workers, workers * self.tasks * share)
         return Size(arrivals, max(workers, self.tasks), bids)
 
+    def _listed_share(self, workers: float) -> float:
+        """The share of a flat market's pairs that the solvers must list."""
+        if self.windows is None:
+            could_repeat = self.values != 1 and self.needs != 1 and self.capacity != 1
+            return 1 if could_repeat or self.dropout else 0
+        rate = self.arrivals.expected(1e9) / 1e9 if self.arrivals.is_builtin() else 0
+        span = self.horizon or (workers / rate if rate else 0)
+        if isinstance(self.windows, Rolling):
+            return self.windows.share_met(usual_length(self.patience), span, self.tasks)
+        return self.windows.open_share(span)
+
     def features(self) -> set[str]:
-        return self.keys_in_use(TaskKeys)
+        return self.keys_in_use(TaskKeys) | self.keys_in_use(TimeKeys)
 
     def draw(self, streams: Streams) -> Market:
-        return self.fresh()._draw(streams)
+        return self.with_time_keys(self.fresh()._draw(streams), streams)
 
     def _draw(self, streams: Streams) -> Market:
         times = self._times(streams)
@@ -123,8 +131,10 @@ class Generated(TaskKeys, MarketSource):
     def _outlook(self) -> Outlook:
         if self.horizon is None:
             return Outlook(self.bids.stated_micros())
-        arrivals = self._expected_workers() * float(np.mean(self.capacity))
-        return Outlook(self.bids.stated_micros(), self.horizon, arrivals)
+        workers = self._expected_workers()
+        arrivals = workers * float(np.mean(self.capacity))
+        outlook = Outlook(self.bids.stated_micros(), self.horizon, arrivals)
+        return outlook if self.capacity == 1 else outlook._replace(workers=workers)
 
     def _times(self, streams: Streams) -> Floats:
         if self.horizon is None:

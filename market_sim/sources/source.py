@@ -60,6 +60,10 @@ class MarketSource(Component):
         """Whether a task can be worth anything but 1."""
         return False
 
+    def is_dated(self) -> bool:
+        """Whether its times are dates. They then count in days, and a length needs a unit."""
+        return False
+
     def keys_in_use(self, group: type[Settings]) -> set[str]:
         """The keys of this group that are not at their defaults."""
         fields = group.model_fields.items()

@@ -107,7 +107,8 @@ class _Shared:
         if self.best is None or self.arranged_as != point.stage_key:
             self.arranged_as, self.played = None, {}
             self.replication = point.market.arrange(self.drawn, self.streams)
-            if self.drawn.tasks.windows:  # only then does the order matter to OPT
+            # Only then can the order, or a misreport, matter to OPT.
+            if self.drawn.tasks.windows or self.drawn.work.dropouts:
                 self.best = Oracle(self.replication.market, self.largest_budget)
             elif self.best is None:
                 self.best = Oracle(self.drawn, self.largest_budget)
@@ -151,9 +152,8 @@ class _Work:
             case = (point.policy_keys[slot], budget)
             played = shared.played.get(case)
             if played is None or (logs and played.events is None):
-                compiled = self.job.is_compiled(point, policy)
                 try:
-                    played = _play(shared.replication, policy, budget, compiled, bool(logs))
+                    played = self._play(shared.replication, point, policy, budget, bool(logs))
                 except (Exception, SystemExit) as error:
                     self._fail(index, replication, slot, _reason(error))
                     continue
@@ -164,7 +164,23 @@ class _Work:
             )
             for name in logs:
                 assert played.events is not None
-                self._keep(name, played.events.select(*measured(name, self.job.features)), keys)
+                events = played.events.filter(is_repeat=False) if name == "story" else played.events
+                self._keep(name, events.select(*measured(name, self.job.features)), keys)
+
+    def _play(
+        self, replication: Replication, point: Point, policy: Policy, budget: int, logged: bool
+    ) -> _Played:
+        compiled = self.job.is_compiled(point, policy)
+        if compiled and not logged:
+            return _Played(play_compiled(replication, policy, budget), None)
+        log = EventLog(replication, repeats=self.job.events) if logged else None
+        outcome = simulate(replication, policy, budget, log, timed=self.job.is_timed)
+        if compiled and play_compiled(replication, policy, budget) != outcome:
+            raise RunError(
+                f"{type(policy).__name__} gives other hires compiled than as plain Python; it may "
+                "overflow 64 bits, or use randomness other than state.rng"
+            )
+        return _Played(outcome, log.frame() if log else None)
 
     def _keep_curves(self, index: int, shared: _Shared, budget: int, best: Oracle) -> None:
         """The least budget for each OPT, or for evenly spread ones where there are many."""
@@ -191,7 +207,7 @@ class _Work:
                 continue
             engine = play_compiled if self.job.is_compiled(point, policy) else simulate
             # With another budget, a staircase would have other workers.
-            only_own = point.market.budget_shapes_draw or is_slow_to_play(policy)
+            only_own = point.market.budget_shapes_draw or is_slow_to_play(policy, self.job.is_timed)
             outcomes = at_other_budgets(
                 partial(engine, shared.replication, policy),
                 known={budget: played.outcome},
@@ -229,19 +245,3 @@ def _reason(error: BaseException, prefix: str = "") -> str:
     said = str(error).partition("\n")[0]
     said = said if isinstance(error, RunError) else f"{type(error).__name__}: {said}"
     return f"{prefix}{said}\n{traceback.format_exc()}"
-
-
-def _play(
-    replication: Replication, policy: Policy, budget: int, compiled: bool, logged: bool
-) -> _Played:
-    if not logged:
-        engine = play_compiled if compiled else simulate
-        return _Played(engine(replication, policy, budget), None)
-    log = EventLog(replication)
-    outcome = simulate(replication, policy, budget, log)
-    if compiled and play_compiled(replication, policy, budget) != outcome:
-        raise RunError(
-            f"{type(policy).__name__} gives other hires compiled than as plain Python; it may "
-            "overflow 64 bits, or use randomness other than state.rng"
-        )
-    return _Played(outcome, log.frame())

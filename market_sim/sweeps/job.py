@@ -1,6 +1,7 @@
 """What is to be computed, on which engine, and at about what cost."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 from market_sim.core.errors import InputError
@@ -8,6 +9,7 @@ from market_sim.core.limits import check_memory
 from market_sim.engine.compiled_rule import compile_ahead
 from market_sim.engine.play import can_compile
 from market_sim.policies.policy import Policy
+from market_sim.results.columns import has_time
 from market_sim.scenario.keys import Engine, Precision
 from market_sim.scenario.plugins import is_stand_in
 from market_sim.scenario.scenario import Point, Scenario
@@ -37,6 +39,10 @@ class Job:
     showcase: int  # the point whose first replication is kept in detail
     features: frozenset[str]  # of any point, which decide the tables' columns
     replays: bool = False  # whether that replication is played at other budgets too
+
+    @cached_property
+    def is_timed(self) -> bool:
+        return has_time(self.features)
 
     def is_compiled(self, point: Point, policy: Policy) -> bool:
         return self.compiled and _compiles(point, policy)
@@ -95,11 +101,17 @@ def plan(scenario: Scenario, engine: Engine | None, events: bool, fail_fast: boo
     name = scenario.path or "scenario"
     if engine == "compiled" and events:
         raise InputError(f"{name}: the compiled engine keeps no event log; use auto or simpy")
+    if engine == "compiled" and has_time(scenario.features):
+        raise InputError(
+            f"{name}: the compiled engine plays no patience, duration, dropout or batch; "
+            "use auto or simpy"
+        )
     if engine != "simpy":
         _check_compiling(scenario, required=engine == "compiled")
     with_story = [index for index, point in enumerate(points) if has_story(point)] or [0]
     showcase = with_story[len(with_story) * 5 // 8]  # the very middle would end the inner axis
     worth_compiling = total_arrivals(scenario) > SMALL_JOB and not events
+    worth_compiling &= not has_time(scenario.features)
     compiled = engine == "compiled" or (engine == "auto" and worth_compiling)
     job = Job(points, compiled, events, fail_fast, showcase, scenario.features)
     for point in points:

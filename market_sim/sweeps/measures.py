@@ -13,9 +13,9 @@ from market_sim.results.moments import ratio
 class Best(NamedTuple):
     """OPT at one budget. Money and value are in millionths."""
 
-    hires: int
+    hires: int  # a bound, like `value`, unless `exact`
     cost: int
-    value: int  # a bound, unless `exact`
+    value: int
     found: int
     exact: bool
 
@@ -34,7 +34,8 @@ class Oracle:
             bound = found = hires * UNIT
             if self.market.tasks.values is not None:
                 bound, found = best_value(self.market, budget)
-            self._answers[budget] = Best(hires, cost, bound, found, exact=bound == found)
+            exact = bound == found and self.market.opt_is_exact
+            self._answers[budget] = Best(hires, cost, bound, found, exact)
         return self._answers[budget]
 
 
@@ -54,4 +55,5 @@ def measures(outcome: Outcome, budget: int, best: Best) -> dict[str, Any]:
         "opt_value": best.value / UNIT,
         "opt_found": best.found / UNIT,
         "opt_exact": best.exact,
+        **(outcome.timing._asdict() if outcome.timing else {}),
     }

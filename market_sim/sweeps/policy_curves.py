@@ -30,9 +30,9 @@ def other_budgets(largest: int, arrivals: float) -> list[int]:
     return list(dict.fromkeys(map(int, amounts)))
 
 
-def is_slow_to_play(policy: Policy) -> bool:
-    """OA must try nearly every bid as a price, unless its choice is the cheapest task."""
-    return policy.offline and policy.choice != "cheapest"
+def is_slow_to_play(policy: Policy, is_timed: bool) -> bool:
+    """OA must try nearly every bid as a price, unless it takes the cheapest task at once."""
+    return policy.offline and (is_timed or policy.choice != "cheapest")
 
 
 def at_other_budgets(

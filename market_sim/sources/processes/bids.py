@@ -153,6 +153,18 @@ class Lognormal(Uniform):
         return bids.clip(self.low, self.high)
 
 
+class Exponential(Bids):
+    """The exponential law, which has no greatest value. It suits lengths of time."""
+
+    kind = "exponential"
+
+    mean: Annotated[float, Field(ge=0, le=1e10)]
+    """The mean."""
+
+    def draw(self, rng: Generator, pairs: Pairs) -> Floats:
+        return self.mean * rng.standard_exponential(len(pairs))
+
+
 class Product(Bids):
     """The worker's level times the task's difficulty."""
 

@@ -10,11 +10,14 @@ from market_sim.core.errors import InputError
 from market_sim.core.limits import check_memory
 from market_sim.core.streams import Streams
 from market_sim.market.money import NONE, UNIT
+from market_sim.policies.policy import batch_interval
 from market_sim.results.columns import with_point
 from market_sim.results.output import Output
 from market_sim.results.tables import ResultTables
 from market_sim.scenario.scenario import Scenario
-from market_sim.studies.audit.misreports import DEVIATIONS, Examination, Lie, examine
+from market_sim.studies.audit.claims import examine_claims
+from market_sim.studies.audit.findings import DEVIATIONS, Examination, Lie
+from market_sim.studies.audit.misreports import examine
 from market_sim.studies.audit.wording import Wording
 from market_sim.studies.study import Failures, each_policy, save_scenario, stem
 from market_sim.sweeps.scheduler import Progress
@@ -82,8 +85,10 @@ def _cases(
         with failures.catching(index, slot):
             if drawn_for != index:
                 replication, drawn_for = point.market.replication(Streams(point.seed, 0)), index
-            found = examine(replication, policy, point.market.budget_micros(), sample)
-            outcome = _Audited(found, Wording(replication))
+            played = replication.in_batches if batch_interval(policy) else replication
+            search = examine_claims if played.waits else examine
+            found = search(played, policy, point.market.budget_micros(), sample)
+            outcome = _Audited(found, Wording(played))
         yield _Case(index, slot, outcome or f"it failed ({failures.found[-1]['error']})")
 
 

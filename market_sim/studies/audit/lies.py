@@ -147,5 +147,12 @@ class Turn:
             yield tasks[: index + 1]
 
 
+def reports_for_curve(cost: int, offer: int) -> list[int]:
+    """Even steps from 0 to past both amounts, and those at which the outcome may change."""
+    top = min(round(1.5 * max(cost, offer, 1)), MOST)
+    edges = (cost, max(offer, 0), min(max(offer, 0) + 1, MOST))
+    return sorted({*np.linspace(0, top, 61).astype(np.int64).tolist(), *edges})
+
+
 def _times(cost: int, factor: float) -> int:
     return min(round(cost * factor), MOST)

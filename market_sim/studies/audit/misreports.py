@@ -1,25 +1,27 @@
 """Letting a sample of workers lie, one at a time, and judging what each kind of lie gains."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from itertools import islice
 from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
 
-from market_sim.core.errors import RunError
-from market_sim.engine.offers import TaskBids
 from market_sim.engine.replication import Replication
-from market_sim.engine.requester import Requester
 from market_sim.engine.strategies import Truthful
-from market_sim.market.money import MOST
 from market_sim.policies.policy import Policy
-from market_sim.studies.audit.lies import Grid, Turn
+from market_sim.studies.audit.findings import (
+    CurvePoint,
+    Examination,
+    Lie,
+    not_repeatable,
+    sample_workers,
+)
+from market_sim.studies.audit.lies import Grid, Turn, reports_for_curve
 from market_sim.studies.audit.moment import Moment, Step, steps_of
 from market_sim.studies.audit.search import SEARCHED_TURNS, Branch, Plan, search
 
-DEVIATIONS = ("bids", "hide", "delay")
 # A tiny market is worth searching to the end, with up to this many reports for all its workers.
 TINY_WORKERS, TINY_TASKS, TINY_TRIALS = 10, 4, 400_000
 FEWEST_SEARCHES = 4  # among which those are shared, so that one worker cannot take minutes
@@ -30,70 +32,14 @@ DELAY_STEPS = 400_000  # arrivals replayed for all delays together
 _earnings = attrgetter("earned")
 
 
-class Lie(NamedTuple):
-    """A misreport, beside the best that the worker could do without that kind of lie."""
-
-    row: int
-    costs: TaskBids  # on the tasks open at its true arrival
-    truthful: Plan
-    without: Plan  # the truth, or else the best reports on time that lack this kind of lie
-    plan: Plan
-    delay: int = 0
-
-    @property
-    def gain(self) -> int:
-        return self.plan.earned - self.without.earned
-
-
-@dataclass
-class Tried:
-    """The lies of one kind."""
-
-    count: int = 0
-    profitable: int = 0
-    could_pay: bool = False  # whether any earned anything; if not, no gain could have been found
-    best: Lie | None = None
-    workers: int = 0
-    exhaustive: bool = True
-
-    def add(self, lies: list[Lie], exhaustive: bool) -> None:
-        """Take in one worker's lies."""
-        self.workers += 1
-        self.exhaustive &= exhaustive
-        self.count += len(lies)
-        for lie in lies:
-            self.could_pay |= lie.plan.earned > 0
-            if lie.gain > 0:
-                self.profitable += 1
-                if self.best is None or lie.gain > self.best.gain:
-                    self.best = lie
-
-
-class CurvePoint(NamedTuple):
-    row: int
-    cost: int
-    offer: int
-    report: int
-    gain: int
-
-
-@dataclass
-class Examination:
-    grid: Grid
-    tried: dict[str, Tried] = field(default_factory=lambda: {d: Tried() for d in DEVIATIONS})
-    underpaid: int = 0  # hires of truthful workers below their cost
-    curve: list[CurvePoint] = field(default_factory=list)  # one worker's bids on its cheapest task
-    by_delay: list[Lie] = field(default_factory=list)  # the best late comer's best at each delay
-
-
 def examine(replication: Replication, policy: Policy, budget: int, sample: int) -> Examination:
     """Let workers lie in turn, with everyone else and the policy's randomness as they were."""
     plug_in = not (policy.is_builtin() and isinstance(policy.choice, str))
     found = Examination(Grid.of(replication.market, budget, for_plug_in=plug_in))
     steps, workers = steps_of(replication), replication.market.n_workers
-    hired, found.underpaid = _honest_run(Moment(Requester(replication, policy, budget)), steps)
+    hired, found.underpaid = _honest_run(Moment.at_start(replication, policy, budget), steps)
     rng = replication.streams("audit")
-    sampled = _sample(rng, hired, workers, sample)
+    sampled = sample_workers(rng, hired, workers, sample)
     late_comers = rng.permutation(sampled)[: max(10, DELAY_STEPS // max(len(steps), 1))].tolist()
     delays = {row: _delays_to_try(behind=workers - 1 - row) for row in late_comers}
     searches = len(sampled) + sum(map(len, delays.values()))
@@ -102,7 +48,7 @@ def examine(replication: Replication, policy: Policy, budget: int, sample: int) 
     )
     liars, example = set(sampled), None
 
-    moment = Moment(Requester(replication, policy, budget))
+    moment = Moment.at_start(replication, policy, budget)
     for index, step in enumerate(steps):
         if step.worker and step.number in liars:
             suspect = _Suspect(Branch(moment.requester.fork(), step.worker, found.grid))
@@ -145,10 +91,7 @@ class _Suspect:
         self.start, self.row, self.costs = start, start.worker.row, start.turn.costs
         self.truthful = start.following([])
         if replace(start).following([]) != self.truthful:
-            raise RunError(
-                "two copies of it answered the same worker differently, so no gain can be "
-                "measured; use state.rng for randomness, and keep state on self"
-            )
+            raise not_repeatable()
         self.on_time = [self.truthful]
         self.late: dict[int, list[Plan]] = {}
         self.exhaustive_on_time = self.exhaustive_late = True
@@ -195,9 +138,7 @@ class _Suspect:
             return
         late = {delay: [late_lie(p, delay) for p in plans] for delay, plans in self.late.items()}
         exhaustive &= self.exhaustive_late and len(late) == behind
-        found.tried["delay"].add([one for lies in late.values() for one in lies], exhaustive)
-        if (best := found.tried["delay"].best) and best.row == self.row:
-            found.by_delay = [max(lies, key=attrgetter("gain")) for lies in late.values()]
+        found.add_late(list(late.values()), exhaustive)
 
     def _give_simpler_lies_their_chance(self) -> None:
         """A search that is not exhaustive must not credit to a delay what its bids do alone."""
@@ -214,9 +155,7 @@ class _Suspect:
         """The worker's gain when it bids on its cheapest task alone."""
         task, cost = next(iter(self.costs.items()))
         offer = self.start.turn.offers.shown({task: cost})
-        top = min(round(1.5 * max(cost, offer, 1)), MOST)
-        edges = (cost, max(offer, 0), min(max(offer, 0) + 1, MOST))
-        for report in sorted({*np.linspace(0, top, 61).astype(np.int64).tolist(), *edges}):
+        for report in reports_for_curve(cost, offer):
             plan = self.start.following([{task: report}] * self.start.turns_left)
             yield CurvePoint(self.row, cost, offer, report, plan.earned - self.truthful.earned)
 
@@ -231,13 +170,6 @@ def _honest_run(moment: Moment, steps: list[Step]) -> tuple[list[int], int]:
             if isinstance(step.worker.strategy, Truthful | None):
                 underpaid += sum(hire.payment < hire.cost for hire in hires)
     return hired, underpaid
-
-
-def _sample(rng: np.random.Generator, hired: list[int], workers: int, size: int) -> list[int]:
-    """Where few are hired a plain sample would miss them, so they make up half of it."""
-    from_hired = rng.permutation(hired)[: (size + 1) // 2].tolist()
-    from_all = rng.permutation(workers)[:size].tolist()
-    return list(dict.fromkeys([*from_hired, *from_all]))[:size]
 
 
 def _delays_to_try(behind: int) -> set[int]:
@@ -256,7 +188,7 @@ def _places(
         if step.worker:
             delay += 1
             if delay in delays:
-                worker = replace(start.worker, arrives=step.time)
+                worker = replace(start.worker, time=step.time)
                 yield _Place(delay, Branch(without_it.requester.fork(), worker, start.grid))
 
 

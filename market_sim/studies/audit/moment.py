@@ -1,43 +1,50 @@
 """A run that can be stopped between any two events, and copied there."""
 
-import heapq
-import math
 from dataclasses import replace
 from typing import NamedTuple, Self
 
-from market_sim.engine.clock import TASKS_CLOSE, TASKS_OPEN, WORKERS_ARRIVE
+from market_sim.engine.clock import TASKS_OPEN, WORKERS_ARRIVE
 from market_sim.engine.ledger import Hire
 from market_sim.engine.replication import Replication
 from market_sim.engine.requester import Requester
 from market_sim.engine.strategies import Strategy
+from market_sim.engine.timed.requester import TimedRequester
 from market_sim.engine.worker import Worker, workers_of
+from market_sim.market.market import Market
+from market_sim.policies.policy import Policy
 
 
 class Step(NamedTuple):
-    """One event. Steps sort as the simulation's clock orders them."""
+    """A step of the timetable, with its worker if it is an arrival."""
 
     time: float
     phase: int
     number: int  # of the task, or the worker's row
-    worker: Worker | None = None
+    worker: Worker | None
 
 
 def steps_of(replication: Replication) -> list[Step]:
     """All that happens, as a list, since a SimPy process cannot be copied."""
-    arrivals = (Step(w.arrives, WORKERS_ARRIVE, w.row, w) for w in workers_of(replication))
-    task_steps = []
-    if windows := replication.market.tasks.windows:
-        for phase, times in ((TASKS_OPEN, windows.opens), (TASKS_CLOSE, windows.closes)):
-            task_steps += [Step(time, phase, task) for task, time in enumerate(times.tolist())]
-    return [step for step in heapq.merge(arrivals, sorted(task_steps)) if step.time < math.inf]
+    workers = workers_of(replication)
+    return [
+        Step(*step, next(workers) if step.phase == WORKERS_ARRIVE else None)
+        for step in replication.timetable.steps
+    ]
 
 
 class Moment:
     """The requester, and the workers' strategies, which may remember things too."""
 
-    def __init__(self, requester: Requester, strategies: dict[int, Strategy] | None = None) -> None:
-        self.requester = requester
-        self.strategies = strategies or {}  # this moment's own copies, by the original's id
+    def __init__(
+        self, market: Market, requester: Requester, strategies: dict[int, Strategy]
+    ) -> None:
+        self.market, self.requester = market, requester
+        self.strategies = strategies  # this moment's own copies, by the original's id
+
+    @classmethod
+    def at_start(cls, replication: Replication, policy: Policy, budget: int) -> Self:
+        kind = TimedRequester if replication.market.work.dropouts else Requester
+        return cls(replication.by_worker, kind(replication, policy, budget), {})
 
     def advance(self, step: Step) -> list[Hire]:
         """Let the step happen as the scenario says."""
@@ -46,14 +53,28 @@ class Moment:
                 if id(original) not in self.strategies:
                     self.strategies[id(original)] = original.fresh()
                 worker = replace(worker, strategy=self.strategies[id(original)])
-            turns = [self.requester.decide(worker, turn) for turn in range(worker.capacity)]
-            return [hire for hire in turns if hire]
+            return self._take_turns(worker)
         if step.phase == TASKS_OPEN:
             self.requester.board.open(step.number)
         else:
             self.requester.board.close(step.number)
         return []
 
+    def _take_turns(self, worker: Worker) -> list[Hire]:
+        hires = []
+        for turn in range(worker.capacity):
+            if not (hire := self.requester.decide(worker, turn)):
+                continue
+            hires.append(hire)
+            if isinstance(self.requester, TimedRequester) and self._drops_out(worker, hire):
+                self.requester.abandon(hire, worker.time)
+                self.requester.ledger.seen += worker.capacity - turn - 1
+                break
+        return hires
+
+    def _drops_out(self, worker: Worker, hire: Hire) -> bool:
+        return self.market.work.is_abandoned(int(self.market.row_numbers()[worker.row]), hire.task)
+
     def fork(self) -> Self:
         strategies = {key: strategy.fresh() for key, strategy in self.strategies.items()}
-        return type(self)(self.requester.fork(), strategies)
+        return type(self)(self.market, self.requester.fork(), strategies)

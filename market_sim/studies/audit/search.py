@@ -26,6 +26,13 @@ VARIED_REPORTS = 300  # about how many of those a turn has
 _TRUTHFUL = Truthful()
 
 
+class Claim(NamedTuple):
+    """What a worker who waits tells the requester on arriving. None stands for the truth."""
+
+    bids: TaskBids | None = None
+    stay: float | None = None
+
+
 class Plan(NamedTuple):
     """What a worker reported in each of its turns so far, and what came of it."""
 
@@ -33,6 +40,7 @@ class Plan(NamedTuple):
     earned: int = 0  # payments less true costs, in millionths
     hides: bool = False
     misbids: bool = False
+    claim: Claim = Claim()  # where workers wait; it then takes the place of `reports`
 
     @property
     def reports(self) -> list[TaskBids | None]:

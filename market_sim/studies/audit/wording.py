@@ -8,9 +8,9 @@ from market_sim.engine.replication import Replication
 from market_sim.engine.requester import Decision
 from market_sim.market.bid_table import ANY_TASK
 from market_sim.market.money import UNIT, show, to_micros
+from market_sim.studies.audit.findings import Lie, Tried
 from market_sim.studies.audit.lies import Grid
-from market_sim.studies.audit.misreports import Lie, Tried
-from market_sim.studies.audit.search import Plan
+from market_sim.studies.audit.search import Claim, Plan
 
 BIDS_SHOWN = 3
 TURNS_SHOWN = 4
@@ -19,6 +19,7 @@ _KINDS = {
     "bids": "false bids",
     "hide": "hidden tasks, alone and with false bids",
     "delay": "coming just after a later worker, alone and with false bids and hidden tasks",
+    "leave": "claiming to leave earlier, alone and with false bids and hidden tasks",
 }
 
 
@@ -41,7 +42,9 @@ class Wording:
     def _extent(self, deviation: str, tried: Tried, grid: Grid) -> str:
         market = self.replication.by_worker
         who = f"{tried.workers:,} of {counted(market.n_workers, 'worker')} of one replication"
-        if market.arrivals > market.n_workers:
+        if self.replication.waits:
+            who += ", whose lie stands for their whole stay"
+        elif market.arrivals > market.n_workers:
             who += ", who may lie differently at each turn"
         steps = ", ".join(show(step / UNIT) for step in grid.steps)
         reports = "every combination" if tried.exhaustive else "a selection of the combinations"
@@ -55,15 +58,21 @@ class Wording:
         story.append(f"Truthful, it {self._outcome(lie.truthful)}.")
         gain = f"a gain of {show(lie.gain / UNIT)}"
         if lie.without.earned > lie.truthful.earned:
-            story.append(f"{self._deed(lie.without, delay=0)}, it {self._outcome(lie.without)}.")
+            story.append(
+                f"{self._deed(lie, lie.without, delay=0)}, it {self._outcome(lie.without)}."
+            )
             gain += " beyond that"
-        story.append(f"{self._deed(lie.plan, lie.delay)}, it {self._outcome(lie.plan)}: {gain}.")
+        story.append(
+            f"{self._deed(lie, lie.plan, lie.delay)}, it {self._outcome(lie.plan)}: {gain}."
+        )
         return " ".join(story)
 
-    def _deed(self, plan: Plan, delay: int) -> str:
+    def _deed(self, lie: Lie, plan: Plan, delay: int) -> str:
         parts = [f"letting {counted(delay, 'worker')} go first"] if delay else []
         lies = [(n, turn) for n, turn in enumerate(plan.decisions, 1) if turn.bids != turn.costs]
-        if len(plan.decisions) == 1:
+        if self.replication.waits:
+            parts += self._claimed(plan.claim, lie.costs)
+        elif len(plan.decisions) == 1:
             parts += [f"bidding {self._report(turn)}" for _, turn in lies]
         elif lies:
             said = [f"{self._report(turn)} in turn {number}" for number, turn in lies[:TURNS_SHOWN]]
@@ -73,13 +82,23 @@ class Wording:
         deed = " and ".join(parts)
         return deed[0].upper() + deed[1:]
 
+    def _claimed(self, claim: Claim, costs: TaskBids) -> list[str]:
+        parts = []
+        if claim.bids is not None:
+            parts.append(f"bidding {self._bids(claim.bids, costs)}")
+        if claim.stay is not None:
+            parts.append(f"claiming to stay only {claim.stay:.6g}")
+        return parts
+
     def _report(self, turn: Decision) -> str:
-        if not turn.bids:
+        return self._bids(turn.bids, turn.costs)
+
+    def _bids(self, bids: TaskBids, costs: TaskBids) -> str:
+        if not bids:
             return "on nothing"
-        if len(turn.bids) < len(turn.costs):
-            return f"only {self._amounts(turn.bids)}"
-        false = {task: bid for task, bid in turn.bids.items() if bid != turn.costs[task]}
-        return self._amounts(false)
+        if len(bids) < len(costs):
+            return f"only {self._amounts(bids)}"
+        return self._amounts({task: bid for task, bid in bids.items() if bid != costs.get(task)})
 
     def _outcome(self, plan: Plan) -> str:
         paid = [
@@ -111,8 +130,14 @@ class Wording:
         }
         if lie.delay:
             keys["delay"] = lie.delay
+        if lie.plan.claim.stay is not None:
+            keys["stay"] = lie.plan.claim.stay
+        if self.replication.market.work.dropouts:
+            keys["finishes"] = True
         for key, plan in (("bids", lie.plan), ("instead", lie.without)):
-            if plan.hides or plan.misbids:
+            if self.replication.waits:
+                keys |= {} if plan.claim.bids is None else {key: self._by_name(plan.claim.bids)}
+            elif plan.hides or plan.misbids:
                 turns = [report and self._by_name(report) for report in plan.reports]
                 has_one_turn = self._capacity(lie.row) == 1
                 keys[key] = turns[0] if has_one_turn else turns

@@ -1,0 +1,36 @@
+"""Refusing, before any work, a policy that has no sound meaning in its market."""
+
+from collections.abc import Callable
+
+from market_sim.policies.policy import Policy, batch_interval, takes_values
+from market_sim.scenario.document import Document
+from market_sim.scenario.keys import ScenarioKeys
+from market_sim.scenario.text_keys import Keys
+from market_sim.sources.source import MarketSource
+
+
+def check_combinations(keys: ScenarioKeys, doc: Document, notice: Callable[[str], None]) -> None:
+    market = keys.market
+    for index, policy in enumerate(keys.policies):
+        if market.has_values() and not takes_values(policy):
+            raise doc.error(
+                ("policies", index),
+                f"'{policy.kind}' has no rule for tasks with values; `pacing` and `menu` have",
+            )
+        if batch_interval(policy):
+            _check_batch(policy, market, doc, ("policies", index))
+            if "patience" not in market.features():
+                notice(
+                    f"'{policy.label}' has a `batch`, but workers have no `patience`, so it meets "
+                    "only those who arrive exactly at a tick."
+                )
+
+
+def _check_batch(policy: Policy, market: MarketSource, doc: Document, at: Keys) -> None:
+    if policy.choice != "cheapest":
+        raise doc.error((*at, "choice"), "does not go with `batch`, whose matching picks the tasks")
+    has_unit = isinstance(policy.time_between_batches_, str)
+    if market.is_dated() and not has_unit:
+        raise doc.error((*at, "batch"), "needs a unit, as in '10 min', since the times are dates")
+    if has_unit and not market.is_dated():
+        raise doc.error((*at, "batch"), "takes no unit, since the market's times are not dates")

@@ -1,0 +1,101 @@
+"""One worker's stay played again with another claim, in a market where workers wait."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from market_sim.engine.clock import WORKERS_ARRIVE
+from market_sim.engine.offers import TaskBids, in_order
+from market_sim.engine.requester import Decision
+from market_sim.engine.strategies import Scripted
+from market_sim.engine.timed.simulation import TimedSimulation
+from market_sim.engine.worker import Worker
+from market_sim.market.bid_table import ANY_TASK
+from market_sim.studies.audit.search import Claim, Plan
+
+DECISIONS_KEPT = 50  # of a worker's refusals, whose offers suggest lies
+
+
+class Stay:
+    """A worker about to arrive, in a paused run that is never changed."""
+
+    def __init__(self, run: TimedSimulation, worker: Worker, delay: int = 0) -> None:
+        self.run, self.delay = run, delay
+        self.length = run.leaves[worker.row] - worker.time  # of its true stay
+        self.worker = replace(worker, time=run.clock.now)
+        self.leaves: float = run.leaves[worker.row]
+        if self.worker.time != worker.time:
+            self.leaves = self._end_after(self.length)
+        self.work = 0  # about how many events have been played for it
+
+    @classmethod
+    def of_next_worker(cls, run: TimedSimulation) -> "Stay":
+        """It means to finish its work: a lie must not gain by foreseeing its own dropout."""
+        run = run.fork()
+        worker = run.next_worker()
+        run.steps_taken += 1
+        work = run.market.work._replace(reliable=run.numbers[worker.row])
+        run.market = replace(run.market, work=work)
+        return cls(run, worker)
+
+    def later(self, delays: set[int]) -> Iterator["Stay"]:
+        """The worker just after each of some later workers."""
+        run, delay = self.run.fork(), 0
+        steps = run.timetable.steps
+        for index in range(run.steps_taken, len(steps)):
+            if steps[index].phase != WORKERS_ARRIVE:
+                continue
+            delay += 1
+            if delay in delays:
+                run.pause_before(index + 1, steps[index])
+                yield Stay(run.fork(), self.worker, delay)
+
+    @cached_property
+    def costs(self) -> TaskBids:
+        """On the tasks whose windows meet its stay."""
+        costs, windows = dict(self.worker.costs()), self.run.market.tasks.windows
+        if windows is None or ANY_TASK in costs:
+            return costs
+        return {
+            task: cost
+            for task, cost in costs.items()
+            if windows.opens[task] <= self.leaves and self.worker.time <= windows.closes[task]
+        }
+
+    def carried_over(self, claim: Claim, made_in: "Stay") -> Claim:
+        """The same lie, and the truth on tasks that it could not meet there."""
+        if claim.bids is None:
+            return claim
+        truths = {task: cost for task, cost in self.costs.items() if task not in made_in.costs}
+        lies = {task: bid for task, bid in claim.bids.items() if task in self.costs}
+        return claim._replace(bids=in_order(truths | lies))
+
+    def play(self, claim: Claim) -> Plan:
+        run, decisions = self.run.fork(), list[Decision]()
+
+        def witness(worker: Worker, decision: Decision) -> None:
+            self.work += 1
+            if worker.row == self.worker.row and (decision.hire or len(decisions) < DECISIONS_KEPT):
+                decisions.append(decision)
+
+        run.requester.witness = witness
+        strategy = Scripted(bids=self.costs if claim.bids is None else claim.bids)
+        leaves = self.leaves if claim.stay is None else self._end_after(claim.stay)
+        visit = run.arrive(replace(self.worker, strategy=strategy), leaves)
+        run.clock.process(run.follow_timetable())
+        run.clock.run(visit)
+        self.work += 10 + len(self.run.present) + run.steps_taken - self.run.steps_taken
+
+        hires = [decision.hire for decision in decisions if decision.hire]
+        return Plan(
+            tuple(decisions),
+            earned=sum(hire.payment - hire.cost for hire in hires),
+            hides=len(strategy.bids) < len(self.costs),
+            misbids=not strategy.bids.items() <= self.costs.items(),
+            claim=claim,
+        )
+
+    def _end_after(self, length: float) -> float:
+        return float(self.run.market.ends_of_stays(np.array([self.worker.time]), length)[0])
