@@ -12,7 +12,7 @@ from market_sim.market.money import UNIT, show
 from market_sim.report import tables
 from market_sim.report.findings import audit_findings, stress_findings
 from market_sim.report.run_findings import run_findings
-from market_sim.report.score import is_timed
+from market_sim.report.score import has_bounds, is_timed
 from market_sim.results.tables import ResultTables
 from market_sim.scenario import bundled, reference
 from market_sim.scenario.keys import Precision
@@ -33,7 +33,7 @@ def say(*lines: object, style: str | None = None) -> None:
         out.print(printable(line), style=style, soft_wrap=not out.is_terminal)
 
 
-def draw(table: tables.Table) -> None:
+def draw(table: tables.Table, gap_above: bool = True) -> None:
     columns = [
         Column(printable(title), justify="right" if numeric else "left", overflow="fold")
         for title, numeric in zip(table.header, table.numeric, strict=True)
@@ -43,7 +43,9 @@ def draw(table: tables.Table) -> None:
     )
     for row in table.rows:
         drawn.add_row(*map(printable, row))
-    console().print("", drawn, "", sep="")
+    if gap_above:
+        console().print()
+    console().print(drawn, "", sep="")
     if table.note:
         say(table.note)
 
@@ -55,7 +57,7 @@ def run(results: ResultTables) -> None:
     else:
         draw(tables.summary(results))
         if is_timed(results):
-            draw(tables.timing(results))
+            draw(tables.timing(results), gap_above=has_bounds(results.summary))
     say(*run_findings(results))
 
 

@@ -215,7 +215,7 @@ def _reports(stay: Stay, truthful: Plan, grid: Grid) -> Iterator[TaskBids]:
     yield costs | {next(iter(costs)): 0}
     for task in won[:ALWAYS_TRIED]:  # to wait for a better one
         yield {other: cost for other, cost in costs.items() if other != task}
-        yield costs | {task: MOST}
+        yield costs | {task: min(2 * max(costs[task], _best_offer(truthful), 1), MOST)}
     # The rest are those of a worker who is offered one price for all its tasks at once.
     offers = {turn.offers.shown(turn.costs) for turn in truthful.decisions if turn.costs}
     prices = dict.fromkeys((_best_offer(truthful), max(offers, default=-1)))
