@@ -12,6 +12,7 @@ import polars as pl
 from market_sim.market.bid_table import BidTable
 from market_sim.market.market import Market, OpenTimes, Outlook, Tasks, Workers
 from market_sim.market.money import MOST
+from market_sim.market.work import ByPair, Work
 
 _SCHEMA = {
     "worker_times": pl.List(pl.Float64),
@@ -35,12 +36,19 @@ _OPTIONAL = {
     "task_needs": pl.List(pl.Int64),
     "task_value_millionths": pl.List(pl.Int64),
     "task_estimates": pl.List(pl.Float64),
+    "worker_leaves": pl.List(pl.Float64),
+    "durations": pl.List(pl.Float64),
+    "duration_keys": pl.List(pl.Int64),
+    "dropouts": pl.List(pl.Boolean),
+    "dropout_keys": pl.List(pl.Int64),
+    "expected_workers": pl.Float64,
 }
 
 
 def market_row(market: Market) -> pl.DataFrame:
     workers, tasks, bids, outlook = market.workers, market.tasks, market.bids, market.outlook
     opens, closes = tasks.windows or (None, None)
+    durations, dropouts = market.work.durations, market.work.dropouts
     cells = {
         "worker_times": workers.times,
         "worker_copies": workers.copies,
@@ -60,6 +68,12 @@ def market_row(market: Market) -> pl.DataFrame:
         "task_needs": tasks.needs,
         "task_value_millionths": tasks.values,
         "task_estimates": tasks.estimates,
+        "worker_leaves": workers.leaves,
+        "durations": durations and durations.values,
+        "duration_keys": durations and durations.keys,
+        "dropouts": dropouts and dropouts.values,
+        "dropout_keys": dropouts and dropouts.keys,
+        "expected_workers": outlook.workers,
     }
     schema = _schema_with([name for name in _OPTIONAL if cells[name] is not None])
     return pl.DataFrame({name: _cell(cells[name], dtype) for name, dtype in schema.items()})
@@ -90,11 +104,15 @@ def market_in(row: pl.DataFrame) -> Market:
     def items(name: str) -> Any:
         return None if cells[name] is None else tuple(cells[name])
 
+    def by_pair(values: str, keys: str) -> ByPair | None:
+        return None if cells[values] is None else ByPair(array(values), cells["tasks"], array(keys))
+
     workers = Workers(
         times=array("worker_times"),
         copies=array("worker_copies"),
         numbers=array("worker_numbers"),
         names=cells["worker_names"],
+        leaves=array("worker_leaves"),
     )
     windows = None
     if cells["task_opens"] is not None:
@@ -109,8 +127,11 @@ def market_in(row: pl.DataFrame) -> Market:
         estimates=array("task_estimates"),
     )
     bids = BidTable(array("bid_millionths"), array("bid_starts"), array("bid_tasks"))
-    outlook = Outlook(items("bid_range"), cells["horizon"], cells["expected_arrivals"])
-    market = Market(workers, tasks, bids, outlook)
+    outlook = Outlook(
+        items("bid_range"), cells["horizon"], cells["expected_arrivals"], cells["expected_workers"]
+    )
+    work = Work(by_pair("durations", "duration_keys"), by_pair("dropouts", "dropout_keys"))
+    market = Market(workers, tasks, bids, outlook, work)
     if not _holds_together(market):
         raise ValueError("it is damaged: its workers, tasks and bids do not fit one another")
     return market
@@ -118,6 +139,10 @@ def market_in(row: pl.DataFrame) -> Market:
 
 def _holds_together(market: Market) -> bool:
     """Whether the arrays fit one another. Kernels index them without checking."""
+    return _has_sound_bids(market) and _has_sound_stays(market) and _has_sound_work(market)
+
+
+def _has_sound_bids(market: Market) -> bool:
     workers, tasks, bids = market.workers, market.tasks, market.bids
     if any(part is None for part in (tasks.total, *bids)):
         return False
@@ -140,6 +165,37 @@ def _has_sound_tasks(tasks: Tasks) -> bool:
     parts = tuple(part for part in (tasks.needs, tasks.values, tasks.estimates) if part is not None)
     are_positive = all((np.isfinite(part) & (part > 0)).all() for part in parts)
     return are_positive and _all_have(tasks.total, parts) and tasks.complaint() is None
+
+
+def _has_sound_stays(market: Market) -> bool:
+    """Whether each worker leaves at some time, and not before it arrives."""
+    times, leaves = market.workers.times, market.workers.leaves
+    if leaves is None:
+        return True
+    if times is None or len(leaves) != len(times):
+        return False
+    return bool((np.isfinite(leaves) & (leaves >= times)).all())
+
+
+def _has_sound_work(market: Market) -> bool:
+    """Whether any durations and dropouts are of their kind, and every pair has one."""
+    durations, dropouts = market.work.durations, market.work.dropouts
+    if durations and not _within(durations.values, 0, np.finfo(np.float64).max):
+        return False
+    if dropouts and dropouts.values.dtype != np.bool_:
+        return False
+    return all(_covers_the_bids(part, market) for part in (durations, dropouts) if part)
+
+
+def _covers_the_bids(part: ByPair, market: Market) -> bool:
+    if market.workers.times is None or not len(part.values):
+        return False
+    if part.keys is None:
+        return True
+    if market.flat or len(part.keys) != len(part.values) or not (np.diff(part.keys) > 0).all():
+        return False
+    workers = market.row_numbers()[market.bids.row_of_bid()]
+    return bool(np.isin(workers * part.tasks + market.bids.tasks, part.keys).all())
 
 
 def _all_have(length: int, arrays: tuple[Any, ...]) -> bool:

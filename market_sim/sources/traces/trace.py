@@ -13,12 +13,14 @@ from market_sim.core.errors import InputError, KeyedError, check_range, counted,
 from market_sim.core.forks import check_not_forked
 from market_sim.core.streams import Streams
 from market_sim.market.bid_table import BidTable
-from market_sim.market.market import Market, Outlook, Tasks
+from market_sim.market.market import Market, Outlook
 from market_sim.market.money import UNIT, Amount, show, to_micros
 from market_sim.sources.generated import draw_capacities
 from market_sim.sources.processes.bids import Bids
 from market_sim.sources.processes.feasibility import Pairs
+from market_sim.sources.processes.lengths import usual_length
 from market_sim.sources.processes.tasks import OneOrList, TaskKeys, difficulties, product_within
+from market_sim.sources.processes.time_keys import TimeKeys
 from market_sim.sources.source import MarketSource, Size
 from market_sim.sources.traces.build import Extreme, Reading, build
 from market_sim.sources.traces.frames import FilesAndFrames, Frame, SavedFrame
@@ -33,7 +35,7 @@ _ONLY_FOR_FILES = [key for key in FileFormat.model_fields if key != "decimal"]
 _COLUMN_OF = {"needs": "needs", "values": "value", "estimate": "estimate"}
 
 
-class Trace(TaskKeys, MarketSource, TraceFormat):
+class Trace(TimeKeys, TaskKeys, MarketSource, TraceFormat):
     """Bids from a file (delimited text, Parquet or a workbook), or from a frame in Python."""
 
     kind = "trace"
@@ -94,7 +96,7 @@ class Trace(TaskKeys, MarketSource, TraceFormat):
 
     @model_validator(mode="after")
     def _check_task_keys(self) -> Self:
-        for key in sorted(self.keys_in_use(TaskKeys) & self._features_of_columns()):
+        for key in sorted(self._features_of_keys() & self._features_of_columns()):
             raise KeyedError(key, f"takes the place of `columns.{_COLUMN_OF[key]}`; give only one")
         if self.columns.estimate is not None and product_within(self.bids):
             raise KeyedError(
@@ -104,13 +106,16 @@ class Trace(TaskKeys, MarketSource, TraceFormat):
             )
         return self
 
+    def _features_of_keys(self) -> set[str]:
+        return self.keys_in_use(TaskKeys) | self.keys_in_use(TimeKeys)
+
     def _features_of_columns(self) -> set[str]:
         return {feature for feature, role in _COLUMN_OF.items() if self.columns.names(role)}
 
     def features(self) -> set[str]:
         """Those of the keys, of the named columns whatever they hold, and of a Market."""
-        held = _features_of(self._loaded().market.tasks)
-        return self.keys_in_use(TaskKeys) | self._features_of_columns() | held
+        held = _features_of(self._loaded().market)
+        return self._features_of_keys() | self._features_of_columns() | held
 
     def has_values(self) -> bool:
         return super().has_values() or self._loaded().market.tasks.values is not None
@@ -142,18 +147,19 @@ class Trace(TaskKeys, MarketSource, TraceFormat):
         self._reading = reading
 
     def _check_keys_against(self, market: Market) -> None:
-        """Refuse the keys for tasks that do not fit what was read."""
-        name, keys = self.path or FRAME, self.keys_in_use(TaskKeys)
-        for key in sorted(keys & _features_of(market.tasks)):
+        """Refuse the keys that do not fit what was read."""
+        name, keys = self.path or FRAME, self._features_of_keys()
+        for key in sorted(keys & _features_of(market)):
+            holder = "that has" if key in TimeKeys.model_fields else "whose tasks have"
             raise InputError(
-                f"{name} is a Market whose tasks have {key}, and the scenario gives `{key}` too. "
+                f"{name} is a Market {holder} {key}, and the scenario gives `{key}` too. "
                 "Remove the key."
             )
         has_runs = market.workers.times is None and market.workers.copies is not None
-        if "needs" in keys and has_runs:
+        for key in sorted(keys & {"needs", *TimeKeys.model_fields}) if has_runs else ():
             raise InputError(
                 f"{name} is a hard instance, which holds its workers in runs and cannot take "
-                "`needs`. Give its `to_frame()` in its place."
+                f"`{key}`. Give its `to_frame()` in its place."
             )
         if market.tasks.values is not None and "needs" in keys:
             least_needs = np.full(market.n_tasks, np.min(self.needs))
@@ -241,6 +247,8 @@ class Trace(TaskKeys, MarketSource, TraceFormat):
             market = _with_drawn_bids(market, self.bids.fresh(), streams)
         if self.keys_in_use(TaskKeys):
             market = replace(market, tasks=self.with_task_keys(market.tasks, streams))
+        if self.keys_in_use(TimeKeys):
+            market = self.with_time_keys(market.by_worker(), streams)
         return market
 
     def size(self) -> Size:
@@ -248,20 +256,27 @@ class Trace(TaskKeys, MarketSource, TraceFormat):
         features = self.features()
         stored = len(market.bids.amounts)
         if market.flat and market.tasks.windows is not None:
-            stored = _open_pairs(market)  # which the solvers list
+            stored = _open_pairs(market, usual_length(self.patience))  # which the solvers list
+        elif market.flat and "dropout" in features:
+            stored *= market.n_tasks
         elif market.flat and market.workers.copies is not None and {"needs", "values"} <= features:
             stored *= market.n_tasks  # and so does the one for the most value
         rows = max(market.rows, market.n_tasks) if features else market.rows
-        if self.capacity is None:
-            return Size(market.arrivals, rows, stored)
-        return Size(market.rows * float(np.mean(self.capacity)), rows, stored)
+        arrivals: float = market.arrivals
+        if self.capacity is not None:
+            arrivals = market.rows * float(np.mean(self.capacity))
+        if features & {"patience", "duration"}:  # a capacity then counts only as it is used
+            places = market.tasks.places * float(np.mean(self.needs))
+            arrivals = min(arrivals, market.rows + places)
+        return Size(arrivals, rows, stored)
 
     def is_random(self) -> bool:
         """Whether replications can differ."""
         fixed = ("truthful", "markup", "best_response")
-        has_law = self.bids is not None or isinstance(self.values, Bids)
+        laws = (self.bids, self.values, self.patience, self.duration)
+        has_law = any(isinstance(key, Bids) for key in laws)
         has_list = any(len(np.unique(key)) > 1 for key in (self.capacity or 1, self.needs))
-        draws = has_law or has_list or self.estimate_noise > 0
+        draws = has_law or has_list or self.estimate_noise > 0 or 0 < self.dropout < 1
         return draws or self.order == "shuffled" or self.strategy.kind not in fixed
 
     def describe(self) -> list[str]:
@@ -285,8 +300,15 @@ class Trace(TaskKeys, MarketSource, TraceFormat):
         return lines + describe_tasks(market.tasks, self, self.features(), self.bids)
 
 
-def _features_of(tasks: Tasks) -> set[str]:
-    parts = {"needs": tasks.needs, "values": tasks.values, "estimate": tasks.estimates}
+def _features_of(market: Market) -> set[str]:
+    parts = {
+        "needs": market.tasks.needs,
+        "values": market.tasks.values,
+        "estimate": market.tasks.estimates,
+        "patience": market.workers.leaves,
+        "duration": market.work.durations,
+        "dropout": market.work.dropouts,
+    }
     return {feature for feature, part in parts.items() if part is not None}
 
 
@@ -309,13 +331,13 @@ def _ends(market: Market) -> list[int]:
     return [int(amounts.min()), int(amounts.max())] if len(amounts) else []
 
 
-def _open_pairs(market: Market) -> int:
-    """How many workers arrive while each task is open, summed over the tasks."""
+def _open_pairs(market: Market, patience: float) -> int:
+    """How many workers are there while each task is open, summed over the tasks."""
     times, windows = market.workers.times, market.tasks.windows
     assert times is not None and windows is not None
-    arrived_before = np.searchsorted(times, windows.opens, side="left")
+    gone_before = np.searchsorted(np.sort(market.leaving_times()) + patience, windows.opens)
     arrived_by_close = np.searchsorted(times, windows.closes, side="right")
-    return int((arrived_by_close - arrived_before).sum())
+    return int((arrived_by_close - gone_before).sum())
 
 
 def read_frame(frame: Any, columns: Columns | None = None) -> Market:
