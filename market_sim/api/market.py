@@ -30,7 +30,8 @@ class Market(market.Market):
         `capacity`. The table is a Polars or pandas frame, or a dict of columns.
 
         `columns` is a trace's key of that name. It gives other names for those, and it names any
-        column for `needs`, `value` or `estimate`, which is not read otherwise.
+        column for `needs`, `value`, `estimate`, `leaves`, `duration` or `drops_out`, which is not
+        read otherwise. Dates become plain numbers of days.
         """
         return _public(read_frame(frame, _checked_columns({} if columns is None else columns)))
 

@@ -3,6 +3,9 @@
 import re
 from fractions import Fraction
 
+import numpy as np
+from numpy.typing import NDArray
+
 _SECONDS = {
     ("ms", "millisecond"): Fraction(1, 1000),
     ("s", "sec", "second"): Fraction(1),
@@ -26,6 +29,25 @@ def days_a_unit(unit: str) -> Fraction:
 
 def days_in(text: str) -> Fraction:
     """The days in a length such as "10 min". Raises ValueError for any other text."""
+    number, unit = split_length(text)
+    return number * days_a_unit(unit)
+
+
+def split_length(text: str) -> tuple[Fraction, str]:
+    """The number and the unit of such a length. Raises ValueError for any other text."""
     if not (match := _LENGTH.fullmatch(text)):
         raise ValueError(f"must be a number, or one with a unit as in '10 min', not '{text}'")
-    return Fraction(match[1]) * days_a_unit(match[2])
+    days_a_unit(match[2])
+    return Fraction(match[1]), match[2]
+
+
+def to_days(lengths: NDArray[np.float64], unit: str) -> NDArray[np.float64]:
+    """With a single rounding, as a trace's dates have."""
+    days = days_a_unit(unit)
+    return lengths * days.numerator / days.denominator
+
+
+def show_days(days: float) -> str:
+    """A length in the largest unit of which it has two."""
+    unit = next((unit for unit in ("d", "h", "min") if days >= 2 * days_a_unit(unit)), "s")
+    return f"{days / days_a_unit(unit):,.6g} {unit}"

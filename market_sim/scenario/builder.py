@@ -14,12 +14,16 @@ from market_sim.core.component import Component, Files, Settings, keys_of
 from market_sim.core.errors import InputError, KeyedError, notices, suggest
 from market_sim.policies.choices import CHOICE_NAMES, Choice
 from market_sim.policies.policy import Policy
-from market_sim.scenario import commas, plugin_keys, plugins
+from market_sim.scenario import commas, lengths, plugin_keys, plugins
 from market_sim.scenario.digests import with_sets_in_order
 from market_sim.scenario.document import Document, as_mapping, plain
 from market_sim.scenario.text_keys import Keys
 from market_sim.sources.generated import Generated
+from market_sim.sources.processes.bids import Bids
+from market_sim.sources.processes.lengths import InUnits
+from market_sim.sources.processes.time_keys import LENGTH_KEYS, TimeKeys
 from market_sim.sources.source import MarketSource
+from market_sim.sources.traces.keys import LengthColumn
 
 S = TypeVar("S", bound=Settings)
 
@@ -54,6 +58,8 @@ class Builder:
                 raise doc.error((*keys, key), f"unknown key. {suggest(key, known)}")
             if key == "choice" and issubclass(cls, Policy):
                 values[key] = self._choice(value, doc, (*keys, key))
+            elif key in LENGTH_KEYS and issubclass(cls, TimeKeys):
+                values[key] = self._length(declared[key].field, value, doc, (*keys, key))
             else:
                 values[key] = self._value(declared[key].field, value, doc, (*keys, key))
         try:
@@ -105,6 +111,18 @@ class Builder:
         elif isinstance(field.default, Component):
             default_kind = type(field.default)
         return self.component(family, value, default_kind, doc, keys)
+
+    def _length(self, field: FieldInfo, value: Any, doc: Document, keys: Keys) -> Any:
+        """A length of time, which may have units or, in a trace, name a column."""
+        names_column = isinstance(value, dict) and "column" in value and "kind" not in value
+        if names_column and LengthColumn in within(field.annotation):
+            return self.settings(LengthColumn, value, doc, keys)
+        length = lengths.measured(value, doc, keys)
+        if length is None:
+            return self._value(field, value, doc, keys)
+        law = self.component(Bids, length.law, None, doc, keys)
+        assert isinstance(law, Bids)
+        return InUnits(law=law, unit=length.unit, written=length.written)
 
     def _choice(self, value: Any, doc: Document, keys: Keys) -> Any:
         """A built-in choice stays a word, which the policy checks. A plug-in is built."""
@@ -241,6 +259,9 @@ class Builder:
             return int(value)
         if not isinstance(value, Settings):
             return value
+        if isinstance(value, InUnits):
+            written = value.written
+            return written if isinstance(written, str) else self.data(value.law, defaults) | written
         cls, found = type(value), {}
         if issubclass(cls, Component):
             found["kind"] = self.plugins.get(cls, cls.kind)

@@ -3,7 +3,7 @@
 import ast
 import inspect
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cache
 from itertools import pairwise
 from typing import Annotated, Any, NamedTuple, get_args, get_origin
@@ -18,12 +18,15 @@ from market_sim.policies.policy import Policy
 from market_sim.scenario import yaml_text
 from market_sim.scenario.builder import nested_class, within
 from market_sim.scenario.keys import ScenarioKeys
+from market_sim.scenario.lengths import LAW_LENGTHS
 from market_sim.sources.generated import Generated
 from market_sim.sources.processes.arrivals import Arrivals
 from market_sim.sources.processes.bids import Bids
 from market_sim.sources.processes.feasibility import Feasibility
+from market_sim.sources.processes.time_keys import LENGTH_KEYS, TimeKeys
 from market_sim.sources.processes.windows import Windows
 from market_sim.sources.source import MarketSource
+from market_sim.sources.traces.keys import LengthColumn
 
 FAMILIES: dict[type[Component], str] = {
     Policy: "Policies",
@@ -39,6 +42,8 @@ _PLUG_IN = {
     "title": "a plug-in",
     "anyOf": [{"type": "string", "pattern": ".:."}, {"type": "object"}],
 }
+_WITH_UNIT = {"type": "string", "pattern": r"^\s*[0-9.][-+0-9.eE]*\s*[A-Za-z]+\s*$"}
+_LAW_WITH_UNITS = {"$ref": "#/definitions/LawWithUnits"}
 
 
 class Key(NamedTuple):
@@ -91,6 +96,7 @@ def keys(cls: type[Settings], shared: type[Settings] = Settings) -> Iterator[Key
 def schema() -> dict[str, Any]:
     """A JSON Schema for editors. It requires no key that a sweep could supply."""
     families = {family.__name__: _family_schema(family) for family in FAMILIES}
+    families["LawWithUnits"] = _family_schema(Bids, _schema_with_units)
     top = {"$schema": "http://json-schema.org/draft-07/schema#", "title": "market-sim scenario"}
     return top | _object_schema(ScenarioKeys) | {"definitions": families}
 
@@ -99,10 +105,26 @@ def _object_schema(cls: type[Settings]) -> dict[str, Any]:
     properties: dict[str, Any] = {"kind": True} if issubclass(cls, Component) else {}
     for key, (name, field) in keys_of(cls).items():
         properties[key] = _field_schema(field) | {"description": meanings(cls)[name]}
+        if key in LENGTH_KEYS and issubclass(cls, TimeKeys):
+            properties[key]["anyOf"] += _other_lengths(field)
         if isinstance(field.default, int | float | str):
             properties[key]["default"] = field.default
     closed = {"properties": properties, "additionalProperties": False}
     return {"type": "object", "description": summary(cls), **closed}
+
+
+def _other_lengths(field: FieldInfo) -> list[dict[str, Any]]:
+    """What a length can be in a trace, beside a number and a plain law."""
+    column = [_object_schema(LengthColumn)] if LengthColumn in within(field.annotation) else []
+    return [_WITH_UNIT, _LAW_WITH_UNITS, *column]
+
+
+def _schema_with_units(law: type[Settings]) -> dict[str, Any]:
+    plain = _object_schema(law)
+    properties = plain["properties"] | {"unit": {"type": "string"}}
+    for key in properties.keys() & LAW_LENGTHS:
+        properties[key] = {"anyOf": [properties[key], _WITH_UNIT]}
+    return plain | {"properties": properties}
 
 
 def _field_schema(field: FieldInfo) -> dict[str, Any]:
@@ -132,7 +154,9 @@ def _field_schema(field: FieldInfo) -> dict[str, Any]:
     )
 
 
-def _family_schema(family: type[Component]) -> dict[str, Any]:
+def _family_schema(
+    family: type[Component], schema_of: Callable[[type[Settings]], dict[str, Any]] = _object_schema
+) -> dict[str, Any]:
     named = [{"const": kind, "description": summary(cls)} for kind, cls in kinds(family).items()]
     kind = {"anyOf": [*named, {"type": "string", "pattern": ".:."}]}
     cases = [
@@ -141,7 +165,7 @@ def _family_schema(family: type[Component]) -> dict[str, Any]:
                 "properties": {"kind": {"const": name}},
                 "required": [] if cls is Generated else ["kind"],
             },
-            "then": _object_schema(cls),
+            "then": schema_of(cls),
         }
         for name, cls in kinds(family).items()
     ]

@@ -20,6 +20,7 @@ from market_sim.scenario.builder import Builder
 from market_sim.scenario.combinations import check_combinations
 from market_sim.scenario.document import Document, as_mapping, label_of, plain
 from market_sim.scenario.keys import Engine, Precision, ScenarioKeys
+from market_sim.scenario.lengths import check_units
 from market_sim.scenario.sweep import Axis, expand, read_axes, split_keys, writable
 from market_sim.sources.source import MarketSource, Size
 from market_sim.sources.traces.frames import FilesAndFrames, Frame
@@ -232,6 +233,7 @@ def _point(cells: tuple[Any, ...], keys: ScenarioKeys, builder: Builder, doc: Do
     for index, label in enumerate(labels):
         if label in labels[:index]:
             raise doc.error(("policies", index), f"'{label}' is used twice; give one a 'label'")
+    check_units(keys.market, doc)
     check_combinations(keys, doc, builder.notice)
     if keys.market.strategy.share is not None:
         raise doc.error(("market", "strategy", "share"), "is only for the parts of a 'mix'")

@@ -17,6 +17,7 @@ from market_sim.sources.processes.lengths import Length, check_length, draw_leng
 
 # A flat market draws for each of its pairs up to this many, or this many for each worker and hire.
 FEWEST_DRAWS, DRAWS_EACH = 2**16, 16
+LENGTH_KEYS = ("patience", "duration")
 
 
 class TimeKeys(Settings):

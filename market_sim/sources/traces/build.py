@@ -4,22 +4,22 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-import polars as pl
 
-from market_sim.core.errors import InputError, counted
+from market_sim.core.errors import counted
 from market_sim.market.bid_table import BidTable
-from market_sim.market.market import Market, OpenTimes, Tasks, Workers
-from market_sim.market.money import UNIT, Floats, Ints, show
+from market_sim.market.market import Market, Tasks, Workers
+from market_sim.market.money import UNIT, Ints, show
 from market_sim.sources.traces.keys import TraceFormat
 from market_sim.sources.traces.layouts import Entries, long_entries, wide_entries
-from market_sim.sources.traces.numbers import read_floats, trimmed
+from market_sim.sources.traces.numbers import read_floats
 from market_sim.sources.traces.owned import one_each
 from market_sim.sources.traces.repeats import one_bid_a_pair
 from market_sim.sources.traces.roles import Roles, find_roles
+from market_sim.sources.traces.schedule import read_schedule
 from market_sim.sources.traces.selection import select_rows
 from market_sim.sources.traces.table import Cells, Mask, Table
 from market_sim.sources.traces.task_columns import with_task_columns
-from market_sim.sources.traces.times import read_times
+from market_sim.sources.traces.work_columns import read_work
 
 TOTAL = r"(?i)\b(sub)?totals?\b|^(sum|summe|gesamt\w*|totale|totaal|suma|итого|合計|合计):?$"
 
@@ -36,6 +36,7 @@ class Reading(NamedTuple):
     notes: list[str]
     extremes: list[Extreme]  # the least bid and the greatest
     returning: int = 0  # how many workers have rows at more than one time
+    dated: bool = False  # whether its times were dates, and so count in days
 
 
 def build(table: Table, form: TraceFormat, drawn: Sequence[str] = ()) -> Reading:
@@ -51,25 +52,29 @@ def build(table: Table, form: TraceFormat, drawn: Sequence[str] = ()) -> Reading
     labelled_total |= tasks.where(tasks.distinct.str.contains(TOTAL))
     refuse_totals(labelled_total, entries.micros, entries.cells, entries.places)
 
-    schedule = _schedule(table, roles, entries, form)
+    schedule = read_schedule(table, roles, entries, form)
     order = np.argsort(schedule.arrivals, kind="stable")
     capacities = _capacities(table, roles, entries)
     in_line = Workers(
         times=schedule.arrivals[order],
         copies=None if capacities is None else capacities[order],
         names=workers.distinct.gather(order).alias("worker"),
+        leaves=None if schedule.leaves is None else schedule.leaves[order],
     )
     row_of_worker = np.empty_like(order)
     row_of_worker[order] = np.arange(len(order))
-    bids = one_bid_a_pair(entries, row_of_worker[workers.codes], form.duplicates, "bid" in drawn)
-    work = Tasks(len(tasks.distinct), schedule.windows, names=tasks.distinct.alias("task"))
+    rows = row_of_worker[workers.codes]
+    bids = one_bid_a_pair(entries, rows, form.duplicates, "bid" in drawn)
+    to_do = Tasks(len(tasks.distinct), schedule.windows, names=tasks.distinct.alias("task"))
     if entries.task_rows is not None:
-        work = with_task_columns(work, entries.task_rows, roles, form.columns)
-    market = Market(in_line, work, bids)
+        to_do = with_task_columns(to_do, entries.task_rows, roles, form.columns)
+    work = read_work(entries, rows, roles, form, schedule.dated)
+    market = Market(in_line, to_do, bids, work=work)
     if "bid" in drawn:
-        return Reading(market, table.notes, [], schedule.returning)
+        return Reading(market, table.notes, [], schedule.returning, schedule.dated)
     _note_zeros(entries, bids)
-    return Reading(market, table.notes, _extremes(entries, bids, form), schedule.returning)
+    extremes = _extremes(entries, bids, form)
+    return Reading(market, table.notes, extremes, schedule.returning, schedule.dated)
 
 
 def refuse_totals(labelled: Mask, micros: Ints, cells: Cells, places: Ints | None = None) -> None:
@@ -101,52 +106,6 @@ def _extremes(entries: Entries, bids: BidTable, form: TraceFormat) -> list[Extre
         return [Extreme(end, f"{name}: a pair's sum of {show(end / UNIT)}") for end in ends]
     places = (entries.micros.argmin(), entries.micros.argmax())
     return [Extreme(int(entries.micros[at]), f"{name}, {entries.cite(at)}") for at in places]
-
-
-class _Schedule(NamedTuple):
-    arrivals: Floats  # of each worker
-    windows: OpenTimes | None = None
-    returning: int = 0
-
-
-def _schedule(table: Table, roles: Roles, entries: Entries, form: TraceFormat) -> _Schedule:
-    """When each worker arrives, and when each task opens and closes."""
-    columns = {"time": roles.time, "opens": roles.opens, "closes": roles.closes}
-    used = {role: at[0] for role, at in columns.items() if at and _is_used(Cells(table, at))}
-    workers = entries.worker_of_row
-    if not used or workers is None:
-        return _Schedule(np.arange(len(entries.workers.distinct), dtype=np.float64))
-    if "time" not in used:
-        raise InputError(
-            f"{table.name}: tasks open or close, so workers need a time. Set `columns.time`."
-        )
-    read = dict(zip(used, read_times(Cells(table, list(used.values())), form.dates), strict=True))
-    times, cells = read["time"], Cells(table, roles.time)
-    cells.refuse(np.isinf(times), "is infinite")
-    arrivals = np.full(len(workers.distinct), np.nan)
-    np.fmin.at(arrivals, workers.codes, times)
-    cells.refuse(workers.where(pl.Series(np.isnan(arrivals))), "leaves a worker without a time")
-    returning = len(np.unique(workers.codes[times > arrivals[workers.codes]]))
-    if len(used) == 1:
-        return _Schedule(arrivals, None, returning)
-
-    def of_each_task(role: str, default: float) -> Floats:
-        if role not in read:
-            return np.full(len(entries.tasks.distinct), default)
-        cells, ends = Cells(table, columns[role]), read[role]
-        return one_each(cells, ends, np.isnan(ends), entries.tasks, "task", default)
-
-    windows = OpenTimes(of_each_task("opens", -np.inf), of_each_task("closes", np.inf))
-    if "closes" in read:
-        early = read["closes"] < windows.opens[entries.tasks.codes]
-        Cells(table, roles.closes).refuse(early, "is before the task opens")
-    return _Schedule(arrivals, windows, returning)
-
-
-def _is_used(cells: Cells) -> bool:
-    """Whether a column has any value."""
-    parts = (cells.values.head(100), cells.values)
-    return any(trimmed(part).distinct.is_not_null().any() for part in parts)
 
 
 def _capacities(table: Table, roles: Roles, entries: Entries) -> Ints | None:

@@ -7,6 +7,7 @@ from pydantic import Field, ValidationError, field_validator, model_validator
 
 from market_sim.core.component import Settings
 from market_sim.core.errors import KeyedError
+from market_sim.core.units import days_a_unit
 
 Key = str | Annotated[tuple[str, ...], Field(min_length=1)]
 DateOrder = Literal["dmy", "mdy", "ymd", "number"]
@@ -18,6 +19,7 @@ Condition = _Values | dict[Literal["not"], _Values]
 # Roles that a column takes by having their name. Any other is read only if `columns` names it.
 SELF_NAMED = ("worker", "task", "bid", "time", "opens", "closes", "capacity")
 TASK_ROLES = ("needs", "value", "estimate")
+PAIR_ROLES = ("duration", "drops_out")
 
 
 class FileFormat(Settings):
@@ -44,6 +46,20 @@ class Scaled(Settings):
     """What each of its numbers is multiplied by."""
 
 
+class LengthColumn(Scaled):
+    """A column of lengths of time."""
+
+    unit: str | None = None
+    """Their unit, where the times are dates: `ms`, `s`, `min`, `h`, `d` or `week`."""
+
+    @field_validator("unit")
+    @classmethod
+    def _check_unit(cls, unit: str | None) -> str | None:
+        if unit is not None:
+            days_a_unit(unit)
+        return unit
+
+
 class Columns(Settings):
     """The file's name for each column. Case and spacing do not matter."""
 
@@ -67,6 +83,12 @@ class Columns(Settings):
     """What a hire on the task is worth. Read only if it is named here."""
     estimate: str | Scaled | None = None
     """What the requester expects the task to cost, in any unit. Read only if it is named here."""
+    leaves: str | None = None
+    """When the worker leaves, on the same clock as `time`. Read only if it is named here."""
+    duration: str | LengthColumn | None = None
+    """How long the worker takes over the task. Read only if it is named here."""
+    drops_out: str | None = None
+    """Whether the worker abandons the task: true or false. Read only if it is named here."""
 
     def names(self, role: str) -> tuple[str, ...]:
         """The columns that are given for a role."""

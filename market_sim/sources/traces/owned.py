@@ -12,7 +12,13 @@ Number = TypeVar("Number", np.float64, np.int64)
 
 
 def one_each(
-    cells: Cells, values: NDArray[Number], blank: Mask, owners: Coded, owner: str, default: float
+    cells: Cells,
+    values: NDArray[Number],
+    blank: Mask,
+    owners: Coded,
+    owner: str,
+    default: float,
+    advice: str = "",
 ) -> NDArray[Number]:
     """The value of each owner, or the default if all its cells are blank. Its rows must agree."""
     given = np.flatnonzero(~blank)
@@ -21,5 +27,5 @@ def one_each(
     each: NDArray[Number] = np.append(values, values.dtype.type(default))[firsts]
     if len(wrong := given[values[given] != each[owners.codes[given]]]):
         other = cells.cite(firsts[owners.codes[wrong[0]]])
-        raise cells.error(wrong[0], f"differs from {other}, for the same {owner}")
+        raise cells.error(wrong[0], f"differs from {other}, for the same {owner}{advice}")
     return each

@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from market_sim.core.errors import InputError
-from market_sim.sources.traces.keys import SELF_NAMED, TASK_ROLES, Columns, TraceFormat
+from market_sim.sources.traces.keys import PAIR_ROLES, SELF_NAMED, TASK_ROLES, Columns, TraceFormat
 from market_sim.sources.traces.table import Table, Wanted, fold
 
 ROLES = tuple(Columns.model_fields)
@@ -26,6 +26,9 @@ class Roles(NamedTuple):
     needs: list[int]
     value: list[int]
     estimate: list[int]
+    leaves: list[int]
+    duration: list[int]
+    drops_out: list[int]
     matrix: list[int]  # with `layout: wide`, the columns of bids
 
 
@@ -104,6 +107,12 @@ def _as_matrix(table: Table, form: TraceFormat, roles: Roles, ignored: set[int |
             f"{table.name}: with `layout: wide` each column is a task, so there can be none for "
             "task, bid, opens or closes. Use `layout: long`."
         )
+    for role in PAIR_ROLES:
+        if getattr(roles, role):
+            raise InputError(
+                f"{table.name}: a matrix has one cell for each pair, which holds its bid, so "
+                f"there can be no column for {role}. Use `layout: long`."
+            )
     if roles.worker:
         for role in TASK_ROLES:
             if getattr(roles, role):
@@ -121,6 +130,11 @@ def _as_matrix(table: Table, form: TraceFormat, roles: Roles, ignored: set[int |
                     f"{table.name}: rows are tasks and columns are workers, so there can be no "
                     f"column for {role}. List it under `ignore`, or use `layout: long`."
                 )
+        if roles.leaves:
+            raise InputError(
+                f"{table.name}: rows are tasks and columns are workers, so `columns.leaves` "
+                "cannot give each worker its own. Use `layout: long`, or one row a worker."
+            )
         roles = roles._replace(bid=[])
     filters = (table.find(name) for name in form.where)
     others = {*ignored, *filters, *(place for places in roles for place in places)}

@@ -42,24 +42,27 @@ class _Moments(NamedTuple):
     nanos: Floats | float = 0.0
 
 
-def read_times(cells: Cells, order: DateOrder | None) -> Floats:
-    """One row for each column, on one clock, with NaN for a blank.
+class Times(NamedTuple):
+    by_column: Floats  # a row for each column, with NaN for a blank
+    dated: bool  # whether they count in days
 
-    Dates are counted in days from the earliest one.
-    """
+
+def read_times(cells: Cells, order: DateOrder | None) -> Times:
+    """The columns on one clock. Dates are counted in days from the earliest one."""
     if cells.values.dtype in (pl.Date, pl.Datetime):
         moments = _typed_moments(cells.values)
     elif order == "number" or not _has_dates(cells):
         cause = "is not a number. Write all times as numbers, or as dates such as 2024-01-31."
         cells.table.notes.append("times: numbers, as they are")
-        return read_floats(cells, cause).reshape(len(cells.columns), -1)
+        are_days = all(cells.table.columns[at].dtype == pl.Duration for at in cells.columns)
+        return Times(read_floats(cells, cause).reshape(len(cells.columns), -1), are_days)
     else:
         moments = _moments(cells, order)
     start = np.nanmin(moments.micros)
     cells.table.notes.append(f"times: days since {np.datetime64(int(start / 1e6), 's')}")
     elapsed = moments.micros - start + moments.nanos / 1000
     days: Floats = (elapsed - np.nanmin(elapsed)) / _DAY
-    return days.reshape(len(cells.columns), -1)
+    return Times(days.reshape(len(cells.columns), -1), dated=True)
 
 
 def _typed_moments(values: pl.Series) -> _Moments:

@@ -15,24 +15,33 @@ from market_sim.core.streams import Streams
 from market_sim.market.bid_table import BidTable
 from market_sim.market.market import Market, Outlook
 from market_sim.market.money import UNIT, Amount, show, to_micros
+from market_sim.market.work import Work
 from market_sim.sources.generated import draw_capacities
 from market_sim.sources.processes.bids import Bids
 from market_sim.sources.processes.feasibility import Pairs
-from market_sim.sources.processes.lengths import usual_length
+from market_sim.sources.processes.lengths import Length, is_drawn, usual_length
 from market_sim.sources.processes.tasks import OneOrList, TaskKeys, difficulties, product_within
 from market_sim.sources.processes.time_keys import TimeKeys
 from market_sim.sources.source import MarketSource, Size
 from market_sim.sources.traces.build import Extreme, Reading, build
 from market_sim.sources.traces.frames import FilesAndFrames, Frame, SavedFrame
-from market_sim.sources.traces.keys import Columns, FileFormat, TraceFormat
+from market_sim.sources.traces.keys import Columns, FileFormat, LengthColumn, TraceFormat
 from market_sim.sources.traces.roles import wanted
 from market_sim.sources.traces.sources import FRAME, file_table, frame_columns, frame_table
 from market_sim.sources.traces.table import Table
 from market_sim.sources.traces.task_lines import describe_tasks
+from market_sim.sources.traces.time_lines import describe_time
 
 _ONLY_FOR_FILES = [key for key in FileFormat.model_fields if key != "decimal"]
-# Each feature of tasks, with its role under `columns`.
-_COLUMN_OF = {"needs": "needs", "values": "value", "estimate": "estimate"}
+# Each feature, with its role under `columns`.
+_COLUMN_OF = {
+    "needs": "needs",
+    "values": "value",
+    "estimate": "estimate",
+    "patience": "leaves",
+    "duration": "duration",
+    "dropout": "drops_out",
+}
 
 
 class Trace(TimeKeys, TaskKeys, MarketSource, TraceFormat):
@@ -52,6 +61,9 @@ class Trace(TimeKeys, TaskKeys, MarketSource, TraceFormat):
     """For a table without bids: what each of its pairs of worker and task costs."""
     capacity: OneOrList | None = None
     """For a table without capacities: every worker's, or a list from which each draws one."""
+    duration: Length | LengthColumn = 0  # type: ignore[assignment]
+    """How long work takes: a number, a law, or a column as under `columns.duration`. Where the
+    times are dates, this and `patience` take a unit, as in `10 min`."""
 
     _reading: Reading | None = None
 
@@ -70,6 +82,8 @@ class Trace(TimeKeys, TaskKeys, MarketSource, TraceFormat):
             raise KeyedError("frame", "takes the place of `path`; give only one of them")
         if self.frame.is_market:
             keys = (*TraceFormat.model_fields, "bids", "capacity")
+            if isinstance(self.duration, LengthColumn):
+                raise KeyedError("duration", "names a column, and this frame is a Market")
             self._refuse(keys, "is for a table, and this frame is a Market")
         self._refuse(_ONLY_FOR_FILES, "is for a file, and does not apply to a frame")
         return self
@@ -95,7 +109,7 @@ class Trace(TimeKeys, TaskKeys, MarketSource, TraceFormat):
         return self
 
     @model_validator(mode="after")
-    def _check_task_keys(self) -> Self:
+    def _check_keys_and_columns(self) -> Self:
         for key in sorted(self._features_of_keys() & self._features_of_columns()):
             raise KeyedError(key, f"takes the place of `columns.{_COLUMN_OF[key]}`; give only one")
         if self.columns.estimate is not None and product_within(self.bids):
@@ -120,6 +134,23 @@ class Trace(TimeKeys, TaskKeys, MarketSource, TraceFormat):
     def has_values(self) -> bool:
         return super().has_values() or self._loaded().market.tasks.values is not None
 
+    def is_dated(self) -> bool:
+        return self._loaded().dated
+
+    @property
+    def _form(self) -> TraceFormat:
+        """How the table is read, with any column that `duration` names among the others."""
+        if not isinstance(self.duration, LengthColumn):
+            return self
+        columns = self.columns.model_copy(update={"duration": self.duration})
+        return self.model_copy(update={"columns": columns})
+
+    @property
+    def _time_keys(self) -> TimeKeys:
+        """Those that are stated or drawn, and not read."""
+        duration = 0 if isinstance(self.duration, LengthColumn) else self.duration
+        return TimeKeys(patience=self.patience, duration=duration, dropout=self.dropout)
+
     @property
     def _drawn(self) -> tuple[str, ...]:
         """The roles that a key fills, in place of a column."""
@@ -134,7 +165,8 @@ class Trace(TimeKeys, TaskKeys, MarketSource, TraceFormat):
 
     def load(self, files: Files) -> None:
         check_not_forked()
-        how = (self.model_dump_json(include=set(TraceFormat.model_fields)), self._drawn)
+        form = self._form.model_dump_json(include=set(TraceFormat.model_fields))
+        how = (form, self._drawn, self.patience == 0)  # patience decides a notice
         if self.path is not None:
             reading = files.load(self.path, how, self._read_file)
         else:
@@ -149,7 +181,8 @@ class Trace(TimeKeys, TaskKeys, MarketSource, TraceFormat):
     def _check_keys_against(self, market: Market) -> None:
         """Refuse the keys that do not fit what was read."""
         name, keys = self.path or FRAME, self._features_of_keys()
-        for key in sorted(keys & _features_of(market)):
+        held = _features_of(market) if self.frame and self.frame.is_market else set()
+        for key in sorted(keys & held):
             holder = "that has" if key in TimeKeys.model_fields else "whose tasks have"
             raise InputError(
                 f"{name} is a Market {holder} {key}, and the scenario gives `{key}` too. "
@@ -185,12 +218,12 @@ class Trace(TimeKeys, TaskKeys, MarketSource, TraceFormat):
         return low, high
 
     def _read_file(self, path: Path) -> Reading:
-        return self._read_table(file_table(path, self, wanted(self, self._drawn)))
+        return self._read_table(file_table(path, self, wanted(self._form, self._drawn)))
 
     def _read_frame(self, frame: Frame) -> Reading:
         if frame.headings is not None:
             return self._read_table(
-                frame_table(frame.columns(), self.decimal, wanted(self, self._drawn))
+                frame_table(frame.columns(), self.decimal, wanted(self._form, self._drawn))
             )
         market = frame.market()
         extremes = [
@@ -199,21 +232,13 @@ class Trace(TimeKeys, TaskKeys, MarketSource, TraceFormat):
         return Reading(market, ["a Market from Python"], extremes)
 
     def _read_table(self, table: Table) -> Reading:
-        name = table.name
-        reading = build(table, self, self._drawn)
+        reading = build(table, self._form, self._drawn)
         if not reading.market.rows:
-            raise InputError(f"{name} has no row with a worker, a task and a bid")
+            raise InputError(f"{table.name} has no row with a worker, a task and a bid")
         if reading.returning:
             self._tell_of_returning(table, reading)
-        if closed := reading.market.n_bids - reading.market.playable.n_bids:
-            notices.warning(
-                "%s: %s of %s can never be taken, since the task is not open when the worker "
-                "arrives. A worker arrives once, at its earliest time, unless the time is part of "
-                "`columns.worker`; and a date without an hour means 00:00.",
-                name,
-                f"{closed:,}",
-                counted(reading.market.n_bids, "bid"),
-            )
+        if self.patience == 0:
+            _tell_of_closed(table.name, reading.market)
         return reading
 
     def _tell_of_returning(self, table: Table, reading: Reading) -> None:
@@ -248,7 +273,7 @@ class Trace(TimeKeys, TaskKeys, MarketSource, TraceFormat):
         if self.keys_in_use(TaskKeys):
             market = replace(market, tasks=self.with_task_keys(market.tasks, streams))
         if self.keys_in_use(TimeKeys):
-            market = self.with_time_keys(market.by_worker(), streams)
+            market = self._time_keys.with_time_keys(market.by_worker(), streams)
         return market
 
     def size(self) -> Size:
@@ -273,8 +298,8 @@ class Trace(TimeKeys, TaskKeys, MarketSource, TraceFormat):
     def is_random(self) -> bool:
         """Whether replications can differ."""
         fixed = ("truthful", "markup", "best_response")
-        laws = (self.bids, self.values, self.patience, self.duration)
-        has_law = any(isinstance(key, Bids) for key in laws)
+        has_law = self.bids is not None or isinstance(self.values, Bids)
+        has_law = has_law or is_drawn(self.patience) or is_drawn(self._time_keys.duration)
         has_list = any(len(np.unique(key)) > 1 for key in (self.capacity or 1, self.needs))
         draws = has_law or has_list or self.estimate_noise > 0 or 0 < self.dropout < 1
         return draws or self.order == "shuffled" or self.strategy.kind not in fixed
@@ -297,7 +322,24 @@ class Trace(TimeKeys, TaskKeys, MarketSource, TraceFormat):
             lines.append(f"arrivals from time {times[0]:,.12g} to {times[-1]:,.12g}")
             if copies is not None:
                 lines.append(f"capacities up to {copies.max():,}, {market.arrivals:,} in all")
-        return lines + describe_tasks(market.tasks, self, self.features(), self.bids)
+        lines += describe_tasks(market.tasks, self, self.features(), self.bids)
+        return lines + describe_time(market, self._time_keys, self.features(), self.is_dated())
+
+
+def _tell_of_closed(name: str, market: Market) -> None:
+    closed = market.n_bids - replace(market, work=Work()).playable.n_bids
+    if closed:
+        notices.warning(
+            "%s: %s of %s can never be taken, since the task is not open %s. A worker arrives "
+            "once, at its earliest time, unless the time is part of `columns.worker`; and a date "
+            "without an hour means 00:00.",
+            name,
+            f"{closed:,}",
+            counted(market.n_bids, "bid"),
+            "when the worker arrives"
+            if market.workers.leaves is None
+            else "while the worker stays",
+        )
 
 
 def _features_of(market: Market) -> set[str]:
