@@ -74,7 +74,9 @@ def _parsed(parse: Callable[[str], T], text: str, doc: Document, at: Keys) -> T:
 
 def check_units(market: MarketSource, doc: Document) -> None:
     """A length has a unit where times are dates, and nowhere else."""
-    for key in LENGTH_KEYS if isinstance(market, TimeKeys) else ():
+    if not isinstance(market, TimeKeys):
+        return
+    for key in LENGTH_KEYS:
         length, at = getattr(market, key), ("market", key)
         if isinstance(length, LengthColumn):
             continue  # checked as it is read

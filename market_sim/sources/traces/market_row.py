@@ -180,7 +180,7 @@ def _has_sound_stays(market: Market) -> bool:
 def _has_sound_work(market: Market) -> bool:
     """Whether any durations and dropouts are of their kind, and every pair has one."""
     durations, dropouts = market.work.durations, market.work.dropouts
-    if durations and not _within(durations.values, 0, np.finfo(np.float64).max):
+    if durations and not (np.isfinite(durations.values) & (durations.values >= 0)).all():
         return False
     if dropouts and dropouts.values.dtype != np.bool_:
         return False
