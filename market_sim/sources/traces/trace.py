@@ -13,27 +13,38 @@ from market_sim.core.errors import InputError, KeyedError, check_range, counted,
 from market_sim.core.forks import check_not_forked
 from market_sim.core.streams import Streams
 from market_sim.market.bid_table import BidTable
-from market_sim.market.market import Market, Outlook, Tasks
+from market_sim.market.market import Market, Outlook
 from market_sim.market.money import UNIT, Amount, show, to_micros
+from market_sim.market.work import Work
 from market_sim.sources.generated import draw_capacities
 from market_sim.sources.processes.bids import Bids
 from market_sim.sources.processes.feasibility import Pairs
+from market_sim.sources.processes.lengths import Length, is_drawn, usual_length
 from market_sim.sources.processes.tasks import OneOrList, TaskKeys, difficulties, product_within
+from market_sim.sources.processes.time_keys import TimeKeys
 from market_sim.sources.source import MarketSource, Size
 from market_sim.sources.traces.build import Extreme, Reading, build
 from market_sim.sources.traces.frames import FilesAndFrames, Frame, SavedFrame
-from market_sim.sources.traces.keys import Columns, FileFormat, TraceFormat
+from market_sim.sources.traces.keys import Columns, FileFormat, LengthColumn, TraceFormat
 from market_sim.sources.traces.roles import wanted
 from market_sim.sources.traces.sources import FRAME, file_table, frame_columns, frame_table
 from market_sim.sources.traces.table import Table
 from market_sim.sources.traces.task_lines import describe_tasks
+from market_sim.sources.traces.time_lines import describe_time
 
 _ONLY_FOR_FILES = [key for key in FileFormat.model_fields if key != "decimal"]
-# Each feature of tasks, with its role under `columns`.
-_COLUMN_OF = {"needs": "needs", "values": "value", "estimate": "estimate"}
+# Each feature, with its role under `columns`.
+_COLUMN_OF = {
+    "needs": "needs",
+    "values": "value",
+    "estimate": "estimate",
+    "patience": "leaves",
+    "duration": "duration",
+    "dropout": "drops_out",
+}
 
 
-class Trace(TaskKeys, MarketSource, TraceFormat):
+class Trace(TimeKeys, TaskKeys, MarketSource, TraceFormat):
     """Bids from a file (delimited text, Parquet or a workbook), or from a frame in Python."""
 
     kind = "trace"
@@ -50,6 +61,9 @@ class Trace(TaskKeys, MarketSource, TraceFormat):
     """For a table without bids: what each of its pairs of worker and task costs."""
     capacity: OneOrList | None = None
     """For a table without capacities: every worker's, or a list from which each draws one."""
+    duration: Length | LengthColumn = 0  # type: ignore[assignment]
+    """How long work takes: a number, a law, or a column as under `columns.duration`. Where the
+    times are dates, this and `patience` take a unit, as in `10 min`."""
 
     _reading: Reading | None = None
 
@@ -68,6 +82,8 @@ class Trace(TaskKeys, MarketSource, TraceFormat):
             raise KeyedError("frame", "takes the place of `path`; give only one of them")
         if self.frame.is_market:
             keys = (*TraceFormat.model_fields, "bids", "capacity")
+            if isinstance(self.duration, LengthColumn):
+                raise KeyedError("duration", "names a column, and this frame is a Market")
             self._refuse(keys, "is for a table, and this frame is a Market")
         self._refuse(_ONLY_FOR_FILES, "is for a file, and does not apply to a frame")
         return self
@@ -93,8 +109,8 @@ class Trace(TaskKeys, MarketSource, TraceFormat):
         return self
 
     @model_validator(mode="after")
-    def _check_task_keys(self) -> Self:
-        for key in sorted(self.keys_in_use(TaskKeys) & self._features_of_columns()):
+    def _check_keys_and_columns(self) -> Self:
+        for key in sorted(self._features_of_keys() & self._features_of_columns()):
             raise KeyedError(key, f"takes the place of `columns.{_COLUMN_OF[key]}`; give only one")
         if self.columns.estimate is not None and product_within(self.bids):
             raise KeyedError(
@@ -104,16 +120,36 @@ class Trace(TaskKeys, MarketSource, TraceFormat):
             )
         return self
 
+    def _features_of_keys(self) -> set[str]:
+        return self.keys_in_use(TaskKeys) | self.keys_in_use(TimeKeys)
+
     def _features_of_columns(self) -> set[str]:
         return {feature for feature, role in _COLUMN_OF.items() if self.columns.names(role)}
 
     def features(self) -> set[str]:
         """Those of the keys, of the named columns whatever they hold, and of a Market."""
-        held = _features_of(self._loaded().market.tasks)
-        return self.keys_in_use(TaskKeys) | self._features_of_columns() | held
+        held = _features_of(self._loaded().market)
+        return self._features_of_keys() | self._features_of_columns() | held
 
     def has_values(self) -> bool:
         return super().has_values() or self._loaded().market.tasks.values is not None
+
+    def is_dated(self) -> bool:
+        return self._loaded().dated
+
+    @property
+    def _form(self) -> TraceFormat:
+        """How the table is read, with any column that `duration` names among the others."""
+        if not isinstance(self.duration, LengthColumn):
+            return self
+        columns = self.columns.model_copy(update={"duration": self.duration})
+        return self.model_copy(update={"columns": columns})
+
+    @property
+    def _time_keys(self) -> TimeKeys:
+        """Those that are stated or drawn, and not read."""
+        duration = 0 if isinstance(self.duration, LengthColumn) else self.duration
+        return TimeKeys(patience=self.patience, duration=duration, dropout=self.dropout)
 
     @property
     def _drawn(self) -> tuple[str, ...]:
@@ -129,7 +165,8 @@ class Trace(TaskKeys, MarketSource, TraceFormat):
 
     def load(self, files: Files) -> None:
         check_not_forked()
-        how = (self.model_dump_json(include=set(TraceFormat.model_fields)), self._drawn)
+        form = self._form.model_dump_json(include=set(TraceFormat.model_fields))
+        how = (form, self._drawn, self.patience == 0)  # patience decides a notice
         if self.path is not None:
             reading = files.load(self.path, how, self._read_file)
         else:
@@ -142,18 +179,20 @@ class Trace(TaskKeys, MarketSource, TraceFormat):
         self._reading = reading
 
     def _check_keys_against(self, market: Market) -> None:
-        """Refuse the keys for tasks that do not fit what was read."""
-        name, keys = self.path or FRAME, self.keys_in_use(TaskKeys)
-        for key in sorted(keys & _features_of(market.tasks)):
+        """Refuse the keys that do not fit what was read."""
+        name, keys = self.path or FRAME, self._features_of_keys()
+        held = _features_of(market) if self.frame and self.frame.is_market else set()
+        for key in sorted(keys & held):
+            holder = "that has" if key in TimeKeys.model_fields else "whose tasks have"
             raise InputError(
-                f"{name} is a Market whose tasks have {key}, and the scenario gives `{key}` too. "
+                f"{name} is a Market {holder} {key}, and the scenario gives `{key}` too. "
                 "Remove the key."
             )
         has_runs = market.workers.times is None and market.workers.copies is not None
-        if "needs" in keys and has_runs:
+        for key in sorted(keys & {"needs", *TimeKeys.model_fields}) if has_runs else ():
             raise InputError(
                 f"{name} is a hard instance, which holds its workers in runs and cannot take "
-                "`needs`. Give its `to_frame()` in its place."
+                f"`{key}`. Give its `to_frame()` in its place."
             )
         if market.tasks.values is not None and "needs" in keys:
             least_needs = np.full(market.n_tasks, np.min(self.needs))
@@ -179,12 +218,12 @@ class Trace(TaskKeys, MarketSource, TraceFormat):
         return low, high
 
     def _read_file(self, path: Path) -> Reading:
-        return self._read_table(file_table(path, self, wanted(self, self._drawn)))
+        return self._read_table(file_table(path, self, wanted(self._form, self._drawn)))
 
     def _read_frame(self, frame: Frame) -> Reading:
         if frame.headings is not None:
             return self._read_table(
-                frame_table(frame.columns(), self.decimal, wanted(self, self._drawn))
+                frame_table(frame.columns(), self.decimal, wanted(self._form, self._drawn))
             )
         market = frame.market()
         extremes = [
@@ -193,21 +232,13 @@ class Trace(TaskKeys, MarketSource, TraceFormat):
         return Reading(market, ["a Market from Python"], extremes)
 
     def _read_table(self, table: Table) -> Reading:
-        name = table.name
-        reading = build(table, self, self._drawn)
+        reading = build(table, self._form, self._drawn)
         if not reading.market.rows:
-            raise InputError(f"{name} has no row with a worker, a task and a bid")
+            raise InputError(f"{table.name} has no row with a worker, a task and a bid")
         if reading.returning:
             self._tell_of_returning(table, reading)
-        if closed := reading.market.n_bids - reading.market.playable.n_bids:
-            notices.warning(
-                "%s: %s of %s can never be taken, since the task is not open when the worker "
-                "arrives. A worker arrives once, at its earliest time, unless the time is part of "
-                "`columns.worker`; and a date without an hour means 00:00.",
-                name,
-                f"{closed:,}",
-                counted(reading.market.n_bids, "bid"),
-            )
+        if self.patience == 0:
+            _tell_of_closed(table.name, reading.market)
         return reading
 
     def _tell_of_returning(self, table: Table, reading: Reading) -> None:
@@ -241,6 +272,8 @@ class Trace(TaskKeys, MarketSource, TraceFormat):
             market = _with_drawn_bids(market, self.bids.fresh(), streams)
         if self.keys_in_use(TaskKeys):
             market = replace(market, tasks=self.with_task_keys(market.tasks, streams))
+        if self.keys_in_use(TimeKeys):
+            market = self._time_keys.with_time_keys(market.by_worker(), streams)
         return market
 
     def size(self) -> Size:
@@ -248,20 +281,27 @@ class Trace(TaskKeys, MarketSource, TraceFormat):
         features = self.features()
         stored = len(market.bids.amounts)
         if market.flat and market.tasks.windows is not None:
-            stored = _open_pairs(market)  # which the solvers list
+            stored = _open_pairs(market, usual_length(self.patience))  # which the solvers list
+        elif market.flat and "dropout" in features:
+            stored *= market.n_tasks
         elif market.flat and market.workers.copies is not None and {"needs", "values"} <= features:
             stored *= market.n_tasks  # and so does the one for the most value
         rows = max(market.rows, market.n_tasks) if features else market.rows
-        if self.capacity is None:
-            return Size(market.arrivals, rows, stored)
-        return Size(market.rows * float(np.mean(self.capacity)), rows, stored)
+        arrivals: float = market.arrivals
+        if self.capacity is not None:
+            arrivals = market.rows * float(np.mean(self.capacity))
+        if features & {"patience", "duration"}:  # a capacity then counts only as it is used
+            places = market.tasks.places * float(np.mean(self.needs))
+            arrivals = min(arrivals, market.rows + places)
+        return Size(arrivals, rows, stored)
 
     def is_random(self) -> bool:
         """Whether replications can differ."""
         fixed = ("truthful", "markup", "best_response")
         has_law = self.bids is not None or isinstance(self.values, Bids)
+        has_law = has_law or is_drawn(self.patience) or is_drawn(self._time_keys.duration)
         has_list = any(len(np.unique(key)) > 1 for key in (self.capacity or 1, self.needs))
-        draws = has_law or has_list or self.estimate_noise > 0
+        draws = has_law or has_list or self.estimate_noise > 0 or 0 < self.dropout < 1
         return draws or self.order == "shuffled" or self.strategy.kind not in fixed
 
     def describe(self) -> list[str]:
@@ -282,11 +322,35 @@ class Trace(TaskKeys, MarketSource, TraceFormat):
             lines.append(f"arrivals from time {times[0]:,.12g} to {times[-1]:,.12g}")
             if copies is not None:
                 lines.append(f"capacities up to {copies.max():,}, {market.arrivals:,} in all")
-        return lines + describe_tasks(market.tasks, self, self.features(), self.bids)
+        lines += describe_tasks(market.tasks, self, self.features(), self.bids)
+        return lines + describe_time(market, self._time_keys, self.features(), self.is_dated())
 
 
-def _features_of(tasks: Tasks) -> set[str]:
-    parts = {"needs": tasks.needs, "values": tasks.values, "estimate": tasks.estimates}
+def _tell_of_closed(name: str, market: Market) -> None:
+    closed = market.n_bids - replace(market, work=Work()).playable.n_bids
+    if closed:
+        notices.warning(
+            "%s: %s of %s can never be taken, since the task is not open %s. A worker arrives "
+            "once, at its earliest time, unless the time is part of `columns.worker`; and a date "
+            "without an hour means 00:00.",
+            name,
+            f"{closed:,}",
+            counted(market.n_bids, "bid"),
+            "when the worker arrives"
+            if market.workers.leaves is None
+            else "while the worker stays",
+        )
+
+
+def _features_of(market: Market) -> set[str]:
+    parts = {
+        "needs": market.tasks.needs,
+        "values": market.tasks.values,
+        "estimate": market.tasks.estimates,
+        "patience": market.workers.leaves,
+        "duration": market.work.durations,
+        "dropout": market.work.dropouts,
+    }
     return {feature for feature, part in parts.items() if part is not None}
 
 
@@ -309,13 +373,13 @@ def _ends(market: Market) -> list[int]:
     return [int(amounts.min()), int(amounts.max())] if len(amounts) else []
 
 
-def _open_pairs(market: Market) -> int:
-    """How many workers arrive while each task is open, summed over the tasks."""
+def _open_pairs(market: Market, patience: float) -> int:
+    """How many workers are there while each task is open, summed over the tasks."""
     times, windows = market.workers.times, market.tasks.windows
     assert times is not None and windows is not None
-    arrived_before = np.searchsorted(times, windows.opens, side="left")
+    gone_before = np.searchsorted(np.sort(market.leaving_times()) + patience, windows.opens)
     arrived_by_close = np.searchsorted(times, windows.closes, side="right")
-    return int((arrived_by_close - arrived_before).sum())
+    return int((arrived_by_close - gone_before).sum())
 
 
 def read_frame(frame: Any, columns: Columns | None = None) -> Market:
