@@ -7,12 +7,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from market_sim.market.bid_table import BidTable
 from market_sim.market.money import MOST, UNIT, Floats, Ints, array_to_units
 from market_sim.market.times import meetings, snapped
 from market_sim.market.work import Work
+
+_FEWEST_ROWS, _MOST_PARTS = 256, 64  # of the parts in which a flat market is listed
 
 
 class Workers(NamedTuple):
@@ -257,31 +259,39 @@ class Market:
 
     @cached_property
     def _usable_bids(self) -> "Market":
-        rows, tasks, amounts = self._bids_that_meet()
-        if self.work.dropouts:
-            kept = ~self.work.are_abandoned(self.row_numbers()[rows], tasks)
-            rows, tasks, amounts = rows[kept], tasks[kept], amounts[kept]
         return replace(
             self,
-            bids=BidTable.of(rows, tasks, amounts, self.rows),
+            bids=_joined([part._bids_that_finish() for part in self._parts()]),
             tasks=self.tasks._replace(windows=None),
             work=self.work._replace(dropouts=None),
         )
 
-    def _bids_that_meet(self) -> tuple[Ints, Any, Ints]:
-        """The row, task and amount of each bid on a task that is open during the worker's stay."""
+    def _parts(self) -> list["Market"]:
+        """A flat market has many pairs. Listed a few rows at a time, they take far less memory."""
+        count = min(self.rows // _FEWEST_ROWS, _MOST_PARTS)
+        if not self.flat or count < 2:
+            return [self]
+        return [self.take(rows) for rows in np.array_split(np.arange(self.rows), count)]
+
+    def _bids_that_finish(self) -> BidTable:
+        bids = self._bids_that_meet()
+        if self.work.dropouts is None:
+            return bids
+        workers = self.row_numbers().repeat(np.diff(bids.starts))
+        return _only(bids, ~self.work.are_abandoned(workers, bids.tasks))
+
+    def _bids_that_meet(self) -> BidTable:
+        """The bids on tasks that are open during the worker's stay."""
         arrives, windows = self.workers.times, self.tasks.windows
         if windows is None:
-            bids = self.listed().bids
-            return bids.row_of_bid(), bids.tasks, bids.amounts
+            return self.listed().bids
         assert arrives is not None
         leaves = self.leaving_times()
         if self.flat:
-            rows, any_tasks = meetings(arrives, leaves, *windows)
-            return rows, any_tasks, self.bids.amounts[rows]
+            return _listed_on(self.bids, *meetings(arrives, leaves, *windows))
         rows, tasks = self.bids.row_of_bid(), self.bids.tasks
         meet = (windows.opens[tasks] <= leaves[rows]) & (arrives[rows] <= windows.closes[tasks])
-        return rows[meet], tasks[meet], self.bids.amounts[meet]
+        return _only(self.bids, meet)
 
     def to_frame(self) -> pl.DataFrame:
         """One row a bid, which `from_frame` reads back. Rows go by task, to keep their numbers."""
@@ -320,6 +330,30 @@ class Market:
         if market.tasks.estimates is not None:
             columns["estimate"] = market.tasks.estimates[tasks]
         return pl.DataFrame(columns)
+
+
+def _only(bids: BidTable, kept: NDArray[np.bool_]) -> BidTable:
+    """Some of the listed bids, still in their order."""
+    places = np.flatnonzero(kept)
+    return BidTable(bids.amounts[places], places.searchsorted(bids.starts), bids.tasks[places])
+
+
+def _joined(tables: list[BidTable]) -> BidTable:
+    """The rows of these listed tables, one table after another."""
+    if len(tables) == 1:
+        return tables[0]
+    lengths = np.concatenate([[0], *(np.diff(table.starts) for table in tables)])
+    amounts = np.concatenate([table.amounts for table in tables])
+    return BidTable(amounts, lengths.cumsum(), np.concatenate([table.tasks for table in tables]))
+
+
+def _listed_on(flat: BidTable, rows: Ints, tasks: Ints) -> BidTable:
+    """A flat table's bids, listed for these pairs. A row's bids tie, so they go by task."""
+    keys = rows << 32
+    keys |= tasks
+    keys.sort()
+    starts = keys.searchsorted(np.arange(flat.rows + 1) << 32)
+    return BidTable(flat.amounts.repeat(np.diff(starts)), starts, keys.astype(np.int32))
 
 
 def _names(column: str, names: pl.Series | None, numbers: ArrayLike) -> pl.Series:
