@@ -52,6 +52,7 @@ class TimedSimulation:
         self.requester = TimedRequester(self.replication, policy, budget)
         if log:
             log.follow(self.requester, is_timed=True, is_batched=bool(interval))
+        self.skips_refusals = self.can_skip_refusals()
         self.strategies = [strategy.fresh() for strategy in replication.strategies]
         self.workers = workers_of(replication, self.strategies)
         self.steps_taken = self.arrived = self.hires = self.idlings = 0
@@ -201,12 +202,26 @@ class TimedSimulation:
             self.ask_for_tick()
             return
         board = self.requester.board
+        refused_bid = math.inf  # the least, since the price could last have moved
         for visitor in self.idle_and_able(task):
+            worker = visitor.worker
+            is_routine = self.skips_refusals and worker.has_bid and not worker.strategy
+            if is_routine and worker.amounts[worker.start] >= refused_bid:
+                continue
             if not board.lacks_workers(task):
                 return
-            board.turn_to(visitor.worker.row)
+            board.turn_to(worker.row)
             if board.is_open[task] and not visitor.hides(task):
                 self.decide(visitor)
+                changed_nothing = is_routine and visitor.assignment is None
+                refused_bid = worker.amounts[worker.start] if changed_nothing else math.inf
+
+    def can_skip_refusals(self) -> bool:
+        """Whether refusing one bid settles all dearer ones, and nobody would see them refused."""
+        has_one_price = self.market.flat and not self.market.is_by_task
+        is_built_in = self.policy.is_builtin() and isinstance(self.policy.choice, str)
+        is_watched = self.requester.counts_bidders or bool(self.log and self.log.repeats)
+        return has_one_price and is_built_in and not is_watched
 
     def idle_and_able(self, task: int) -> list[Visitor]:
         if self.market.flat:
