@@ -83,6 +83,7 @@ def test_every_flag_and_column_is_documented():
         (ms.run(scenario, events=True), ("runs", "summary", "comparisons", "events", "curve")),
         (ms.run(scenario), ("policy_curves", "failures")),
         (ms.audit(scenario), ("audit", "gains", "earnings")),
+        (ms.plan(scenario, tasks=99), ("plan", "chances")),
         (ms.stress(scenario, effort=1), ("stress",)),
     ):
         for name in tables:

@@ -16,10 +16,13 @@ from market_sim.results.tables import ResultTables
 from market_sim.scenario.keys import Engine
 from market_sim.scenario.scenario import Scenario, Source, load
 from market_sim.studies.audit.command import audit_scenario
+from market_sim.studies.plan.command import plan_scenario
 from market_sim.studies.stress import stress_scenario
 from market_sim.studies.study import describe_failure
+from market_sim.studies.tune import tune_scenario
 from market_sim.sweeps.runner import run_scenario
 from market_sim.sweeps.scheduler import Progress
+from market_sim.sweeps.trials import Means
 
 Place = str | os.PathLike[str]
 
@@ -111,6 +114,50 @@ def stress(
         load_with(scenario, set), _path(out), effort=effort, force=force, progress=_progress.get()
     )
     _warn_of_failures(tables, "stress")
+    return _results(tables, report)
+
+
+def plan(
+    scenario: Source | Scenario,
+    tasks: int,
+    chance: float = 0.9,
+    *,
+    out: Place | None = None,
+    set: Mapping[str, Any] | None = None,
+    jobs: int | None = None,
+    engine: Engine | None = None,
+    dask: str | None = None,
+    force: bool = False,
+    report: bool = True,
+) -> Results:
+    """The least budget that assigns this many tasks with this chance. The table is `.plan`."""
+    check_not_forked()
+    means = Means(jobs, engine, dask, _progress.get())
+    tables = plan_scenario(load_with(scenario, set), _path(out), tasks, chance, force, means)
+    _warn_of_failures(tables, "plan")
+    return _results(tables, report)
+
+
+def tune(
+    scenario: Source | Scenario,
+    *,
+    split: float | None = None,
+    out: Place | None = None,
+    set: Mapping[str, Any] | None = None,
+    jobs: int | None = None,
+    engine: Engine | None = None,
+    dask: str | None = None,
+    force: bool = False,
+    report: bool = True,
+) -> Results:
+    """Each policy's best swept values, scored on other markets. The table is `.tuned`.
+
+    On a trace, the first `split` of the workers choose (by default half), and the rest score.
+    """
+    check_not_forked()
+    means = Means(jobs, engine, dask, _progress.get())
+    tables = tune_scenario(load_with(scenario, set), _path(out), split, force, means)
+    _warn_of_failures(tables, "tune")
     return _results(tables, report)
 
 

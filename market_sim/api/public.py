@@ -1,6 +1,6 @@
 """The public names, which `market_sim` hands out."""
 
-from market_sim.api.commands import audit, run, stress
+from market_sim.api.commands import audit, plan, run, stress, tune
 from market_sim.api.market import Market, draw
 from market_sim.api.requester import Requester
 from market_sim.api.results import Results, load_results
@@ -42,6 +42,8 @@ __all__ = [
     "draw",
     "load_results",
     "opt",
+    "plan",
     "run",
     "stress",
+    "tune",
 ]

@@ -45,7 +45,8 @@ class Results(ResultTables):
         return f"<p><strong>{name}.</strong> {findings}</p>{tables}"
 
     def _overview(self) -> list[pl.DataFrame]:
-        return [table for table in (self.summary, self.audit, self.stress) if table.height]
+        tables = (self.summary, self.plan, self.tuned, self.audit, self.stress)
+        return [table for table in tables if table.height]
 
 
 def as_results(tables: ResultTables) -> Results:

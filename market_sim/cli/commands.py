@@ -24,7 +24,7 @@ from market_sim.scenario.keys import Engine
 from market_sim.scenario.scenario import Scenario, load
 from market_sim.scenario.starter import write_starter
 from market_sim.studies.study import describe_failure
-from market_sim.sweeps.job import plan
+from market_sim.sweeps.job import job_for
 
 app = typer.Typer(
     help="Simulate budgeted crowdsourcing markets, and score policies against the exact optimum.",
@@ -57,6 +57,9 @@ Out = Annotated[
 Set = Annotated[list[str] | None, _option("--set", "Change a dotted key; repeatable.", "KEY=VALUE")]
 Force = Annotated[bool, _option("--force", "Replace the results in the output folder.")]
 NoReport = Annotated[bool, _option("--no-report", "Write no figures and no report.")]
+Jobs = Annotated[int | None, _option("--jobs", "Processes. Default: all cores, if it pays.", "N")]
+Which = Annotated[Engine | None, _option("--engine", "Default: the scenario's, or auto.")]
+Dask = Annotated[str | None, _option("--dask", "Run on this Dask scheduler.", "ADDRESS")]
 
 
 def _version(asked: bool) -> None:
@@ -79,13 +82,9 @@ def run(
     file: File,
     out: Out = None,
     overrides: Set = None,
-    jobs: Annotated[
-        int | None, _option("--jobs", "Processes. Default: all cores, if it pays.", "N")
-    ] = None,
-    engine: Annotated[
-        Engine | None, _option("--engine", "Default: the scenario's, or auto.")
-    ] = None,
-    dask: Annotated[str | None, _option("--dask", "Run on this Dask scheduler.", "ADDRESS")] = None,
+    jobs: Jobs = None,
+    engine: Which = None,
+    dask: Dask = None,
     events: Annotated[bool, _option("--events", "Also write events.parquet.")] = False,
     fail_fast: Annotated[bool, _option("--fail-fast", "Stop at the first run that fails.")] = False,
     no_report: NoReport = False,
@@ -124,7 +123,59 @@ def check(file: File, overrides: Set = None) -> None:
     with _handling():
         with holding_notices() as held:
             scenario = _load(file, overrides, import_plugins=False)
-        views.check(scenario, held, plan(scenario, None, events=False, fail_fast=False))
+        views.check(scenario, held, job_for(scenario, None, events=False, fail_fast=False))
+
+
+@app.command()
+def plan(
+    file: File,
+    tasks: Annotated[int, _option("--tasks", "How many tasks must be assigned.", "N")],
+    chance: Annotated[float, _option("--chance", "How surely. Default: 0.9.", "P")] = 0.9,
+    out: Out = None,
+    overrides: Set = None,
+    jobs: Jobs = None,
+    engine: Which = None,
+    dask: Dask = None,
+    no_report: NoReport = False,
+    force: Force = False,
+) -> None:
+    """Find the least budget at which each policy assigns some number of tasks."""
+    with _handling():
+        scenario = _load(file, overrides)
+        out = out or default_folder(scenario.name)
+        means: dict[str, Any] = {"jobs": jobs, "engine": engine, "dask": dask}
+        with showing_progress("runs"):
+            results = api.plan(scenario, tasks, chance, out=out, force=force, report=False, **means)
+        views.plan(results)
+        _report_last(out, no_report)
+        _raise_first_failure(results, "plan")
+
+
+@app.command()
+def tune(
+    file: File,
+    split: Annotated[
+        float | None,
+        _option("--split", "The share of a trace's workers who choose. Default: 0.5.", "P"),
+    ] = None,
+    out: Out = None,
+    overrides: Set = None,
+    jobs: Jobs = None,
+    engine: Which = None,
+    dask: Dask = None,
+    no_report: NoReport = False,
+    force: Force = False,
+) -> None:
+    """Choose each policy's best swept values, and score them on other markets."""
+    with _handling():
+        scenario = _load(file, overrides)
+        out = out or default_folder(scenario.name)
+        means: dict[str, Any] = {"jobs": jobs, "engine": engine, "dask": dask}
+        with showing_progress("runs"):
+            results = api.tune(scenario, split=split, out=out, force=force, report=False, **means)
+        views.tune(results)
+        _report_last(out, no_report)
+        _raise_first_failure(results, "tune")
 
 
 @app.command()

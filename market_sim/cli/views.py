@@ -9,8 +9,8 @@ from rich.table import Column, Table
 from market_sim.cli.terminal import console, printable
 from market_sim.core.errors import counted
 from market_sim.market.money import UNIT, show
-from market_sim.report import tables
-from market_sim.report.findings import audit_findings, stress_findings
+from market_sim.report import answers, tables
+from market_sim.report.findings import audit_findings, plan_results, stress_findings, tune_results
 from market_sim.report.run_findings import run_findings
 from market_sim.report.score import has_bounds, is_timed
 from market_sim.results.tables import ResultTables
@@ -68,6 +68,18 @@ def audit(results: ResultTables, out: Path) -> None:
         say(example.title, style="bold")
         say(f"  {example.verdict}", f"  Saved as {out / example.file}", "")
     say(*audit_findings(results))
+
+
+def plan(results: ResultTables) -> None:
+    say(f"{results.manifest['name']}: planned budgets", style="bold")
+    draw(answers.plan_table(results))
+    say(*plan_results(results))
+
+
+def tune(results: ResultTables) -> None:
+    say(f"{results.manifest['name']}: tuned values", style="bold")
+    draw(answers.tuned_table(results, 5 * POINTS_SHOWN))
+    say(*tune_results(results))
 
 
 def stress(results: ResultTables) -> None:

@@ -106,7 +106,7 @@ class Replication:
         numbers, capacities = self.by_worker.row_numbers(), self.by_worker.workers.copies
         if capacities is None:
             return numbers
-        as_drawn = np.empty_like(capacities)
+        as_drawn = np.zeros(numbers.max(initial=0) + 1, np.int64)
         as_drawn[numbers] = capacities
         first_turns: Ints = as_drawn.cumsum() - as_drawn
         return first_turns[numbers]
@@ -144,4 +144,5 @@ class Replication:
         if capacities is not None:
             first_arrivals = capacities.cumsum() - capacities
             turns = (turns - first_arrivals).repeat(capacities) + np.arange(self.market.arrivals)
-        return self.streams("choice").random(self.market.arrivals)[turns]
+        draws: Floats = self.streams("choice").random(int(turns.max(initial=0)) + 1)
+        return draws[turns]

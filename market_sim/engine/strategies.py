@@ -129,7 +129,8 @@ class Mix(Strategy):
     def assign(self, market: Market, streams: Streams) -> Crowd:
         # One draw a worker, so that raising the first share only ever converts more of them.
         market = market.by_worker()
-        draws = streams("strategy").random(market.rows)[market.row_numbers()]
+        numbers = market.row_numbers()
+        draws = streams("strategy").random(numbers.max(initial=0) + 1)[numbers]
         edges = np.cumsum([part.share or 0 for part in self.of])
         strategy_of = np.searchsorted(edges, draws, side="right")
         return Crowd(market, (*self.of, Truthful()), strategy_of)

@@ -21,7 +21,7 @@ class Workers(NamedTuple):
     times: Floats | None = None  # without times, the k-th worker comes at time k, from 0
     # How often a row stands in line: one worker's capacity or, without times, a run of workers.
     copies: Ints | None = None
-    numbers: Ints | None = None  # the place that each row had before any reordering
+    numbers: Ints | None = None  # the place that each row had in the market as it was drawn
     names: pl.Series | None = None  # by number
     leaves: Floats | None = None  # the last moment of each stay; None if nobody waits
 
@@ -215,6 +215,11 @@ class Market:
             numbers=self.row_numbers()[rows],
         )
         return replace(self, workers=workers, bids=self.bids.take(rows))
+
+    def part(self, workers: range) -> "Market":
+        """Only these workers, with all the tasks. Policies are told nothing of the others."""
+        part = self.by_worker().take(np.arange(workers.start, workers.stop))
+        return replace(part, outlook=Outlook(self.outlook.bid_range))
 
     def head(self, arrivals: int) -> "Market":
         """Only the bids of the first arrivals. The cut may fall among a row's copies."""

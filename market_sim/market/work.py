@@ -35,7 +35,8 @@ class ByPair(NamedTuple):
         else:
             shared = (_scattered(keys.astype(np.uint64)) % count).astype(np.int64)
             places = np.where(keys < count, keys, shared)
-        return self.values[places]
+        found: NDArray[Any] = self.values[places]
+        return found
 
     def unless_zero(self) -> "ByPair | None":
         return self if self.values.any() else None

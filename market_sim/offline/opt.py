@@ -40,6 +40,14 @@ class Frontier:
         more = (budget - cost) // int(self.marginal[steps])
         return assigned + more, cost + more * int(self.marginal[steps])
 
+    def cost_of(self, count: int) -> int | None:
+        """The least budget for this many hires, or None if the one that was solved buys fewer."""
+        hires, costs = self.totals
+        if not len(hires) or count > int(hires[-1]):
+            return None
+        step = hires.searchsorted(count)
+        return int(costs[step] - (hires[step] - count) * self.marginal[step])
+
     def curve(self, opts: Ints) -> pl.DataFrame:
         """The least budget, in units, that buys each of these numbers of hires."""
         hires, costs = (np.concatenate(([0], total)) for total in self.totals)

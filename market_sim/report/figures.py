@@ -6,6 +6,7 @@ from typing import NamedTuple
 from matplotlib.figure import Figure
 
 from market_sim.core.errors import InputError, notices
+from market_sim.report import answer_figures as answer
 from market_sim.report import point_figures as point
 from market_sim.report import story_figures as story
 from market_sim.report import study_figures as study
@@ -44,6 +45,8 @@ KINDS = (
     Kind("offers", "run", story.has_story, story.offers),
     Kind("budget", "run", story.has_story, story.budget),
     Kind("curve", "run", has_curve, curve),
+    Kind("plan", "plan", answer.has_plan, answer.plan),
+    Kind("tuned", "tune", answer.has_tuned, answer.tuned),
     Kind("gains", "audit", study.has_gains, study.gains),
     Kind("worst", "stress", study.has_worst, study.worst),
 )

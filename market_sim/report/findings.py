@@ -3,13 +3,23 @@
 import polars as pl
 
 from market_sim.core.errors import counted
+from market_sim.report.answers import plan_findings, tune_findings
 from market_sim.report.run_findings import run_findings
 from market_sim.report.words import listed, number
 from market_sim.results.tables import ResultTables
 
 
 def all_findings(results: ResultTables) -> list[str]:
-    return run_findings(results) + audit_findings(results) + stress_findings(results)
+    kinds = (run_findings, plan_results, tune_results, audit_findings, stress_findings)
+    return [sentence for findings in kinds for sentence in findings(results)]
+
+
+def plan_results(results: ResultTables) -> list[str]:
+    return plan_findings(results) + _failed_searches(results, "plan")
+
+
+def tune_results(results: ResultTables) -> list[str]:
+    return tune_findings(results) + _failed_searches(results, "tune")
 
 
 _LIES = {
@@ -54,7 +64,7 @@ def _paying_lies(audit: pl.DataFrame, label: str) -> str:
 
 
 def _failed_searches(results: ResultTables, command: str) -> list[str]:
-    failures = results.manifest["commands"][command].get("failures", [])
+    failures = results.manifest["commands"].get(command, {}).get("failures", [])
     if not failures:
         return []
     labels = list(dict.fromkeys(failure["policy"] for failure in failures))

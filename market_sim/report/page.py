@@ -6,10 +6,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from market_sim.core.errors import InputError, RunError, notices
-from market_sim.report import tables
+from market_sim.report import answers, tables
 from market_sim.report.backend import import_matplotlib
 from market_sim.report.findings import all_findings
-from market_sim.report.score import is_timed
+from market_sim.report.score import is_timed, score_of
 from market_sim.results.folder import Folder
 from market_sim.results.manifest import finished_manifest
 from market_sim.results.tables import ResultTables, load_tables
@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from market_sim.report.figures import Drawing
 
 ROWS_SHOWN = 200
+_FLAGS = ("sample", "effort", "tasks", "chance", "split")
 
 
 def write_report(path: Path) -> None:
@@ -59,6 +60,7 @@ def _page(results: ResultTables, drawings: list["Drawing"]) -> str:
     return template.render(
         manifest=results.manifest,
         extent=tables.extent(results) if results.summary.height else "",
+        noun=score_of(results).noun,
         findings=all_findings(results),
         figures=[(drawing, base64.b64encode(drawing.svg).decode()) for drawing in drawings],
         tables=_tables(results),
@@ -76,6 +78,10 @@ def _tables(results: ResultTables) -> dict[str, tables.Table]:
         found["Time"] = tables.timing(results, ROWS_SHOWN)
     if results.comparisons.height:
         found["Paired differences"] = tables.comparisons(results, ROWS_SHOWN)
+    if results.plan.height:
+        found["Planned budgets"] = answers.plan_table(results)
+    if results.tuned.height:
+        found["Tuned values"] = answers.tuned_table(results, ROWS_SHOWN)
     if results.audit.height:
         found["Audit"] = tables.audit(results)
     if results.stress.height:
@@ -84,5 +90,5 @@ def _tables(results: ResultTables) -> dict[str, tables.Table]:
 
 
 def _command(name: str, details: dict[str, Any]) -> str:
-    flags = "".join(f" --{key} {details[key]}" for key in ("sample", "effort") if details.get(key))
+    flags = "".join(f" --{key} {details[key]}" for key in _FLAGS if details.get(key))
     return f"market-sim {name} scenario.yaml{flags} --out again"

@@ -6,6 +6,7 @@ import polars as pl
 
 from market_sim.core.errors import counted
 from market_sim.market.money import show
+from market_sim.report.crossings import crossings
 from market_sim.report.leads import Lead, leads
 from market_sim.report.score import Row, at_most, has_bounds, is_bound, is_timed, score_of
 from market_sim.report.tables import marked, where
@@ -165,7 +166,7 @@ def _tuned(results: ResultTables) -> list[str]:
     if sentences:
         sentences.append(
             "A best ratio comes from the same markets that chose the value, so it may flatter. "
-            "For a fair one, run that value on other markets, such as another seed's."
+            "For a fair one, use `market-sim tune`."
         )
     return sentences
 
@@ -217,7 +218,7 @@ def _who_leads(results: ResultTables, found: list[Lead], all_points: bool) -> li
         "no two policies can be compared": verdicts["alone"],
     }
     parts += [f"{outcome} at {count:,}" for outcome, count in others.items() if count]
-    sentences = [f"Of {points}, {listed(parts)}.", *_ties(ties)]
+    sentences = [f"Of {points}, {listed(parts)}.", *crossings(results, found), *_ties(ties)]
     offline = results.manifest["offline"]
     if offline and len(offline) < len(results.manifest["policies"]):
         sentences.append(f"That leaves out what is offline: {_names(offline)}.")

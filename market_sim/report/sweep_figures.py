@@ -23,6 +23,7 @@ from market_sim.report.canvas import (
     tick,
     wrapped,
 )
+from market_sim.report.layout import is_scale, main_axis
 from market_sim.report.score import has_bounds, score_of
 from market_sim.report.tables import short_names, spread
 from market_sim.report.words import cell
@@ -42,21 +43,11 @@ class Grid:
         table, axes = results.summary, results.manifest["axes"]
         self.noun = score_of(results).noun
         self.names = short_names(results.manifest["swept"])
-
-        def is_scale(keys: list[str]) -> bool:
-            """A seed is only a name, and a line between two would suggest a trend."""
-            column = table[keys[0]]
-            is_amount = keys[0] != "seed" and column.dtype.is_numeric()
-            return is_amount and length(keys) > 1 and bool((column.abs() <= 2**53).all())
-
-        def length(keys: list[str]) -> int:
-            return table.select(keys).n_unique()
-
-        self.along: list[str] = max(axes, key=lambda keys: (is_scale(keys), length(keys)))
+        self.along = main_axis(table, axes)
         self.across = [key for keys in axes if keys is not self.along for key in keys]
         steps = table.select(self.along).unique(maintain_order=True).rows()
         firsts = [step[0] for step in steps]
-        self.numeric = is_scale(self.along) and len(set(firsts)) == len(steps)
+        self.numeric = is_scale(table, self.along) and len(set(firsts)) == len(steps)
         self.steps = sorted(steps) if self.numeric else steps
         places = sorted(firsts) if self.numeric else range(len(steps))
         self.place = dict(zip(self.steps, places, strict=True))

@@ -29,7 +29,7 @@ class Counterexample(NamedTuple):
     file: str
 
 
-def _table(texts: list[str], numbers: list[str], rows: list[list[str]], note: str = "") -> Table:
+def table_of(texts: list[str], numbers: list[str], rows: list[list[str]], note: str = "") -> Table:
     """A table with the headings of its text columns, and then those of its numbers."""
     numeric = [False for _ in texts] + [True for _ in numbers]
     return Table(texts + numbers, numeric, rows, note)
@@ -94,13 +94,13 @@ def summary(results: ResultTables, most: int | None = None) -> Table:
             cells.append(at_most(row, score.opt_column, digits))
         if hires:
             cells.append(number(row["assigned"], hire_digits))
-        interval = _interval(row["ratio_low"], row["ratio_high"], 3)
-        rows.append([*cells, money(row["spent"]), at_most(row, "ratio_of_means", 3), interval])
+        ends = interval(row["ratio_low"], row["ratio_high"], 3)
+        rows.append([*cells, money(row["spent"]), at_most(row, "ratio_of_means", 3), ends])
     gains = [score.noun, "OPT"] if swept else [score.noun]
-    notes = [_cut(len(rows), table.height, "summary") if most else ""]
+    notes = [cut_note(len(rows), table.height, "summary") if most else ""]
     if has_bounds(table):
         notes.append(BOUND_NOTE)
-    return _table(
+    return table_of(
         texts=[*_swept_headings(results), "policy"],
         numbers=[*gains, *hires, "spent", f"OPT / {score.noun}", "95% interval"],
         rows=rows,
@@ -142,7 +142,7 @@ def sweep(results: ResultTables, most: int, width: int) -> Table:
             f"{len(labels)} policies. The rest, with intervals, are in summary.csv."
         )
     policies = [marked(results, label) for label in shown_labels]
-    table = _table([], [*_swept_headings(results), "OPT", *policies], rows, note)
+    table = table_of([], [*_swept_headings(results), "OPT", *policies], rows, note)
     if all(lead.verdict == "alone" for lead in every_lead):
         return table
     return _with_text(table, "leader", map(_leader, shown_leads))
@@ -185,11 +185,11 @@ def timing(results: ResultTables, most: int | None = None) -> Table:
         ]
         for row in shown.iter_rows(named=True)
     ]
-    return _table(
+    return table_of(
         texts=[*_swept_headings(results), "policy"],
         numbers=["abandoned", "mean wait", "finish time"],
         rows=rows,
-        note=_cut(len(rows), results.summary.height, "summary"),
+        note=cut_note(len(rows), results.summary.height, "summary"),
     )
 
 
@@ -200,15 +200,15 @@ def comparisons(results: ResultTables, most: int) -> Table:
             marked(results, row["policy"]),
             marked(results, row["versus"]),
             number(row["difference"], 2),
-            _interval(row["low"], row["high"], 2),
+            interval(row["low"], row["high"], 2),
         ]
         for row in results.comparisons.head(most).iter_rows(named=True)
     ]
-    return _table(
+    return table_of(
         texts=[*_swept_headings(results), "policy", "versus"],
         numbers=[f"more {score_of(results).noun}", "95% interval"],
         rows=rows,
-        note=_cut(len(rows), results.comparisons.height, "comparisons"),
+        note=cut_note(len(rows), results.comparisons.height, "comparisons"),
     )
 
 
@@ -231,7 +231,7 @@ def audit(results: ResultTables) -> Table:
         else:
             verdicts.append("no gain found" if tried else "not tested: none could pay")
     numbers = ["tried", "profitable", "best gain"]
-    table = _table(["policy", "misreport"], numbers, rows, _audit_note(details))
+    table = table_of(["policy", "misreport"], numbers, rows, _audit_note(details))
     return _with_text(table, "verdict", verdicts)
 
 
@@ -276,14 +276,14 @@ def stress(results: ResultTables, most: int) -> Table:
         ]
         for row in shown.iter_rows(named=True)
     ]
-    note = _cut(len(rows), results.stress.height, "stress")
+    note = cut_note(len(rows), results.stress.height, "stress")
     if results.stress.select("low", "high").n_unique() == 1:
         low, high = map(show, results.stress.select("low", "high").row(0))
         note = f"The search and the bounds are for bids from {low} to {high}. {note}".strip()
     else:
         note = f"Each row holds only for its own range of bids; see stress.csv. {note}".strip()
     numbers = ["ratio found", "proven bound", "OPT", "tasks", "workers"]
-    table = _table([*_swept_headings(results), "policy"], numbers, rows, note)
+    table = table_of([*_swept_headings(results), "policy"], numbers, rows, note)
     return _with_text(table, "replay with", shown["scenario"])
 
 
@@ -292,7 +292,7 @@ def marked(results: ResultTables, label: str) -> str:
     return f"{label} (offline)" if label in results.manifest["offline"] else label
 
 
-def _interval(low: float | None, high: float | None, digits: int) -> str:
+def interval(low: float | None, high: float | None, digits: int) -> str:
     return "" if low is None else f"{number(low, digits)} to {number(high, digits)}"
 
 
@@ -302,5 +302,5 @@ def spread(items: list[T], most: int) -> list[T]:
     return [items[round(index * (len(items) - 1) / (most - 1))] for index in range(most)]
 
 
-def _cut(shown: int, total: int, name: str) -> str:
+def cut_note(shown: int, total: int, name: str) -> str:
     return f"The first {shown:,} of {total:,} rows; all are in {name}.csv." if shown < total else ""

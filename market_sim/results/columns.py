@@ -68,6 +68,10 @@ COLUMNS: dict[str, Columns] = {
         **_counts("opt", "assigned", "workers"),
         **_floats("low", "high"),
     },
+    "plan": _texts("policy") | _floats("budget", "chance", "chance_low", "chance_high"),
+    "chances": _texts("policy") | _floats("budget", "chance") | _counts("replications"),
+    "tuned": _texts("policy")
+    | _floats("trained_ratio", "ratio_of_means", "ratio_low", "ratio_high"),
 }
 
 _EXACT = {"opt_exact": pl.Boolean}
@@ -78,6 +82,7 @@ _WITH_VALUES: dict[str, Columns] = {
     "events": _floats("value"),
     "story": _floats("value"),
     "policy_curves": _floats("value", "opt_value") | _EXACT,
+    "tuned": _EXACT,
 }
 _WITH_TIME: dict[str, Columns] = {
     "runs": _EXACT | _counts("abandoned") | _floats("mean_wait", "finish_time"),
@@ -85,6 +90,7 @@ _WITH_TIME: dict[str, Columns] = {
     "events": _floats("paid"),
     "story": _floats("paid"),
     "policy_curves": _EXACT,
+    "tuned": _EXACT,
 }
 
 

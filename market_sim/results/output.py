@@ -73,7 +73,13 @@ class Output:
 
     def write(self, name: str, blocks: Iterable[pl.DataFrame]) -> None:
         """Keep a table, holding only a block of it at a time if there is a folder."""
-        blocks = map(self.with_cells, blocks)
+        self._write(name, map(self.with_cells, blocks))
+
+    def write_whole(self, name: str, table: pl.DataFrame) -> None:
+        """Keep a table that has its swept columns already."""
+        self._write(name, [table])
+
+    def _write(self, name: str, blocks: Iterable[pl.DataFrame]) -> None:
         if self.folder is not None:
             write_table(self.folder, name, blocks)
         elif parts := list(blocks):

@@ -94,7 +94,7 @@ class ResultTables:
 
     def _swept_columns(self) -> Columns:
         """Their types, from the main table of a command that was run."""
-        for name in ("summary", "audit", "stress"):
+        for name in ("summary", "audit", "stress", "tuned"):
             if name in self._tables or name in self._files:
                 schema = self._table(name).schema
                 return {key: schema[key] for key in self.manifest["swept"]}
@@ -159,6 +159,21 @@ class ResultTables:
     def stress(self) -> pl.DataFrame:
         """A row for each point and policy, after a search for the worst market."""
         return self._table("stress")
+
+    @property
+    def plan(self) -> pl.DataFrame:
+        """A row for OPT and for each policy, after planning a budget."""
+        return self._table("plan")
+
+    @property
+    def chances(self) -> pl.DataFrame:
+        """Each one's chance at some budgets around the planned one."""
+        return self._table("chances")
+
+    @property
+    def tuned(self) -> pl.DataFrame:
+        """A row for each policy in each market of the sweep, after tuning."""
+        return self._table("tuned")
 
 
 def load_tables(folder: Path) -> ResultTables:

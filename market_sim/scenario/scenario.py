@@ -14,6 +14,8 @@ import polars as pl
 from market_sim.core.errors import InputError, RunError, notices
 from market_sim.core.limits import check_memory
 from market_sim.core.paths import user_path
+from market_sim.core.streams import Streams
+from market_sim.market.market import Market
 from market_sim.policies.policy import Policy, batch_interval
 from market_sim.scenario import digests, frames, yaml_text
 from market_sim.scenario.builder import Builder
@@ -42,6 +44,12 @@ class Point:
     draw_key: str
     stage_key: str
     policy_keys: tuple[str, ...]
+    budget: int  # in millionths
+    rows: range | None = None  # of the drawn market, where a study plays only a part of it
+
+    def draw(self, streams: Streams) -> Market:
+        market = self.market.draw(streams)
+        return market if self.rows is None else market.part(self.rows)
 
     @property
     def labels(self) -> list[str]:
@@ -256,6 +264,7 @@ def _point(cells: tuple[Any, ...], keys: ScenarioKeys, builder: Builder, doc: Do
         draw_key=repr((keys.seed, drawn)),
         stage_key=repr((market["order"], market["strategy"])),
         policy_keys=tuple(repr(policy | {"label": None}) for policy in policies),
+        budget=keys.market.budget_micros(),
     )
 
 

@@ -5,11 +5,14 @@ import traceback
 from collections.abc import Iterator
 from typing import Any
 
+import polars as pl
+
 from market_sim.core.errors import InputError, RunError
 from market_sim.results.folder import file_name
 from market_sim.results.output import Output
 from market_sim.scenario import frames, yaml_text
 from market_sim.scenario.scenario import Point, Scenario
+from market_sim.sweeps.batch import FAILED
 from market_sim.sweeps.scheduler import Progress
 
 
@@ -53,6 +56,16 @@ class Failures:
         """There is then nothing to keep, and earlier results are left as they are."""
         if self.found and not self.finished:
             raise RunError(describe_failure(self.found[0]))
+
+
+def failures_in(runs: pl.DataFrame) -> list[dict[str, str]]:
+    """The first failed run of each policy, in the form of `Failures.found`."""
+    failed = runs.filter(FAILED).unique("policy", keep="first", maintain_order=True)
+    found = []
+    for label, reason in failed.select("policy", "traceback").iter_rows():
+        error, _, trace = reason.partition("\n")
+        found.append({"policy": label, "point": "", "error": error, "traceback": trace.rstrip()})
+    return found
 
 
 def describe_failure(failure: dict[str, str]) -> str:

@@ -92,8 +92,11 @@ class _Played(NamedTuple):
 class _Shared:
     """What the points of one replication have in common, each part worked out once."""
 
-    def __init__(self, streams: Streams, largest_budget: int) -> None:
-        self.streams, self.largest_budget = streams, largest_budget
+    def __init__(self, job: Job, streams: Streams, largest_budget: int) -> None:
+        self.streams = streams
+        self.solve = partial(
+            Oracle, largest_budget=largest_budget, by_value="values" in job.features, goal=job.goal
+        )
         self.drawn: Market | None = None
         self.arranged_as: str | None = None
         self.replication: Replication
@@ -103,15 +106,15 @@ class _Shared:
     def arrange(self, point: Point) -> Oracle:
         """Put the market in this point's order, with its strategies, and give OPT there."""
         if self.drawn is None:
-            self.drawn = point.market.draw(self.streams)
+            self.drawn = point.draw(self.streams)
         if self.best is None or self.arranged_as != point.stage_key:
             self.arranged_as, self.played = None, {}
             self.replication = point.market.arrange(self.drawn, self.streams)
             # Only then can the order, or a misreport, matter to OPT.
             if self.drawn.tasks.windows or self.drawn.work.dropouts:
-                self.best = Oracle(self.replication.market, self.largest_budget)
+                self.best = self.solve(self.replication.market)
             elif self.best is None:
-                self.best = Oracle(self.drawn, self.largest_budget)
+                self.best = self.solve(self.drawn)
             self.arranged_as = point.stage_key
         return self.best
 
@@ -123,6 +126,8 @@ class _Work:
         self.frames: dict[str, list[pl.DataFrame]] = {}
         self.failed = False
         self.measured = measured("runs", job.features)
+        if job.goal:
+            self.measured["needed"] = pl.Int64
         self.in_order = itemgetter(*self.measured)
 
     def tables(self) -> dict[str, pl.DataFrame]:
@@ -133,8 +138,10 @@ class _Work:
     def replicate(self, indexes: tuple[int, ...], replication: int) -> None:
         """Run these points, which share one draw of the market."""
         points = self.job.points
-        budgets = {index: points[index].market.budget_micros() for index in indexes}
-        shared = _Shared(Streams(points[indexes[0]].seed, replication), max(budgets.values()))
+        budgets = {index: points[index].budget for index in indexes}
+        shared = _Shared(
+            self.job, Streams(points[indexes[0]].seed, replication), max(budgets.values())
+        )
         for index in sorted(indexes, key=lambda index: points[index].stage_key):
             try:
                 best = shared.arrange(points[index])

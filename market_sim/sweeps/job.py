@@ -14,10 +14,12 @@ from market_sim.scenario.keys import Engine, Precision
 from market_sim.scenario.plugins import is_stand_in
 from market_sim.scenario.scenario import Point, Scenario
 from market_sim.sources.source import BYTES_A_ROW
+from market_sim.sources.traces import Trace
 
 SMALL_JOB = 200_000  # arrivals over all runs, which SimPy plays in about a second
 STORY_ARRIVALS = 20_000
 STORY_BIDS = 1_000_000
+_NOT_RANDOM = ("cheapest", "first", "scarcest", "soonest")
 
 
 class Span(NamedTuple):
@@ -36,9 +38,10 @@ class Job:
     compiled: bool  # wherever the policy and the strategy allow
     events: bool
     fail_fast: bool
-    showcase: int  # the point whose first replication is kept in detail
+    showcase: int | None  # the point whose first replication is kept in detail
     features: frozenset[str]  # of any point, which decide the tables' columns
     replays: bool = False  # whether that replication is played at other budgets too
+    goal: int | None = None  # the hires for which each row gives the budget that OPT needs
 
     @cached_property
     def is_timed(self) -> bool:
@@ -84,6 +87,13 @@ def has_story(point: Point) -> bool:
     return point.size.arrivals <= STORY_ARRIVALS and point.size.bids <= STORY_BIDS
 
 
+def never_varies(point: Point) -> bool:
+    """Whether all its replications are known to be alike."""
+    if not isinstance(point.market, Trace) or point.market.is_random():
+        return False
+    return all(policy.is_builtin() and policy.choice in _NOT_RANDOM for policy in point.policies)
+
+
 def most_replications(scenario: Scenario) -> int:
     asked = scenario.replications
     return asked.max if isinstance(asked, Precision) else asked
@@ -94,7 +104,9 @@ def total_arrivals(scenario: Scenario) -> float:
     return once * most_replications(scenario)
 
 
-def plan(scenario: Scenario, engine: Engine | None, events: bool, fail_fast: bool) -> Job:
+def job_for(
+    scenario: Scenario, engine: Engine | None, events: bool, fail_fast: bool, is_large: bool = False
+) -> Job:
     engine, points = engine or scenario.engine, scenario.points
     if engine not in ("auto", "simpy", "compiled"):
         raise InputError(f"the engine must be auto, simpy or compiled, not {engine!r}")
@@ -110,7 +122,7 @@ def plan(scenario: Scenario, engine: Engine | None, events: bool, fail_fast: boo
         _check_compiling(scenario, required=engine == "compiled")
     with_story = [index for index, point in enumerate(points) if has_story(point)] or [0]
     showcase = with_story[len(with_story) * 5 // 8]  # the very middle would end the inner axis
-    worth_compiling = total_arrivals(scenario) > SMALL_JOB and not events
+    worth_compiling = (is_large or total_arrivals(scenario) > SMALL_JOB) and not events
     worth_compiling &= not has_time(scenario.features)
     compiled = engine == "compiled" or (engine == "auto" and worth_compiling)
     job = Job(points, compiled, events, fail_fast, showcase, scenario.features)

@@ -18,24 +18,29 @@ class Best(NamedTuple):
     value: int
     found: int
     exact: bool
+    needed: int | None  # the least budget for the goal, if there is one within reach
 
 
 class Oracle:
     """OPT in one market, for budgets up to the largest. Each answer is worked out once."""
 
-    def __init__(self, market: Market, largest_budget: int) -> None:
+    def __init__(
+        self, market: Market, largest_budget: int, by_value: bool = True, goal: int | None = None
+    ) -> None:
         self.market = market
+        self.by_value = by_value and market.tasks.values is not None
         self.frontier = frontier(market, largest_budget)
+        self._needed = self.frontier.cost_of(goal) if goal else None
         self._answers: dict[int, Best] = {}
 
     def at(self, budget: int) -> Best:
         if budget not in self._answers:
             hires, cost = self.frontier.at(budget)
             bound = found = hires * UNIT
-            if self.market.tasks.values is not None:
+            if self.by_value:
                 bound, found = best_value(self.market, budget)
             exact = bound == found and self.market.opt_is_exact
-            self._answers[budget] = Best(hires, cost, bound, found, exact)
+            self._answers[budget] = Best(hires, cost, bound, found, exact, self._needed)
         return self._answers[budget]
 
 
@@ -55,5 +60,6 @@ def measures(outcome: Outcome, budget: int, best: Best) -> dict[str, Any]:
         "opt_value": best.value / UNIT,
         "opt_found": best.found / UNIT,
         "opt_exact": best.exact,
+        "needed": best.needed,
         **(outcome.timing._asdict() if outcome.timing else {}),
     }

@@ -9,25 +9,22 @@ from typing import Any
 
 import polars as pl
 
-from market_sim.core.errors import InputError, RunError, notices
+from market_sim.core.errors import RunError, notices
 from market_sim.results.columns import with_point
 from market_sim.results.output import Output
 from market_sim.results.statistics import tallies
 from market_sim.results.tables import ResultTables
 from market_sim.scenario.keys import Engine, Precision
-from market_sim.scenario.scenario import Point, Scenario
+from market_sim.scenario.scenario import Scenario
 from market_sim.sources.hard import Staircase
-from market_sim.sources.traces import Trace
 from market_sim.sweeps.batch import FAILED, Batch, compute
-from market_sim.sweeps.job import Job, Span, engine_name, has_story, plan
+from market_sim.sweeps.job import Job, Span, engine_name, has_story, job_for, never_varies
 from market_sim.sweeps.scheduler import Progress, Scheduler
 from market_sim.sweeps.store import Store
 
 SHOWCASE_TABLES = ("story", "curve", "policy_curves")
 TABLES = ("runs", "summary", "comparisons", "failures", "events", *SHOWCASE_TABLES)
 FIRST_LOOK = 30  # replications before an interval's width is trusted
-MOST_JOBS = 1024
-_NOT_RANDOM = ("cheapest", "first", "scarcest", "soonest")
 
 
 def run_scenario(
@@ -42,16 +39,15 @@ def run_scenario(
     fail_fast: bool = False,
     progress: Progress | None = None,
 ) -> ResultTables:
-    usable_jobs = isinstance(jobs, int) and 1 <= jobs <= MOST_JOBS and not dask
-    if jobs is not None and not usable_jobs:
-        raise InputError(f"jobs must be from 1 to {MOST_JOBS}, and not given with a Dask address")
-    job = replace(plan(scenario, engine, events, fail_fast), replays=out is not None)
+    job = replace(job_for(scenario, engine, events, fail_fast), replays=out is not None)
     _warn_of_sameness(scenario)
     scheduler = Scheduler(job, jobs, dask, progress)
     try:
         with Output.open(scenario, "run", out, force, TABLES) as output:
             store = Store(job, output.folder, force)
-            targets = _replicate(scenario, store, scheduler, output)
+            targets = replicate(
+                scenario.replications, store, scheduler, partial(_save, store, output)
+            )
             scheduler.pool.close()
             return _write(job, store, targets, output)
     finally:
@@ -59,38 +55,34 @@ def run_scenario(
 
 
 def _warn_of_sameness(scenario: Scenario) -> None:
-    if scenario.replications != 1 and any(map(_never_varies, scenario.points)):
+    if scenario.replications != 1 and any(map(never_varies, scenario.points)):
         notices.warning(
             "A trace in a fixed order gives the same rows in every replication, and intervals of "
             "no width. Use 'order: shuffled' to see how much the order matters."
         )
 
 
-def _never_varies(point: Point) -> bool:
-    if not isinstance(point.market, Trace) or point.market.is_random():
-        return False
-    return all(policy.is_builtin() and policy.choice in _NOT_RANDOM for policy in point.policies)
-
-
-def _replicate(scenario: Scenario, store: Store, scheduler: Scheduler, output: Output) -> list[int]:
+def replicate(
+    asked: int | Precision, store: Store, scheduler: Scheduler, save: Callable[[Batch], None]
+) -> list[int]:
     """Compute what the store lacks, and return each point's number of replications."""
-
-    def save(batch: Batch) -> None:
-        store.add(batch)
-        if store.job.fail_fast:
-            _stop_at_failure(batch, output)
 
     def reach(targets: list[int]) -> None:
         scheduler.run(store.missing(targets), save)
 
     if done := store.runs_held():
         notices.info("Resuming, with %s runs already done.", f"{done:,}")
-    asked = scenario.replications
     if isinstance(asked, Precision):
         return _replicate_until_precise(asked, store, reach)
-    targets = [asked] * len(scenario.points)
+    targets = [asked] * len(store.job.points)
     reach(targets)
     return targets
+
+
+def _save(store: Store, output: Output, batch: Batch) -> None:
+    store.add(batch)
+    if store.job.fail_fast:
+        _stop_at_failure(batch, output)
 
 
 def _replicate_until_precise(
@@ -171,7 +163,7 @@ def _write(job: Job, store: Store, targets: list[int], output: Output) -> Result
 
 
 def _policy_curves(job: Job, output: Output) -> pl.DataFrame | None:
-    if not has_story(job.points[job.showcase]):
+    if job.showcase is None or not has_story(job.points[job.showcase]):
         return None
     batch = compute(replace(job, replays=True), [Span((job.showcase,), 0, 1)])
     table = batch.tables.get("policy_curves")

@@ -8,7 +8,7 @@ from concurrent.futures import FIRST_COMPLETED, Future, wait
 from functools import cache
 from typing import NamedTuple
 
-from market_sim.core.errors import RunError, notices
+from market_sim.core.errors import InputError, RunError, notices
 from market_sim.core.limits import MARKET_BYTES
 from market_sim.sweeps.batch import Batch, lost
 from market_sim.sweeps.cluster import Cluster
@@ -23,6 +23,7 @@ BATCH_SECONDS = 0.7
 BATCH_ROWS = 20_000
 REPAYS_SECONDS = 4  # work left from which starting processes pays
 MOST_DEATHS = 5
+MOST_JOBS = 1024
 
 
 class _Flight(NamedTuple):
@@ -33,6 +34,9 @@ class _Flight(NamedTuple):
 
 
 def _first_pool(job: Job, jobs: int | None, dask: str | None) -> Pool:
+    usable_jobs = isinstance(jobs, int) and 1 <= jobs <= MOST_JOBS and not dask
+    if jobs is not None and not usable_jobs:
+        raise InputError(f"jobs must be from 1 to {MOST_JOBS}, and not given with a Dask address")
     if dask is not None:
         return Cluster(job, dask)
     if jobs is not None and jobs > 1:

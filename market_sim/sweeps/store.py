@@ -110,7 +110,7 @@ class Store:
         for point, target in enumerate(targets):
             for gap in self._gaps(point, target):
                 gaps_by_draw[self.job.points[point].draw_key].append(gap)
-        return [span for gaps in gaps_by_draw.values() for span in _shared_spans(gaps)]
+        return [span for gaps in gaps_by_draw.values() for span in shared_spans(gaps)]
 
     def _gaps(self, point: int, target: int) -> Iterator[Range]:
         done = 0
@@ -188,7 +188,7 @@ def _failures_apart(tables: dict[str, pl.DataFrame]) -> list[dict[str, pl.DataFr
     ]
 
 
-def _shared_spans(gaps: list[Range]) -> Iterator[Span]:
+def shared_spans(gaps: list[Range]) -> Iterator[Span]:
     """The gaps of points that share their draws, cut so that each market is drawn once."""
     edges = sorted({gap.start for gap in gaps} | {gap.stop for gap in gaps})
     for start, stop in pairwise(edges):

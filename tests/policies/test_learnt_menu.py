@@ -16,7 +16,7 @@ from market_sim.engine.worker import workers_of
 from market_sim.market.money import UNIT, to_micros
 from market_sim.policies.choices import CHOICE_NAMES
 from market_sim.scenario.scenario import load
-from market_sim.sweeps.job import plan
+from market_sim.sweeps.job import job_for
 from market_sim.sweeps.warm_up import warm_up
 from tests.samples import SMALL, STREAMS, drawn, events, market_of, policy, random_workers, spec
 
@@ -211,6 +211,6 @@ def test_the_audit_finds_lies_that_pay_only_where_bids_are_paid():
 
 def test_it_stays_on_simpy_in_a_compiled_job():
     scenario = load({"replications": 10**5, "market": SMALL, "policies": ["menu"]})
-    job = plan(scenario, "auto", events=False, fail_fast=True)
+    job = job_for(scenario, "auto", events=False, fail_fast=True)
     assert job.compiled and job.engines() == {"menu": "simpy"}
     warm_up(job)

@@ -12,7 +12,7 @@ from market_sim.cli import terminal
 from market_sim.scenario.scenario import load
 from market_sim.sweeps import forecast, scheduler
 from market_sim.sweeps.batch import PATIENCE, Batch, Timing
-from market_sim.sweeps.job import Span, plan
+from market_sim.sweeps.job import Span, job_for
 from market_sim.sweeps.store import Store
 from tests.samples import ROOT, SMALL
 
@@ -69,7 +69,7 @@ class SimulatedPool:
 )
 def test_it_is_right_within_a_factor_of_two_after_a_minute(monkeypatch, source, costs, on_terminal):
     scenario = load(source)
-    job = plan(scenario, None, events=False, fail_fast=False)
+    job = job_for(scenario, None, events=False, fail_fast=False)
     pool, promises = SimulatedPool(job, costs), {}
 
     def read(status):

@@ -224,6 +224,9 @@ class Trace(TaskKeys, MarketSource, TraceFormat):
                 "or give a `capacity`"
             )
 
+    def n_workers(self) -> int:
+        return self._loaded().market.n_workers
+
     def returning_workers(self) -> int:
         """How many workers have rows at more than one time."""
         return self._loaded().returning

@@ -1,0 +1,1 @@
+"""The least budget that assigns some number of tasks, with some chance."""
