@@ -73,6 +73,28 @@ class BidTable(NamedTuple):
         index, starts = spans(self.starts[rows], np.diff(self.starts)[rows])
         return BidTable(self.amounts[index], starts, self.tasks[index])
 
+    def only(self, kept: NDArray[np.bool_]) -> "BidTable":
+        """Some of the listed bids, still in their order."""
+        places = np.flatnonzero(kept)
+        return BidTable(self.amounts[places], places.searchsorted(self.starts), self.tasks[places])
+
+    def listed_on(self, rows: Ints, tasks: Ints) -> "BidTable":
+        """A flat table's bids, listed for these pairs. A row's bids tie, so they go by task."""
+        keys = rows << 32
+        keys |= tasks
+        keys.sort()
+        starts = keys.searchsorted(np.arange(self.rows + 1) << 32)
+        return BidTable(self.amounts.repeat(np.diff(starts)), starts, keys.astype(np.int32))
+
+    @classmethod
+    def joined(cls, tables: list["BidTable"]) -> "BidTable":
+        """The rows of these listed tables, one table after another."""
+        if len(tables) == 1:
+            return tables[0]
+        lengths = np.concatenate([[0], *(np.diff(table.starts) for table in tables)])
+        amounts = np.concatenate([table.amounts for table in tables])
+        return cls(amounts, lengths.cumsum(), np.concatenate([table.tasks for table in tables]))
+
     def head(self, rows: int) -> "BidTable":
         if self.flat:
             return BidTable(self.amounts[:rows])

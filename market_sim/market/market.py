@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from market_sim.market.bid_table import BidTable
 from market_sim.market.money import MOST, UNIT, Floats, Ints, array_to_units
@@ -266,7 +266,7 @@ class Market:
     def _usable_bids(self) -> "Market":
         return replace(
             self,
-            bids=_joined([part._bids_that_finish() for part in self._parts()]),
+            bids=BidTable.joined([part._bids_that_finish() for part in self._parts()]),
             tasks=self.tasks._replace(windows=None),
             work=self.work._replace(dropouts=None),
         )
@@ -283,7 +283,7 @@ class Market:
         if self.work.dropouts is None:
             return bids
         workers = self.row_numbers().repeat(np.diff(bids.starts))
-        return _only(bids, ~self.work.are_abandoned(workers, bids.tasks))
+        return bids.only(~self.work.are_abandoned(workers, bids.tasks))
 
     def _bids_that_meet(self) -> BidTable:
         """The bids on tasks that are open during the worker's stay."""
@@ -293,10 +293,10 @@ class Market:
         assert arrives is not None
         leaves = self.leaving_times()
         if self.flat:
-            return _listed_on(self.bids, *meetings(arrives, leaves, *windows))
+            return self.bids.listed_on(*meetings(arrives, leaves, *windows))
         rows, tasks = self.bids.row_of_bid(), self.bids.tasks
         meet = (windows.opens[tasks] <= leaves[rows]) & (arrives[rows] <= windows.closes[tasks])
-        return _only(self.bids, meet)
+        return self.bids.only(meet)
 
     def to_frame(self) -> pl.DataFrame:
         """One row a bid, which `from_frame` reads back. Rows go by task, to keep their numbers."""
@@ -335,30 +335,6 @@ class Market:
         if market.tasks.estimates is not None:
             columns["estimate"] = market.tasks.estimates[tasks]
         return pl.DataFrame(columns)
-
-
-def _only(bids: BidTable, kept: NDArray[np.bool_]) -> BidTable:
-    """Some of the listed bids, still in their order."""
-    places = np.flatnonzero(kept)
-    return BidTable(bids.amounts[places], places.searchsorted(bids.starts), bids.tasks[places])
-
-
-def _joined(tables: list[BidTable]) -> BidTable:
-    """The rows of these listed tables, one table after another."""
-    if len(tables) == 1:
-        return tables[0]
-    lengths = np.concatenate([[0], *(np.diff(table.starts) for table in tables)])
-    amounts = np.concatenate([table.amounts for table in tables])
-    return BidTable(amounts, lengths.cumsum(), np.concatenate([table.tasks for table in tables]))
-
-
-def _listed_on(flat: BidTable, rows: Ints, tasks: Ints) -> BidTable:
-    """A flat table's bids, listed for these pairs. A row's bids tie, so they go by task."""
-    keys = rows << 32
-    keys |= tasks
-    keys.sort()
-    starts = keys.searchsorted(np.arange(flat.rows + 1) << 32)
-    return BidTable(flat.amounts.repeat(np.diff(starts)), starts, keys.astype(np.int32))
 
 
 def _names(column: str, names: pl.Series | None, numbers: ArrayLike) -> pl.Series:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from market_sim.market.bid_table import NO_INTS, BidTable
+from market_sim.market.bid_table import NO_INTS
 from market_sim.market.market import Market, Tasks
 from market_sim.market.money import UNIT, Ints
 from market_sim.offline.b_matching import Graph, matchable
@@ -81,7 +81,7 @@ def _solve_flat(market: Market, values: Ints, budget: int) -> tuple[int, Hires]:
 
 
 def _solve_listed(graph: Graph, values: Ints, budget: int) -> tuple[int, Hires]:
-    bids = _affordable(graph.bids, budget)
+    bids = graph.bids.only(graph.bids.amounts <= budget)
     if len(bids.amounts) == 0:
         return 0, Hires(NO_INTS, NO_INTS, NO_INTS)
     value_step = int(np.gcd.reduce(values))
@@ -115,8 +115,3 @@ def _search_coarsely(problem: Problem) -> Progress:
         fine = search(problem)
         progress = progress.with_plan(fine.best).with_bound(fine.bound)
     return progress
-
-
-def _affordable(bids: BidTable, budget: int) -> BidTable:
-    kept = np.flatnonzero(bids.amounts <= budget)
-    return BidTable(bids.amounts[kept], kept.searchsorted(bids.starts), bids.tasks[kept])

@@ -23,7 +23,9 @@ def test_it_is_within_three_percent_of_a_known_answer(chance):
     assert plan["policy"].to_list() == ["OPT", "greedy"]
     for row in plan.to_dicts():
         assert 1 <= row["budget"] / stats.gamma.ppf(chance, 40) <= 1.03
-        fresh = stats.binomtest(round(row["chance"] * 2000), 2000, stats.gamma.cdf(row["budget"], 40))
+        fresh = stats.binomtest(
+            round(row["chance"] * 2000), 2000, stats.gamma.cdf(row["budget"], 40)
+        )
         assert fresh.pvalue > 0.01
         wilson = fresh.proportion_ci(method="wilson")
         assert (row["chance_low"], row["chance_high"]) == pytest.approx(wilson)
