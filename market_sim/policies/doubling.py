@@ -35,7 +35,8 @@ class Doubling(ExactPolicy):
         return min(self.threshold, (state.budget >> self.halvings) - state.spent)
 
     def observe(self, state: ExactState, payment: int | None) -> None:
-        if self.halvings > 0 and state.cheapest_bid is not None:
+        has_room = self.sampled < len(self.sample)  # a batch can show it any number at once
+        if self.halvings > 0 and has_room and state.cheapest_bid is not None:
             self.sample[self.sampled] = state.cheapest_bid
             self.sampled += 1
 

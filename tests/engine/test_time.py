@@ -208,3 +208,17 @@ def test_a_worker_keeps_its_stay_and_its_work_in_any_order():
 def test_what_has_no_meaning_is_refused(market, policy, options, message):
     with pytest.raises(ms.InputError, match=message):
         ms.run({"market": SMALL | market, "policies": [spec("oha", **policy)]}, **options)
+
+
+def test_a_policy_learns_the_bids_of_those_whom_a_batch_leaves_out():
+    seen = []
+
+    class Watching(ms.PricePolicy):
+        def price(self, state):
+            return 9
+
+        def observe(self, state, payment):
+            seen.append((state.time, state.seen, state.bids, payment))
+
+    play(timed([{0: 3}, {0: 2}], [1, 2], [20, 20]), Watching(batch=5))
+    assert seen == [(5, 0, (2,), 2), (5, 1, (3,), None)]

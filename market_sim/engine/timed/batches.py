@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from market_sim.engine.offers import Offers, OnePrice, TaskBids, bid_on
+from market_sim.engine.requester import Decision
 from market_sim.engine.timed.requester import TimedRequester
 from market_sim.engine.timed.visitors import Visitor
 from market_sim.market.bid_table import ANY_TASK, BidTable
@@ -31,7 +32,7 @@ class Ticks(NamedTuple):
 
 class Plan(NamedTuple):
     pairs: list[tuple[Visitor, int]]  # each worker with its task, cheapest bid first
-    bidders: list[Visitor]  # all who bid on an open task
+    first_bids: dict[int, Decision]  # by row, of those who bid on an open task for the first time
     could_pay: bool  # whether the budget left covers any of their bids, whatever the price
 
 
@@ -43,21 +44,23 @@ class _Candidate(NamedTuple):
 
 def plan_batch(requester: TimedRequester, idle: Sequence[Visitor]) -> Plan:
     """The largest matching of idle workers to qualifying tasks that the budget left could pay."""
-    candidates, bidders, could_pay = [], [], False
+    candidates, first_bids, could_pay = [], {}, False
     for visitor in idle:
-        bids, offers = requester.sound_out(visitor.worker, visitor.hires) or ({}, None)
-        if bids and offers:
-            bidders.append(visitor)
-            could_pay |= min(bids.values()) <= requester.ledger.left
-            if offers.favourite(bids) is not None:
-                candidates.append(_Candidate(visitor, bids, offers))
+        sounding = requester.sound_out(visitor.worker, visitor.hires)
+        if sounding is None or not sounding.bids:
+            continue
+        if not visitor.worker.has_bid:
+            first_bids[visitor.worker.row] = sounding
+        could_pay = could_pay or min(sounding.bids.values()) <= requester.ledger.left
+        if sounding.offers.favourite(sounding.bids) is not None:
+            candidates.append(_Candidate(visitor, sounding.bids, sounding.offers))
     if not candidates:
-        return Plan([], bidders, could_pay)
+        return Plan([], first_bids, could_pay)
     match = _match_flat if _are_flat(requester, candidates) else _match_listed
     rows, tasks, amounts = match(requester, candidates)
     order = np.lexsort((rows, amounts))  # on a tie, the longest idle first
     pairs = [(candidates[rows[at]].visitor, int(tasks[at])) for at in order]
-    return Plan(pairs, bidders, could_pay)
+    return Plan(pairs, first_bids, could_pay)
 
 
 def _are_flat(requester: TimedRequester, candidates: list[_Candidate]) -> bool:

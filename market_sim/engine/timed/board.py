@@ -8,6 +8,7 @@ from market_sim.engine.offers import TaskBids, in_order
 from market_sim.engine.replication import Replication
 from market_sim.engine.timed.bidders import WaitingBidders
 from market_sim.engine.worker import Worker
+from market_sim.market.bid_table import ANY_TASK
 
 
 class TimedBoard(Board):
@@ -41,6 +42,8 @@ class TimedBoard(Board):
         return bool((self.room or self.is_open)[task])
 
     def open_costs(self, worker: Worker) -> TaskBids:
+        if self.flat:
+            return {ANY_TASK: worker.amounts[worker.start]} if self.queue else {}
         if not self._has_few_open(worker):
             return super().open_costs(worker)
         if worker.cost_of is None:
@@ -49,7 +52,7 @@ class TimedBoard(Board):
         return in_order({task: costs[task] for task in self.queue if task in costs})
 
     def cheapest_open_cost(self, worker: Worker) -> TaskBids:
-        if not self._has_few_open(worker):
+        if self.flat or not self._has_few_open(worker):
             return super().cheapest_open_cost(worker)
         return dict(islice(self.open_costs(worker).items(), 1))
 

@@ -9,7 +9,7 @@ from market_sim.engine.ledger import Hire, Ledger
 from market_sim.engine.offers import FIRST_OPEN, Offers, TaskBids, bid_on
 from market_sim.engine.pricers import Pricer
 from market_sim.engine.replication import Replication
-from market_sim.engine.requester import Requester
+from market_sim.engine.requester import Decision, Requester
 from market_sim.engine.timed.board import TimedBoard
 from market_sim.engine.worker import Worker
 from market_sim.market.bid_table import ANY_TASK
@@ -35,17 +35,31 @@ class TimedRequester(Requester):
             self.board.reopen(hire.task)
         return reopens
 
-    def sound_out(self, worker: Worker, turn: int) -> tuple[TaskBids, Offers] | None:
-        """The bids and offers that a decision would have now, if the worker has an open task."""
-        self.board.turn_to(worker.row)
+    def sound_out(self, worker: Worker, turn: int) -> Decision | None:
+        """A decision as far as the bids, if the worker has an open task. Nothing comes of it."""
+        if self.board.room:
+            self.board.turn_to(worker.row)
         costs = self.board.open_costs(worker)
         if not costs:
             return None
         worker = worker.at_turn(turn)
         offers = self.pricer.offers(worker, costs)
         bids = worker.strategy.respond(costs, offers, self.posted) if worker.strategy else costs
-        # A worker who asks for the first open task is as content with any.
-        return {ANY_TASK: bids[FIRST_OPEN]} if FIRST_OPEN in bids else bids, offers
+        if FIRST_OPEN in bids:  # a worker who asks for the first open task is as content with any
+            bids = {ANY_TASK: bids[FIRST_OPEN]}
+        return Decision(costs, bids, offers, hire=None)
+
+    def pass_over(self, worker: Worker, sounding: Decision) -> None:
+        """Learn from a worker whom a batch left out, by its bids before the batch took tasks."""
+        self.board.turn_to(worker.row)
+        if self.pricer.observes:
+            self.pricer.observe(worker, sounding.bids, sounding.offers, None)
+        if self.counts_bidders:
+            self.board.bidders.note(worker, sounding.bids)
+        self.ledger.seen += worker.is_new
+        if self.witness:
+            self.witness(worker, sounding)
+        worker.is_new, worker.has_bid = False, True
 
 
 class PlannedChooser(Chooser):

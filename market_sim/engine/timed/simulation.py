@@ -208,11 +208,11 @@ class TimedSimulation:
             is_routine = self.skips_refusals and worker.has_bid and not worker.strategy
             if is_routine and worker.amounts[worker.start] >= refused_bid:
                 continue
-            if not board.lacks_workers(task):
-                return
             board.turn_to(worker.row)
             if board.is_open[task] and not visitor.hides(task):
                 self.decide(visitor)
+                if not board.lacks_workers(task):
+                    return
                 changed_nothing = is_routine and visitor.assignment is None
                 refused_bid = worker.amounts[worker.start] if changed_nothing else math.inf
 
@@ -267,13 +267,13 @@ class TimedSimulation:
         # The policy also learns from those whom it leaves waiting, when it first meets them.
         chooser.task = None
         planned = {visitor.worker.row for visitor, _ in plan.pairs}
-        first_bids = {visitor.worker.row for visitor in plan.bidders if not visitor.worker.has_bid}
-        has_learnt = False
-        for visitor in waiting:
-            row = visitor.worker.row
-            if row not in planned and (visitor.worker.is_new or row in first_bids):
+        left_out = [visitor for visitor in waiting if visitor.worker.row not in planned]
+        has_learnt = bool(plan.first_bids) or any(visitor.worker.is_new for visitor in left_out)
+        for visitor in left_out:
+            if sounding := plan.first_bids.get(visitor.worker.row):
+                self.requester.pass_over(visitor.worker, sounding)
+            elif visitor.worker.is_new:
                 self.decide(visitor)
-                has_learnt = True
         return bool(planned) or (plan.could_pay and (has_learnt or self.price_may_drift()))
 
     def price_may_drift(self) -> bool:
