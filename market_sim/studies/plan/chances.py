@@ -7,6 +7,7 @@ from typing import NamedTuple
 Z_95 = 1.959964
 # A budget is given up only on strong evidence, since that is looked for many times.
 Z_SHORT, Z_ENOUGH = 3.0, 2.0
+FEWEST_RUNS = 256  # that can show a budget to be enough; a lucky handful cannot
 
 
 @dataclass
@@ -50,7 +51,7 @@ class Goal(NamedTuple):
     def is_surely_met(self, count: Count) -> bool:
         if self.most_runs == 1:
             return count.successes > 0
-        return count.interval(Z_ENOUGH)[0] >= self.chance
+        return count.runs >= FEWEST_RUNS and count.interval(Z_ENOUGH)[0] >= self.chance
 
     def seems_met(self, count: Count) -> bool:
         return count.share >= self.chance

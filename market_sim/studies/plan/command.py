@@ -20,7 +20,7 @@ from market_sim.results.columns import with_point
 from market_sim.results.output import Output
 from market_sim.results.tables import ResultTables
 from market_sim.scenario.scenario import Point, Scenario
-from market_sim.studies.plan.chances import Z_95, Answer, Count, Goal
+from market_sim.studies.plan.chances import FEWEST_RUNS, Z_95, Answer, Count, Goal
 from market_sim.studies.plan.sameness import is_fixed
 from market_sim.studies.plan.search import Search, answer_for_opt, grid_of, rounded
 from market_sim.studies.study import failures_in
@@ -31,7 +31,7 @@ from market_sim.sweeps.trials import FRESH, Means, Trials, job_of, trials_of
 
 TABLES = ("plan", "chances")
 OPT = "OPT"
-FEWEST_RUNS, MOST_RUNS = 256, 32_768  # to which a budget's replications may grow
+MOST_RUNS = 32_768  # to which a budget's replications may grow
 SECONDS = 8.0  # of estimated work at one budget, which sets that limit
 CONFIRMING_RUNS, CURVE_RUNS = 2000, 200
 CURVE = (0.6, 0.7, 0.8, 0.85, 0.9, 0.95, 1.05, 1.1, 1.2, 1.4)  # times the planned budget
