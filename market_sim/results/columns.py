@@ -1,7 +1,7 @@
-"""The columns of every table, after the swept ones."""
+"""The columns of every table, after the swept ones, and the command that writes it."""
 
 from collections.abc import Collection
-from typing import Any
+from typing import Any, NamedTuple
 
 import polars as pl
 
@@ -74,6 +74,21 @@ COLUMNS: dict[str, Columns] = {
     | _floats("trained_ratio", "ratio_of_means", "ratio_low", "ratio_high"),
 }
 
+
+class Written(NamedTuple):
+    tables: tuple[str, ...]
+    subfolders: tuple[str, ...] = ()
+
+
+COMMANDS = {
+    "run": Written(
+        ("runs", "summary", "comparisons", "failures", "events", "story", "curve", "policy_curves")
+    ),
+    "plan": Written(("plan", "chances")),
+    "tune": Written(("tuned",)),
+    "audit": Written(("audit", "gains", "earnings"), ("misreports",)),
+    "stress": Written(("stress",), ("worst",)),
+}
 _EXACT = {"opt_exact": pl.Boolean}
 # What follows those columns, where a market of the scenario has values, or where time matters.
 _WITH_VALUES: dict[str, Columns] = {

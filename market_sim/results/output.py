@@ -3,7 +3,8 @@
 The life of a folder in one command:
 
 1. `open` locks it until the command ends. A folder of another scenario is refused or, with
-   `force`, cleared. The scenario's frames, which exist nowhere else, are saved at once.
+   `force`, cleared, unless this scenario only adds to that one. The scenario's frames, which
+   exist nowhere else, are saved at once.
 2. The command computes. A run keeps its finished batches among the folder's work in progress,
    where they belong to `sweeps.store` alone.
 3. `begin` strikes the command from the manifest, and drops its earlier tables.
@@ -20,55 +21,57 @@ from typing import Any
 
 import polars as pl
 
-from market_sim.core.errors import InputError
 from market_sim.core.version import build
+from market_sim.results.carrying_on import carry_on, growth_of, keep_record
+from market_sim.results.columns import COMMANDS
 from market_sim.results.folder import Folder
 from market_sim.results.manifest import new_manifest, read_manifest, versions
 from market_sim.results.table_files import file_names, write_table
 from market_sim.results.tables import Deferred, ResultTables
 from market_sim.scenario import yaml_text
+from market_sim.scenario.growth import Growth
 from market_sim.scenario.scenario import Scenario
 
 
 class Output:
-    def __init__(
-        self, scenario: Scenario, command: str, folder: Folder | None, files: list[str]
-    ) -> None:
+    def __init__(self, scenario: Scenario, command: str, folder: Folder | None) -> None:
         self.scenario = scenario
         self.command = command
         self.folder = folder
-        self.files = files  # of all the tables that the command may write
         self.tables: dict[str, pl.DataFrame] = {}  # used only without a folder
         self.deferred: dict[str, Deferred] = {}  # likewise
 
     @classmethod
     @contextlib.contextmanager
     def open(
-        cls, scenario: Scenario, command: str, out: Path | None, force: bool, tables: Iterable[str]
+        cls, scenario: Scenario, command: str, out: Path | None, force: bool
     ) -> Iterator["Output"]:
-        files = file_names(tables)
         if out is None:
-            yield cls(scenario, command, None, files)
+            yield cls(scenario, command, None)
             return
         # Locking writes a file, so look first: a folder that is refused stays as it was.
-        _check_usable(Folder(out, read_manifest(out) or {}), scenario, force, files)
+        _check_usable(Folder(out, read_manifest(out) or {}), scenario, command, force)
         with Folder.locked(out) as folder:
-            _check_usable(folder, scenario, force, files)
-            if folder.manifest.get("fingerprint") != scenario.fingerprint:
+            growth = _check_usable(folder, scenario, command, force)
+            keep_record(folder, scenario)
+            if growth:
+                carry_on(folder, scenario, growth)
+            elif folder.manifest.get("fingerprint") != scenario.fingerprint:
                 _start_afresh(folder, scenario)
             folder.note(name=scenario.name)
             for name, frame in scenario.frames.items():
                 folder.write(name, frame.content)
-            yield cls(scenario, command, folder, files)
+            yield cls(scenario, command, folder)
 
-    def begin(self, *subfolders: str) -> None:
+    def begin(self) -> None:
         """Drop this command's earlier tables, so that old and new never stand side by side."""
         if self.folder is None:
             return
         commands = dict(self.folder.manifest.get("commands", {}))
         commands.pop(self.command, None)
         self.folder.note(commands=commands)
-        self.folder.remove([*self.files, "report.html"])
+        tables, subfolders = COMMANDS[self.command]
+        self.folder.remove([*file_names(tables), "report.html"])
         self.folder.remove_under("figures", *subfolders)
 
     def write(self, name: str, blocks: Iterable[pl.DataFrame]) -> None:
@@ -109,18 +112,12 @@ class Output:
         return pl.DataFrame([*cells, *table.drop("point", "slot", strict=False)])
 
 
-def _check_usable(folder: Folder, scenario: Scenario, force: bool, files: list[str]) -> None:
+def _check_usable(folder: Folder, scenario: Scenario, command: str, force: bool) -> Growth | None:
     """Refuse a folder in which the command would replace other results, or others' files."""
     holds_another = folder.manifest.get("fingerprint") not in (None, scenario.fingerprint)
-    if holds_another and not force:
-        before = folder.manifest.get("inputs", {})
-        changed = [name for name, now in scenario.inputs.items() if before.get(name, now) != now]
-        why = f" ({', '.join(changed)} changed)" if changed else ""
-        raise InputError(
-            f"{folder.path}: holds results of a different scenario{why}. "
-            "Use --force to replace them, or --out for another folder."
-        )
-    folder.check_ours([*files, *scenario.frames, "scenario.yaml"])
+    growth = growth_of(folder, scenario) if holds_another and not force else None
+    folder.check_ours([*file_names(COMMANDS[command].tables), *scenario.frames, "scenario.yaml"])
+    return growth
 
 
 def _start_afresh(folder: Folder, scenario: Scenario) -> None:

@@ -42,6 +42,7 @@ class Point:
     policies: tuple[Policy, ...]
     size: Size
     data: dict[str, Any]  # the seed, market and policies, with their defaults
+    essence: list[Any]  # the same three without their defaults
     draw_key: str
     stage_key: str
     policy_keys: tuple[str, ...]
@@ -143,16 +144,12 @@ def load(
         cells, at_last_point = next(expand(doc, last_steps))
         _build(cells, at_last_point, builder)
     points = []
-    identity = hashlib.sha256(json.dumps([axis.keys for axis in axes]).encode())
     for cells, at_point in expand(doc, axes):
         keys, point = _build(cells, at_point, builder)
         points.append(point)
-        essence = builder.data((keys.seed, keys.market, keys.policies), defaults=False)
-        identity.update(json.dumps(essence, sort_keys=False).encode())
     inputs = _inputs(builder)
     if files.frames_used:
         inputs["the frame"] = " ".join(frame.digest for frame in files.frames_used.values())
-    identity.update(json.dumps(inputs, sort_keys=True).encode())
     default_name = path.stem if path else "scenario"
     return Scenario(
         name=keys.name or default_name,
@@ -166,8 +163,16 @@ def load(
         plugins=list(dict.fromkeys(builder.plugins.values())),
         frames=files.frames_used,
         inputs=inputs,
-        fingerprint=identity.hexdigest(),
+        fingerprint=fingerprint_of(axes, (point.essence for point in points), inputs),
     )
+
+
+def fingerprint_of(axes: list[Axis], essences: Iterable[Any], inputs: dict[str, str]) -> str:
+    identity = hashlib.sha256(json.dumps([axis.keys for axis in axes]).encode())
+    for essence in essences:
+        identity.update(json.dumps(essence).encode())
+    identity.update(json.dumps(inputs, sort_keys=True).encode())
+    return identity.hexdigest()
 
 
 def _read(path: Path) -> Document:
@@ -263,6 +268,7 @@ def _point(cells: tuple[Any, ...], keys: ScenarioKeys, builder: Builder, doc: Do
         policies=keys.policies,
         size=size,
         data={"seed": keys.seed, "market": market, "policies": policies},
+        essence=builder.data((keys.seed, keys.market, keys.policies), defaults=False),
         draw_key=repr((keys.seed, drawn)),
         stage_key=repr((market["order"], market["strategy"])),
         policy_keys=tuple(repr(policy | {"label": None}) for policy in policies),

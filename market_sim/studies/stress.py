@@ -13,7 +13,7 @@ from market_sim.core.streams import Streams
 from market_sim.engine.play import can_compile
 from market_sim.market.money import UNIT
 from market_sim.policies.choices import Choice
-from market_sim.results.columns import with_point
+from market_sim.results.columns import COMMANDS, with_point
 from market_sim.results.output import Output
 from market_sim.results.tables import ResultTables
 from market_sim.scenario.scenario import Scenario
@@ -21,8 +21,7 @@ from market_sim.studies.adversary import Adversary, Find
 from market_sim.studies.study import Failures, each_policy, save_scenario, stem
 from market_sim.sweeps.scheduler import Progress
 
-TABLES = ("stress",)
-SUBFOLDER = "worst"
+(SUBFOLDER,) = COMMANDS["stress"].subfolders
 _UNUSED = {"windows": None, "horizon": None, "capacity": 1, "strategy": {"kind": "truthful"}}
 MOST_WORKERS = 100_000
 ARRIVALS = 12_000_000  # in all the markets tried for a compiled policy; a tenth on SimPy
@@ -40,11 +39,11 @@ def stress_scenario(
     if effort is not None and (not isinstance(effort, int) or effort < 1):
         raise InputError(f"the effort must be at least 1 market, not {effort!r}")
     _check_markets(scenario)
-    with Output.open(scenario, "stress", out, force, TABLES) as output:
+    with Output.open(scenario, "stress", out, force) as output:
         failures = Failures(scenario)
         cases = list(_search(scenario, effort, failures, progress))
         failures.raise_if_all_failed()
-        output.begin(SUBFOLDER)
+        output.begin()
         rows = []
         for case in cases:
             file = _save(output, case) if output.folder else None

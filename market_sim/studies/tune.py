@@ -22,7 +22,6 @@ from market_sim.sweeps.runner import replicate
 from market_sim.sweeps.store import Range, Store
 from market_sim.sweeps.trials import FRESH, Means, job_of, trials_of
 
-TABLES = ("tuned",)
 FEWEST_RUNS = 30  # that score a choice, and that make it where the scenario asks for only one
 
 
@@ -46,7 +45,7 @@ def tune_scenario(
         asked = FEWEST_RUNS
 
     job = job_of(scenario, training + scoring, means, is_large=asked != scenario.replications)
-    with Output.open(scenario, "tune", out, force, TABLES) as output:
+    with Output.open(scenario, "tune", out, force) as output:
         with trials_of(job, means) as trials:
             store = Store(replace(job, points=tuple(training)), None, force=False)
             targets = replicate(asked, store, trials.scheduler, store.add)

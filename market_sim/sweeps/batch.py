@@ -3,6 +3,7 @@
 import math
 import time
 import traceback
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import partial
 from operator import itemgetter
@@ -34,6 +35,7 @@ from market_sim.sweeps.policy_curves import (
 
 KEYS = {"point": pl.Int64, "replication": pl.Int64, "slot": pl.Int64, "policy": pl.String}
 FAILED = pl.col("traceback").is_not_null()
+SHOWCASE_TABLES = ("story", "curve", "policy_curves")
 
 PATIENCE = 2.0  # seconds after which a batch hands back what it has not begun
 CURVE_BUDGETS = 4  # how far the stored curve reaches, in budgets
@@ -64,21 +66,23 @@ def compute(job: Job, spans: list[Span]) -> Batch:
         overdue = bool(work.rows) and time.perf_counter() > deadline
         return overdue or (job.fail_fast and work.failed)
 
-    for points, start, stop in spans:
-        began, reached = time.perf_counter(), start
-        while reached < stop and not must_stop():
-            work.replicate(points, reached)
+    for span in spans:
+        began, reached = time.perf_counter(), span.start
+        work.without = span.without
+        while reached < span.stop and not must_stop():
+            work.replicate(span.points, reached)
             reached += 1
-        if reached > start:
-            timings.append(Timing(Span(points, start, reached), time.perf_counter() - began))
-        if reached < stop:
-            left_over.append(Span(points, reached, stop))
+        if reached > span.start:
+            timings.append(Timing(span._replace(stop=reached), time.perf_counter() - began))
+        if reached < span.stop:
+            left_over.append(span._replace(start=reached))
     return Batch(work.tables(), timings, left_over)
 
 
 def lost(job: Job, span: Span, reason: str) -> Batch:
     """The rows of a span that could not be computed."""
     work = _Work(job)
+    work.without = span.without
     for index in span.points:
         work.fail_all(index, span.start, reason)
     return Batch(work.tables(), [Timing(span, 0)])
@@ -125,6 +129,7 @@ class _Work:
         self.rows: list[tuple[Any, ...]] = []
         self.frames: dict[str, list[pl.DataFrame]] = {}
         self.failed = False
+        self.without: frozenset[str] = frozenset()  # the labels to leave out of the span in hand
         self.measured = measured("runs", job.features)
         if job.goal:
             self.measured["needed"] = pl.Int64
@@ -152,10 +157,15 @@ class _Work:
             if self.job.is_showcase(index, replication):
                 self._keep_curves(index, shared, budgets[index], best)
 
+    def _policies(self, point: Point) -> Iterable[tuple[int, Policy]]:
+        """Those to play, each with its slot."""
+        every = enumerate(point.policies)
+        return [(s, p) for s, p in every if p.label not in self.without] if self.without else every
+
     def _run_policies(self, index: int, shared: _Shared, budget: int, best: Oracle) -> None:
         point, replication = self.job.points[index], shared.streams.replication
         logs, optimum = self.job.logs_to_keep(index, replication), best.at(budget)
-        for slot, policy in enumerate(point.policies):
+        for slot, policy in self._policies(point):
             case = (point.policy_keys[slot], budget)
             played = shared.played.get(case)
             if played is None or (logs and played.events is None):
@@ -208,7 +218,7 @@ class _Work:
     ) -> None:
         point = self.job.points[index]
         budgets = other_budgets(largest, point.size.arrivals)
-        for slot, policy in enumerate(point.policies):
+        for slot, policy in self._policies(point):
             played = shared.played.get((point.policy_keys[slot], budget))
             if played is None or played.events is None:  # its run failed
                 continue
@@ -232,7 +242,7 @@ class _Work:
         self.frames.setdefault(name, []).append(pl.DataFrame([*columns, *frame]))
 
     def fail_all(self, index: int, replication: int, reason: str) -> None:
-        for slot in range(len(self.job.points[index].policies)):
+        for slot, _ in self._policies(self.job.points[index]):
             self._fail(index, replication, slot, reason)
 
     def _fail(self, index: int, replication: int, slot: int, reason: str) -> None:

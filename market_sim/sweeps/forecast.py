@@ -33,7 +33,7 @@ class Forecast:
 
     def add(self, spans: Iterable[Span]) -> None:
         """Count these as still to do."""
-        for points, start, stop in spans:
+        for points, start, stop, _ in spans:
             self.guess[list(points)] = self.job.seconds(points) / len(points)
             self.replications_left[list(points)] += stop - start
         self.by_size = np.argsort(self.guess, kind="stable")
@@ -41,7 +41,7 @@ class Forecast:
 
     def record(self, timings: Iterable[Timing]) -> None:
         """Count these as done."""
-        for (points, start, stop), seconds in timings:
+        for (points, start, stop, _), seconds in timings:
             self.replications_left[list(points)] -= stop - start
             if seconds:
                 self.replications_timed[list(points)] += stop - start

@@ -28,6 +28,7 @@ class Span(NamedTuple):
     points: tuple[int, ...]
     start: int
     stop: int
+    without: frozenset[str] = frozenset()  # the labels of the policies that are done there
 
 
 @dataclass(frozen=True)

@@ -17,13 +17,11 @@ from market_sim.results.tables import ResultTables
 from market_sim.scenario.keys import Engine, Precision
 from market_sim.scenario.scenario import Scenario
 from market_sim.sources.hard import Staircase
-from market_sim.sweeps.batch import FAILED, Batch, compute
+from market_sim.sweeps.batch import FAILED, SHOWCASE_TABLES, Batch, compute
 from market_sim.sweeps.job import Job, Span, engine_name, has_story, job_for, never_varies
 from market_sim.sweeps.scheduler import Progress, Scheduler
 from market_sim.sweeps.store import Store
 
-SHOWCASE_TABLES = ("story", "curve", "policy_curves")
-TABLES = ("runs", "summary", "comparisons", "failures", "events", *SHOWCASE_TABLES)
 FIRST_LOOK = 30  # replications before an interval's width is trusted
 
 
@@ -43,7 +41,7 @@ def run_scenario(
     _warn_of_sameness(scenario)
     scheduler = Scheduler(job, jobs, dask, progress)
     try:
-        with Output.open(scenario, "run", out, force, TABLES) as output:
+        with Output.open(scenario, "run", out, force) as output:
             store = Store(job, output.folder, force)
             targets = replicate(
                 scenario.replications, store, scheduler, partial(_save, store, output)
@@ -149,7 +147,10 @@ def _write(job: Job, store: Store, targets: list[int], output: Output) -> Result
         output.write("events", store.blocks("events", targets))
     showcase_only = [1 if index == job.showcase else 0 for index in range(len(targets))]
     for name in SHOWCASE_TABLES:
-        output.write(name, store.blocks(name, showcase_only))
+        blocks = store.blocks(name, showcase_only)
+        if name == "curve":  # each batch that plays some of the showcase's policies has it
+            blocks = (block.unique(maintain_order=True) for block in blocks)
+        output.write(name, blocks)
 
     engines = job.engines()
     details: dict[str, Any] = {"runs": finished, "failed": failed, "engines": engines}

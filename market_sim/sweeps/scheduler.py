@@ -5,7 +5,7 @@ import math
 from collections import deque
 from collections.abc import Callable, Iterable
 from concurrent.futures import FIRST_COMPLETED, Future, wait
-from functools import cache
+from functools import cache, partial
 from typing import NamedTuple
 
 from market_sim.core.errors import InputError, RunError, notices
@@ -48,13 +48,19 @@ def _first_pool(job: Job, jobs: int | None, dask: str | None) -> Pool:
 
 def _smaller_pieces(span: Span) -> list[Span]:
     """The span cut by replications, or else by points. One replication of one point has none."""
-    points, start, stop = span
+    points, start, stop, _ = span
     if stop - start > 1:
         size = math.ceil((stop - start) / 16)
-        return [Span(points, at, min(at + size, stop)) for at in range(start, stop, size)]
+        return [
+            span._replace(start=at, stop=min(at + size, stop)) for at in range(start, stop, size)
+        ]
     if len(points) > 1:
-        return [Span((point,), start, stop) for point in reversed(points)]
+        return [span._replace(points=(point,)) for point in reversed(points)]
     return []
+
+
+def _runs_in_a_replication(job: Job, points: tuple[int, ...], without: frozenset[str]) -> int:
+    return sum(label not in without for at in points for label in job.points[at].labels)
 
 
 class Scheduler:
@@ -69,8 +75,7 @@ class Scheduler:
         self.chooses_pool = jobs is None and dask is None
         self.may_grow = self.chooses_pool and may_start_processes()
         self.forecast = Forecast(job)
-        # The runs in one replication of some points.
-        self.runs = cache(lambda points: sum(len(job.points[at].policies) for at in points))
+        self.runs = cache(partial(_runs_in_a_replication, job))
         self.deaths = self.runs_done = self.runs_total = 0
         self.queue: deque[Span] = deque()
         self.flying: dict[Future[Batch], _Flight] = {}
@@ -194,21 +199,23 @@ class Scheduler:
         rows_left = BATCH_ROWS
         batch: list[Span] = []
         while self.queue:
-            points, start, stop = self.queue[0]
+            points, start, stop, without = self.queue[0]
             seconds_each = self.forecast.seconds(points)
-            room = min(seconds_left / seconds_each, rows_left / self.runs(points))
+            room = min(seconds_left / seconds_each, rows_left / self.runs(points, without))
             fitting = int(min(stop - start, room))
             if fitting < 1 and batch:
                 break
-            taken = Span(points, start, start + max(fitting, 1))
+            taken = Span(points, start, start + max(fitting, 1), without)
             batch.append(taken)
             seconds_left -= seconds_each * (taken.stop - start)
             rows_left -= self._runs([taken])
             self.queue.popleft()
             if taken.stop < stop:
-                self.queue.append(Span(points, taken.stop, stop))
+                self.queue.append(Span(points, taken.stop, stop, without))
                 break
         return batch
 
     def _runs(self, spans: Iterable[Span]) -> int:
-        return sum(self.runs(points) * (stop - start) for points, start, stop in spans)
+        return sum(
+            self.runs(span.points, span.without) * (span.stop - span.start) for span in spans
+        )

@@ -1,8 +1,7 @@
 """Finished batches, on disk or in memory, and reading them back in order."""
 
-import shutil
 import uuid
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import pairwise
 from pathlib import Path
@@ -10,19 +9,15 @@ from typing import NamedTuple
 
 import polars as pl
 
-from market_sim.core.errors import notices
-from market_sim.core.version import build
 from market_sim.results.folder import Folder
 from market_sim.results.table_files import parquet_bytes
 from market_sim.sweeps.batch import FAILED, Batch
+from market_sim.sweeps.earlier_batches import SUBFOLDER, TABLES, earlier_batches
 from market_sim.sweeps.job import Job, Span
 
 BLOCK_ROWS = 50_000
 BLOCK_REPLICATIONS = 10_000  # fixed, so that sums of floats never depend on anything else
 
-_SUBFOLDER = "batches"
-# Runs are written last, and mark a batch as whole.
-_TABLES = ("events", "story", "curve", "policy_curves", "runs")
 _REPLICATION = ["point", "replication"]
 
 Kept = Mapping[str, Path | pl.DataFrame]  # a batch's tables, each in a file or in memory
@@ -33,6 +28,7 @@ class Piece(NamedTuple):
 
     start: int
     stop: int
+    labels: frozenset[str]  # of the policies that it has there
     tables: Kept
 
 
@@ -52,16 +48,18 @@ class Store:
         self.folder = folder
         self.pieces: dict[int, list[Piece]] = defaultdict(list)  # by point
         if folder is not None:
-            for runs_file in _earlier_batches(folder, force):
+            for runs_file in earlier_batches(folder, job, force):
                 self._recover(runs_file)
 
     def _recover(self, runs_file: Path) -> None:
         """Take up an earlier batch, unless it has failures, lacks wanted events or is damaged."""
-        paths = {name: runs_file.with_suffix(f".{name}") for name in _TABLES}
+        paths = {name: runs_file.with_suffix(f".{name}") for name in TABLES}
         found = {name: path for name, path in paths.items() if path.exists()}
         lacks_events = self.job.events and "events" not in found
         try:
-            runs = pl.read_parquet(runs_file.read_bytes(), columns=[*_REPLICATION, "traceback"])
+            runs = pl.read_parquet(
+                runs_file.read_bytes(), columns=[*_REPLICATION, "policy", "traceback"]
+            )
             if runs.filter(FAILED).is_empty() and not lacks_events:
                 self._index(runs, found)
                 return
@@ -78,25 +76,26 @@ class Store:
     def _save(self, tables: dict[str, pl.DataFrame]) -> Kept:
         if self.folder is None:
             return tables
-        stem = self.folder.work / _SUBFOLDER / uuid.uuid4().hex
-        paths = {name: stem.with_suffix(f".{name}") for name in _TABLES if name in tables}
+        stem = self.folder.work / SUBFOLDER / uuid.uuid4().hex
+        paths = {name: stem.with_suffix(f".{name}") for name in TABLES if name in tables}
         for name, path in paths.items():
             with self.folder.replacing(path) as file:
                 file.write(parquet_bytes(tables[name]))
         return paths
 
     def _index(self, runs: pl.DataFrame, tables: Kept) -> None:
-        done = runs.select(_REPLICATION).unique().sort(_REPLICATION)
+        done = runs.select(*_REPLICATION, "policy").sort("point", "policy", "replication")
         # This is constant while the replications follow one another.
         unbroken = (pl.col("replication") - pl.int_range(pl.len())).alias("unbroken")
-        ranges = done.group_by("point", unbroken).agg(pl.min("replication"), pl.len())
-        for point, _, start, count in ranges.iter_rows():
-            self.pieces[point].append(Piece(start, start + count, tables))
+        ranges = done.group_by("point", "policy", unbroken).agg(pl.min("replication"), pl.len())
+        pieces = ranges.group_by("point", "replication", "len").agg("policy")
+        for point, start, count, labels in pieces.iter_rows():
+            self.pieces[point].append(Piece(start, start + count, frozenset(labels), tables))
 
     def runs_held(self) -> int:
         return sum(
-            len(self.job.points[point].policies) * (piece.stop - piece.start)
-            for point, pieces in self.pieces.items()
+            len(piece.labels) * (piece.stop - piece.start)
+            for pieces in self.pieces.values()
             for piece in pieces
         )
 
@@ -106,21 +105,30 @@ class Store:
 
     def missing(self, targets: Sequence[int]) -> list[Span]:
         """What is still to compute for each point to have this many replications."""
-        gaps_by_draw: dict[str, list[Range]] = defaultdict(list)
+        alike: dict[tuple[str, frozenset[str]], list[Range]] = defaultdict(list)
         for point, target in enumerate(targets):
-            for gap in self._gaps(point, target):
-                gaps_by_draw[self.job.points[point].draw_key].append(gap)
-        return [span for gaps in gaps_by_draw.values() for span in shared_spans(gaps)]
+            for gap, held in self._gaps(point, target):
+                alike[self.job.points[point].draw_key, held].append(gap)
+        return [
+            span._replace(without=held)
+            for (_, held), gaps in alike.items()
+            for span in shared_spans(gaps)
+        ]
 
-    def _gaps(self, point: int, target: int) -> Iterator[Range]:
-        done = 0
-        for piece in sorted(self.pieces[point], key=lambda piece: piece.start):
-            gap_ends = min(piece.start, target)
-            if done < gap_ends:
-                yield Range(point, done, gap_ends)
-            done = max(done, piece.stop)
-        if done < target:
-            yield Range(point, done, target)
+    def _gaps(self, point: int, target: int) -> Iterator[tuple[Range, frozenset[str]]]:
+        """The ranges that lack some policy, each with the labels that it has."""
+        changes: dict[int, Counter[str]] = defaultdict(Counter, {0: Counter(), target: Counter()})
+        for piece in self.pieces[point]:
+            changes[min(piece.start, target)].update(piece.labels)
+            changes[min(piece.stop, target)].subtract(piece.labels)
+        edges = sorted(
+            edge for edge in changes if edge in (0, target) or any(changes[edge].values())
+        )
+        held: Counter[str] = Counter()
+        for start, stop in pairwise(edges):
+            held += changes[start]
+            if len(held) < len(self.job.points[point].policies):
+                yield Range(point, start, stop), frozenset(held)
 
     def blocks(self, name: str, targets: Sequence[int]) -> Iterator[pl.DataFrame]:
         """A table in order of point, replication and policy, a bounded part at a time."""
@@ -161,20 +169,6 @@ class Store:
         )
         keys = [key for key in ("point", "replication", "slot") if key in table.columns]
         yield table.sort(keys, maintain_order=True)
-
-
-def _earlier_batches(folder: Folder, force: bool) -> list[Path]:
-    """The batches that a run may build on: none if it is forced, or of another build."""
-    batches = folder.work / _SUBFOLDER
-    made_by = folder.manifest.get("batches_by")
-    if made_by not in (None, build()) and not force:
-        notices.warning("%s was made by %s; computing anew.", folder.path, made_by)
-    reusable = made_by == build() and not force
-    if batches.exists() and not reusable:
-        shutil.rmtree(batches)
-    batches.mkdir(exist_ok=True)
-    folder.note(batches_by=build())
-    return sorted(batches.glob("*.runs"))
 
 
 def _failures_apart(tables: dict[str, pl.DataFrame]) -> list[dict[str, pl.DataFrame]]:

@@ -110,7 +110,7 @@ def test_a_market_and_its_opt_are_computed_once_for_axes_that_leave_them_alone(c
         "policies.rpa.alpha": [0.1, 2],
     }
     runs = ms.run(SCENARIO | {"sweep": sweep}).runs
-    assert calls == {"drawn": list(range(6)), "solved": 6 + 1}  # and once for the curve
+    assert calls == {"drawn": list(range(6)), "solved": 6 + 2}  # the warm-up and the curve
     alone = ms.run(
         SCENARIO, set={"market.budget": 5, "market.order": "shuffled", "policies.rpa.alpha": 2}
     ).runs
@@ -202,7 +202,7 @@ def test_a_class_defined_in_a_notebook_resumes_until_it_changes(write):
 
 def test_rows_of_another_build_are_computed_anew(write, calls, monkeypatch, caplog):
     run()
-    monkeypatch.setattr("market_sim.sweeps.store.build", lambda: "a later build")
+    monkeypatch.setattr("market_sim.sweeps.earlier_batches.build", lambda: "a later build")
     run()
     assert calls["drawn"] == 2 * list(range(6)) and "computing anew" in caplog.text
 

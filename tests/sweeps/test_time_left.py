@@ -45,7 +45,7 @@ class SimulatedPool:
     def submit(self, spans):
         self.now = max(self.now, COMPILING_SECONDS + STARTING_SECONDS)
         began, timings, left_over, runs = self.now, [], [], 0
-        for points, start, stop in spans:
+        for points, start, stop, _ in spans:
             ends = self.costs(self.job.points[points[0]], stop - start, self.rng).cumsum()
             begun = int(np.searchsorted([0, *ends[:-1]], began + PATIENCE - self.now))
             if begun:

@@ -11,7 +11,7 @@ from market_sim.core.limits import check_memory
 from market_sim.core.streams import Streams
 from market_sim.market.money import NONE, UNIT
 from market_sim.policies.policy import batch_interval
-from market_sim.results.columns import with_point
+from market_sim.results.columns import COMMANDS, with_point
 from market_sim.results.output import Output
 from market_sim.results.tables import ResultTables
 from market_sim.scenario.scenario import Scenario
@@ -22,8 +22,7 @@ from market_sim.studies.audit.wording import Wording
 from market_sim.studies.study import Failures, each_policy, save_scenario, stem
 from market_sim.sweeps.scheduler import Progress
 
-TABLES = ("audit", "gains", "earnings")
-SUBFOLDER = "misreports"
+(SUBFOLDER,) = COMMANDS["audit"].subfolders
 
 
 def audit_scenario(
@@ -42,13 +41,13 @@ def audit_scenario(
     for point in scenario.points:
         needed = 500 * point.size.arrivals + 100 * point.size.bids
         check_memory(needed, f"{scenario.path or 'scenario'}: an audit of this market")
-    with Output.open(scenario, "audit", out, force, TABLES) as output:
+    with Output.open(scenario, "audit", out, force) as output:
         failures, tables = Failures(scenario), _Tables(output)
         for case in _cases(scenario, sample, failures, progress):
             tables.add(case)
         failures.raise_if_all_failed()
 
-        output.begin(SUBFOLDER)
+        output.begin()
         for name, (comment, data) in tables.counterexamples.items():
             save_scenario(output, name, comment, data)
         earnings = [row for _, rows in tables.earnings.values() for row in rows]

@@ -29,7 +29,6 @@ from market_sim.sweeps.job import Job, never_varies
 from market_sim.sweeps.store import Range
 from market_sim.sweeps.trials import FRESH, Means, Trials, job_of, trials_of
 
-TABLES = ("plan", "chances")
 OPT = "OPT"
 MOST_RUNS = 32_768  # to which a budget's replications may grow
 SECONDS = 8.0  # of estimated work at one budget, which sets that limit
@@ -51,7 +50,7 @@ def plan_scenario(
     scenario: Scenario, out: Path | None, tasks: int, chance: float, force: bool, means: Means
 ) -> ResultTables:
     _check(scenario, tasks, chance)
-    with Output.open(scenario, "plan", out, force, TABLES) as output:
+    with Output.open(scenario, "plan", out, force) as output:
         planner = _Planner(scenario, int(tasks), float(chance), means)
         best = planner.plan_opt()
         plans = [best, *planner.plan_policies(best.answer)]
