@@ -60,7 +60,9 @@ class Padding(ms.PricePolicy):
 
 def test_theorem_3_holds_only_with_the_padding_counted():
     market = {"kind": "staircase", "R": 100, "eta": 0.2, "budget": 10_000}
-    policies = [*map(spec, ONLINE), Padding]
+    # Here `menu` is posted `pacing`, which can be compiled.
+    rules = [spec(kind) for kind in ONLINE if kind != "menu"]
+    policies = [*rules, spec("pacing", payment="posted", label="posted"), Padding]
     runs = ms.run(
         {"market": market, "policies": policies, "sweep": {"market.depth": list(range(22))}}, jobs=1
     ).runs

@@ -4,6 +4,7 @@ import pytest
 from scipy import stats
 
 import market_sim as ms
+from market_sim.results.moments import Moments
 from market_sim.sweeps import store
 from tests.samples import SMALL, spec
 
@@ -63,24 +64,18 @@ def test_one_replication_gives_empty_intervals():
 
 
 def test_the_intervals_cover_a_known_answer():
-    # With money for all, OPT is 20; a price of 1 hires a quarter of the workers, and 2 a half.
-    market = {
-        "workers": 20,
-        "tasks": 20,
-        "budget": 99,
-        "bids": {"kind": "uniform_int", "low": 1, "high": 4, "per": "worker"},
-    }
-    policies = [spec("fixed_threshold", price=price, label=price) for price in (2, 1)]
-    sweep = {"seed": {"from": 1, "to": 1000}}
-    results = ms.run(
-        {"replications": 80, "market": market, "policies": policies, "sweep": sweep}, jobs=1
-    )
-    truth = pl.col("policy").replace_strict({"2": 2, "1": 4})
-    covered = results.summary.group_by("policy").agg(
-        hit=truth.is_between("ratio_low", "ratio_high").mean()
-    )
-    paired = results.comparisons.select(pl.lit(5).is_between("low", "high").mean()).item()
-    assert all(0.93 <= share <= 0.97 for share in (*covered["hit"], paired))
+    # OPT hires all 20 workers. One price hires each with a chance of a half, and one of a quarter.
+    rng, covered = np.random.default_rng(0), []
+    for _ in range(2000):
+        bids = rng.integers(1, 5, (80, 20))
+        hires = np.stack([(bids <= price).sum(axis=1) for price in (2, 1)], axis=1)
+        moments = Moments(policies=2)
+        moments.add(np.ones((80, 2), bool), hires, np.full((80, 2), 20))
+        found = (moments.ratio_of_means(0), moments.ratio_of_means(1), moments.difference(0, 1))
+        covered.append(
+            [e.low <= truth <= e.high for e, truth in zip(found, (2, 4, 5), strict=True)]
+        )
+    assert all(0.93 <= share <= 0.97 for share in np.mean(covered, axis=0))
 
 
 def test_the_intervals_cover_the_halving_markets_exact_ratio():
