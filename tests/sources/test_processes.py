@@ -160,6 +160,16 @@ def test_drift_moves_steadily_to_the_last_arrival():
     assert bids_of(drift, workers=4, arrivals="regular").tolist() == [3, 4, 5, 6]
 
 
+@pytest.mark.parametrize(
+    ("steps", "bids"), [(False, [4, 7, 10, 8, 6, 4]), (True, [1, 1, 10, 10, 4, 4])]
+)
+def test_drift_passes_through_further_factors_steadily_or_in_steps(steps, bids):
+    base = {"kind": "constant", "value": 1}
+    drift = {"kind": "drift", "base": base, "via": [10], "end": 4, "steps": steps}
+    assert bids_of(drift, workers=6, arrivals="regular").tolist() == bids
+    assert drawn(BASE | {"bids": drift}).bid_range == (UNIT, 10 * UNIT)
+
+
 def test_resampling_draws_from_a_files_column(write):
     write("past.csv", "id,price\na,1.5\nb,\nc,4\nd,4\n")
     bids = bids_of({"kind": "resample", "path": "past.csv", "column": "price"})

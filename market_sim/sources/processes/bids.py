@@ -219,7 +219,7 @@ class Distance(Bids):
 
 
 class Drift(Bids):
-    """Another process, times a factor that moves steadily over the time that workers arrive."""
+    """Another process, times a factor that moves over the time that workers arrive."""
 
     kind = "drift"
 
@@ -229,14 +229,24 @@ class Drift(Bids):
     """The factor at time 0."""
     end: Amount
     """The factor at the horizon, or at the last arrival."""
+    via: tuple[Amount, ...] = ()
+    """Factors to pass through between `start` and `end`, evenly spaced in time."""
+    steps: bool = False
+    """Whether each factor holds for an equal time and then jumps. Otherwise it moves steadily."""
 
     def draw(self, rng: Generator, pairs: Pairs) -> Floats:
         progress = pairs.times[pairs.worker] / (pairs.span or 1)
-        factor = np.interp(progress, (0, 1), (self.start, self.end))
-        return _within_limit(self.base.amounts(rng, pairs) * factor)
+        return _within_limit(self.base.amounts(rng, pairs) * self._factor_at(progress))
+
+    def _factor_at(self, progress: Floats) -> Floats:
+        factors = np.array((self.start, *self.via, self.end), np.float64)
+        if self.steps:
+            jumps = np.arange(1, len(factors)) / len(factors)
+            return factors[jumps.searchsorted(progress)]
+        return np.interp(progress, np.linspace(0, 1, len(factors)), factors)
 
     def stated_range(self) -> tuple[float, float] | None:
-        base, factors = self.base.stated_range(), (self.start, self.end)
+        base, factors = self.base.stated_range(), (self.start, *self.via, self.end)
         return base and (base[0] * min(factors), base[1] * max(factors))
 
     def same_for_all_tasks(self) -> bool:
