@@ -6,7 +6,7 @@ from typing import Annotated, NamedTuple
 import numpy as np
 from pydantic import Field
 
-from market_sim.market.money import MOST, NONE
+from market_sim.market.money import MOST, NONE, Floats, Ints
 from market_sim.policies.oha import falling_price
 from market_sim.policies.policy import ExactPolicy, compiled
 from market_sim.policies.state import ExactState
@@ -23,7 +23,15 @@ class Forecast(NamedTuple):
     pay: float  # the mean payment of a hire; posted, for each millionth of the price
 
 
-def _times(amount: int, factor: float) -> int:
+class Tree(NamedTuple):
+    """Weighted bids, in Fenwick trees over the buckets."""
+
+    weights: Floats
+    weighted_pay: Floats
+    dearest: Ints
+
+
+def times(amount: int, factor: float) -> int:
     """To the nearest millionth. A factor of 1 loses no digit, however large the amount."""
     return amount if factor == 1 else round(min(amount * factor, MOST))
 
@@ -63,17 +71,20 @@ class Pacing(ExactPolicy):
         if guard_price == NONE:
             return self._paced_price(state, money)
         # The guard keeps its purse and one more hire, so it never refuses for lack of money.
-        one_hire = _times(guard_price, state.greatest_worth)
+        one_hire = times(guard_price, state.greatest_worth)
         money = max(0, money - (self.purse - self.purse_spent) - one_hire)
-        affordable = _times(money, 1 / state.greatest_worth)
+        affordable = times(money, 1 / state.greatest_worth)
         return max(guard_price, min(affordable, self._paced_price(state, money)))
 
     def observe(self, state: ExactState, payment: int | None) -> None:
-        if payment is not None and self.purse_spent < self.purse:
-            guard_offer = _times(self._guard_price(state), state.hired_worth)
-            self.purse_spent += payment if payment <= guard_offer else 0
+        self._charge_guard(state, payment)
         if state.cheapest_bid is not None:
             self._add_to_sample(state, int(state.cheapest_bid))
+
+    def _charge_guard(self, state: ExactState, payment: int | None) -> None:
+        if payment is not None and self.purse_spent < self.purse:
+            guard_offer = times(self._guard_price(state), state.hired_worth)
+            self.purse_spent += payment if payment <= guard_offer else 0
 
     def _guard_price(self, state: ExactState) -> int:
         """OHA's price on the guard's own purse, or NONE once that is spent."""
@@ -93,11 +104,12 @@ class Pacing(ExactPolicy):
         fitting, dearer = self._bracket(money, workers_a_weight, open_tasks)
 
         payable_to_all = money // max(1, min(math.ceil(to_come), open_tasks))
-        payable_to_all = _times(payable_to_all, 1 / state.greatest_worth)
+        payable_to_all = times(payable_to_all, 1 / state.greatest_worth)
         if self.posted:
             # A price between two bids would only pay more for the same workers.
             affords_dearer = money > dearer.price * max(fitting.hires, 1) * fitting.pay
-            price = max(payable_to_all, dearer.price if affords_dearer else fitting.price)
+            posts_dearer = affords_dearer and self._risks_posting(state, dearer)
+            price = max(payable_to_all, dearer.price if posts_dearer else fitting.price)
             return min(price, state.high)  # and so would one above the top of the bid range
 
         # Bids that tie are taken when at least half of them can be paid for.
@@ -107,6 +119,10 @@ class Pacing(ExactPolicy):
             return max(payable_to_all, dearer.price)
         between = min(int(min(2 * spare / like_newest, MOST)), dearer.price - 1)
         return max(payable_to_all, fitting.price, between)
+
+    def _risks_posting(self, state: ExactState, dearer: Forecast) -> bool:
+        """Whether to post a price that it could not pay to all who would take it."""
+        return True
 
     def workers_to_come(self, state: ExactState) -> float:
         """This one included."""
@@ -152,13 +168,16 @@ class Pacing(ExactPolicy):
         weight, worth = state.seen + 1.0, state.cheapest_worth
         self.sample_weight += weight
         self.usual_worth += (worth - self.usual_worth) * weight / self.sample_weight
+        self._enter(state, Tree(self.weights, self.weighted_pay, self.dearest), bid, worth, weight)
+
+    def _enter(self, state: ExactState, tree: Tree, bid: int, worth: float, weight: float) -> None:
         pay = worth if self.posted else bid * worth
         bucket = math.log(max(bid, 0.5) / state.low) * self.buckets_a_log + 2
         node = int(min(max(bucket, 1), BUCKETS))
         while node <= BUCKETS:
-            self.weights[node] += weight
-            self.weighted_pay[node] += weight * pay
-            self.dearest[node] = max(self.dearest[node], bid)
+            tree.weights[node] += weight
+            tree.weighted_pay[node] += weight * pay
+            tree.dearest[node] = max(tree.dearest[node], bid)
             node += node & -node
 
     def proven_ratio(self, budget: int, low: int, high: int) -> float:

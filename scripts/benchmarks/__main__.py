@@ -4,13 +4,13 @@ import sys
 import tempfile
 from pathlib import Path
 
-from benchmarks import kernels, menu, sweeps, traces, values
+from benchmarks import adaptive, kernels, menu, sweeps, traces, values
 
 BENCHMARKS = {
     measure.__name__: measure
     for measure in (
         *(kernels.opt, kernels.everyone, kernels.engines, traces.trace),
-        *(values.values, values.knapsacks, menu.menu),
+        *(values.values, values.knapsacks, menu.menu, adaptive.adaptive),
         *(sweeps.figure2, sweeps.scale, sweeps.jobs, sweeps.memory, sweeps.figure1),
     )
 }

@@ -14,6 +14,7 @@ EVERY = [
     for kind, extra in [
         *((kind, {}) for kind in KINDS if kind != "menu"),  # which runs on SimPy alone
         ("pacing", {"guard": 0.3}),
+        ("adaptive", {"guard": 0.3}),
         ("rpa", {"spend": "full"}),
     ]
     for payment in ("bid", "posted")

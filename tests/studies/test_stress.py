@@ -54,6 +54,7 @@ def test_no_search_passes_a_proven_bound(high, budget):
         spec("oa"),
         spec("greedy"),
         *(spec("pacing", guard=g) for g in (0.1, 0.5, 0.8)),
+        spec("adaptive", guard=0.5),
     ]
     settings = [{"payment": "bid"}, {"payment": "posted", "choice": "first"}]
     policies = [rule | keys | {"label": str((rule, keys))} for rule in rules for keys in settings]
