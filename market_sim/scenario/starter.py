@@ -102,6 +102,7 @@ def _text(found: Guess, table_file: Path, budget: float) -> str:
         "  - greedy  # hires whoever it can afford",
         "  - oha     # lowers its price as the money goes",
         "  - pacing  # spreads the money over the workers to come",
+        "  - adaptive  # does so too, and follows a trend in the bids",
     ]
     return "\n".join(lines) + "\n"
 
