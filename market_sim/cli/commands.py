@@ -2,7 +2,8 @@
 
 import contextlib
 import json
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 from shlex import quote
 from typing import Annotated, Any
@@ -16,6 +17,7 @@ from market_sim.cli.terminal import holding_notices, showing_notices, showing_pr
 from market_sim.core.errors import InputError, RunError
 from market_sim.core.paths import user_path
 from market_sim.core.version import __version__
+from market_sim.report import helpers
 from market_sim.report.page import try_report, write_report
 from market_sim.results.folder import default_folder
 from market_sim.results.tables import ResultTables
@@ -92,7 +94,10 @@ def run(
 ) -> None:
     """Run a scenario, print the summary and write the results. Run it again to resume."""
     again = "again, without --force," if force else "again"
-    with _handling(f"Finished batches are kept: run the same command {again} to resume."):
+    with (
+        _handling(f"Finished batches are kept: run the same command {again} to resume."),
+        _reporting(no_report) as report_on,
+    ):
         scenario = _load(file, overrides)
         out = out or default_folder(scenario.name)
         with showing_progress("runs"):
@@ -108,7 +113,7 @@ def run(
                 report=False,
             )
         views.run(results)
-        _report_last(out, no_report)
+        report_on(out)
         if results.failures.height:
             first = results.failures.row(0, named=True)
             raise RunError(
@@ -140,14 +145,14 @@ def plan(
     force: Force = False,
 ) -> None:
     """Find the least budget at which each policy assigns some number of tasks."""
-    with _handling():
+    with _handling(), _reporting(no_report) as report_on:
         scenario = _load(file, overrides)
         out = out or default_folder(scenario.name)
         means: dict[str, Any] = {"jobs": jobs, "engine": engine, "dask": dask}
         with showing_progress("runs"):
             results = api.plan(scenario, tasks, chance, out=out, force=force, report=False, **means)
         views.plan(results)
-        _report_last(out, no_report)
+        report_on(out)
         _raise_first_failure(results, "plan")
 
 
@@ -167,14 +172,14 @@ def tune(
     force: Force = False,
 ) -> None:
     """Choose each policy's best swept values, and score them on other markets."""
-    with _handling():
+    with _handling(), _reporting(no_report) as report_on:
         scenario = _load(file, overrides)
         out = out or default_folder(scenario.name)
         means: dict[str, Any] = {"jobs": jobs, "engine": engine, "dask": dask}
         with showing_progress("runs"):
             results = api.tune(scenario, split=split, out=out, force=force, report=False, **means)
         views.tune(results)
-        _report_last(out, no_report)
+        report_on(out)
         _raise_first_failure(results, "tune")
 
 
@@ -193,13 +198,13 @@ def audit(
     force: Force = False,
 ) -> None:
     """Search for misreports that pay."""
-    with _handling():
+    with _handling(), _reporting(no_report) as report_on:
         scenario = _load(file, overrides)
         out = out or default_folder(scenario.name)
         with showing_progress("searches"):
             results = api.audit(scenario, out=out, sample=sample, force=force, report=False)
         views.audit(results, out)
-        _report_last(out, no_report)
+        report_on(out)
         _raise_first_failure(results, "audit")
     if strict and not _is_cleared(results):
         raise typer.Exit(1)
@@ -217,13 +222,13 @@ def stress(
     force: Force = False,
 ) -> None:
     """Search for the market in which each policy does worst."""
-    with _handling():
+    with _handling(), _reporting(no_report) as report_on:
         scenario = _load(file, overrides)
         out = out or default_folder(scenario.name)
         with showing_progress("searches"):
             results = api.stress(scenario, out=out, effort=effort, force=force, report=False)
         views.stress(results)
-        _report_last(out, no_report)
+        report_on(out)
         _raise_first_failure(results, "stress")
 
 
@@ -306,12 +311,27 @@ def _is_cleared(results: ResultTables) -> bool:
     return bool(online) and online == tested and not has_faults
 
 
-def _report_last(out: Path, no_report: bool) -> None:
-    """Drawing takes seconds, so it waits until the summary is on the screen."""
-    tell(f"Tables: {out}")
+@contextlib.contextmanager
+def _reporting(no_report: bool) -> Iterator[Callable[[Path], None]]:
+    """What to call with the folder, once the summary is on the screen.
+
+    Enter it before reading the scenario: helpers can start only until Polars is first used.
+    """
     if no_report:
-        tell(f"There is no report of these tables; `market-sim report {out}` draws it.")
-    elif try_report(out):
+        yield _skip_report
+        return
+    with helpers.started() as ready:
+        yield partial(_draw_report, ready)
+
+
+def _skip_report(out: Path) -> None:
+    tell(f"Tables: {out}")
+    tell(f"There is no report of these tables; `market-sim report {out}` draws it.")
+
+
+def _draw_report(ready: helpers.Helpers | None, out: Path) -> None:
+    tell(f"Tables: {out}")
+    if try_report(out, ready):
         tell(f"Report: {out / 'report.html'}")
 
 

@@ -11,10 +11,12 @@ from market_sim.core.stdio import guard_streams
 def main() -> None:
     interrupts.exit_at_once()
     results = guard_streams()
+    # The libraries' objects live until exit, and walking them again and again costs half a second.
+    gc.disable()
     from market_sim.cli.commands import app
 
-    # The libraries' objects live until exit, and walking them again and again costs half a second.
     gc.freeze()
+    gc.enable()
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
     try:

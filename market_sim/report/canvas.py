@@ -14,11 +14,19 @@ import matplotlib.style
 import seaborn as sns
 from matplotlib.axes import Axes
 from matplotlib.backend_bases import RendererBase
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
 
 WIDTH = 7.2
+DPI = 150
+# Without a date or a version, the same figure is always the same bytes.
+_NO_METADATA = {
+    "png": {"Software": None},
+    "svg": {"Date": None, "Creator": None},
+    "pdf": {"CreationDate": None, "Creator": None, "Producer": None},
+}
 INK, FAINT = "#222222", "#9a9a9a"
 # Seaborn's colour-blind palette with its faint colours last, and three of Paul Tol's muted ones.
 _PALETTE = sns.color_palette("colorblind").as_hex()
@@ -35,6 +43,8 @@ STYLE: dict[Any, Any] = {
     "grid.color": "#e8e8e8",
     "font.family": ["DejaVu Sans", "sans-serif"],
     "svg.fonttype": "none",  # text stays text, and a browser has the glyphs that this font lacks
+    "pdf.fonttype": 42,  # TrueType, since publishers refuse Type 3
+    "ps.fonttype": 42,
     "text.parse_math": False,  # a label with $ in it is still text
     "text.usetex": False,
     "svg.hashsalt": "market-sim",
@@ -68,10 +78,19 @@ class StyledFigure(Figure):
         with styled():
             super().savefig(*args, **options)
 
-    def encoded(self, form: str, dpi: int = 150) -> bytes:
-        undated = {"Date": None, "Creator": None} if form == "svg" else {"Software": None}
+    def fix_layout(self) -> None:
+        """Lay the figure out for good. Matplotlib would do so again for each file."""
+        engine = self.get_layout_engine()
+        assert engine is not None
+        FigureCanvasAgg(self)
+        self.set_dpi(DPI)
+        with styled():
+            engine.execute(self)
+            self.set_layout_engine(None)
+
+    def encoded(self, form: str, dpi: int = DPI) -> bytes:
         buffer = io.BytesIO()
-        self.savefig(buffer, format=form, dpi=dpi, metadata=undated)
+        self.savefig(buffer, format=form, dpi=dpi, metadata=_NO_METADATA[form])
         return buffer.getvalue()
 
     def _repr_png_(self) -> bytes:
@@ -160,5 +179,5 @@ def plain_ticks(axis: Any) -> None:
     if axis.get_scale() == "log":
         low, high = axis.get_view_interval()
         axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high / low < 300 else (1,), numticks=8))
-        axis.set_minor_formatter(NullFormatter())
+        axis.set_minor_locator(NullLocator())
     axis.set_major_formatter(FuncFormatter(tick))

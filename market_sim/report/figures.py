@@ -1,6 +1,6 @@
 """Choosing and drawing the figures that suit some results."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from matplotlib.figure import Figure
@@ -12,9 +12,12 @@ from market_sim.report import story_figures as story
 from market_sim.report import study_figures as study
 from market_sim.report import sweep_figures as sweep
 from market_sim.report.budget_figure import curve, has_curve
-from market_sim.report.canvas import Looks, Picture, styled
+from market_sim.report.canvas import DPI, Looks, Picture, legend, panels, styled
+from market_sim.report.drawing import PAGE_FORMS, Drawing
 from market_sim.report.winners_figure import has_winners, winners
 from market_sim.results.tables import ResultTables
+
+PRINT_DPI = 400  # of the parts of a PDF that have too many marks to be vectors
 
 
 class Kind(NamedTuple):
@@ -32,6 +35,12 @@ class Kind(NamedTuple):
         looks = Looks(results.manifest["policies"], results.manifest["offline"])
         with styled():
             return self.drawer(results, looks)
+
+    def drawing(self, results: ResultTables, forms: Sequence[str]) -> Drawing:
+        title, caption, figure = self.picture(results)
+        figure.fix_layout()
+        files = {form: figure.encoded(form, PRINT_DPI if form == "pdf" else DPI) for form in forms}
+        return Drawing(self.name, title, caption, files)
 
 
 KINDS = (
@@ -52,21 +61,13 @@ KINDS = (
 )
 
 
-class Drawing(NamedTuple):
-    name: str
-    title: str
-    caption: str
-    png: bytes
-    svg: bytes
-
-
-def draw(results: ResultTables) -> list[Drawing]:
+def draw(results: ResultTables, forms: Sequence[str]) -> list[Drawing]:
     """A figure that cannot be drawn is left out with a notice, and the rest go on."""
     drawings = []
     for kind in KINDS:
         try:
             if kind.suits(results):
-                drawings.append(_drawing(kind, results))
+                drawings.append(kind.drawing(results, forms))
         except InputError:
             raise
         except Exception as error:
@@ -87,7 +88,11 @@ def plot(results: ResultTables, name: str | None) -> Figure:
     )
 
 
-def _drawing(kind: Kind, results: ResultTables) -> Drawing:
-    picture = kind.picture(results)
-    png, svg = picture.figure.encoded("png"), picture.figure.encoded("svg")
-    return Drawing(kind.name, picture.title, picture.caption, png, svg)
+def rehearse() -> None:
+    """Draw something small, for Matplotlib loads its fonts and writers only at their first use."""
+    with styled():
+        figure, (ax,) = panels(1, 1)
+        legend(figure, ax.plot([0, 1], label="line"))
+    figure.fix_layout()
+    for form in PAGE_FORMS:
+        figure.encoded(form)

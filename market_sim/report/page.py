@@ -3,47 +3,52 @@
 import base64
 from importlib import resources
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from market_sim.core.errors import InputError, RunError, notices
 from market_sim.report import answers, tables
 from market_sim.report.backend import import_matplotlib
+from market_sim.report.drawing import PAGE_FORMS, Drawing
 from market_sim.report.findings import all_findings
+from market_sim.report.helpers import Helpers
 from market_sim.report.score import is_timed, score_of
 from market_sim.results.folder import Folder
 from market_sim.results.manifest import finished_manifest
 from market_sim.results.tables import ResultTables, load_tables
 from market_sim.scenario import yaml_text
 
-if TYPE_CHECKING:
-    from market_sim.report.figures import Drawing
-
 ROWS_SHOWN = 200
 _FLAGS = ("sample", "effort", "tasks", "chance", "split")
 
 
-def write_report(path: Path) -> None:
+def write_report(path: Path, helpers: Helpers | None = None, pdf: bool = False) -> None:
     """Draw from what is stored. Runs none of the scenario's code."""
     finished_manifest(path)  # so that nothing is written into a folder that is not ours
     with Folder.locked(path) as folder:
-        import_matplotlib()
-        from market_sim.report.figures import draw  # seaborn takes seconds to import
-
         results = load_tables(path)
-        drawings = draw(results)
+        drawings = helpers.draw(path) if helpers and not pdf else None
+        if drawings is None:
+            drawings = _draw_here(results, pdf)
         page = _page(results, drawings)
         folder.remove_under("figures")
         for drawing in drawings:
-            folder.write(f"figures/{drawing.name}.png", drawing.png)
-            folder.write(f"figures/{drawing.name}.svg", drawing.svg)
+            for form, content in drawing.files.items():
+                folder.write(f"figures/{drawing.name}.{form}", content)
         folder.write("report.html", page)
         folder.note()
 
 
-def try_report(path: Path) -> bool:
+def _draw_here(results: ResultTables, pdf: bool) -> list[Drawing]:
+    import_matplotlib()
+    from market_sim.report.figures import draw  # seaborn takes seconds to import
+
+    return draw(results, (*PAGE_FORMS, "pdf") if pdf else PAGE_FORMS)
+
+
+def try_report(path: Path, helpers: Helpers | None = None) -> bool:
     """`write_report` after a command whose tables are safe, and which must not fail over it."""
     try:
-        write_report(path)
+        write_report(path, helpers)
     except Exception as error:
         cause = error if isinstance(error, InputError | RunError) else repr(error)
         notices.warning("The tables are written, but the report is not: %s", cause)
@@ -51,7 +56,7 @@ def try_report(path: Path) -> bool:
     return True
 
 
-def _page(results: ResultTables, drawings: list["Drawing"]) -> str:
+def _page(results: ResultTables, drawings: list[Drawing]) -> str:
     import jinja2
 
     source = resources.files(__package__).joinpath("page.html").read_text("utf-8")
@@ -62,12 +67,16 @@ def _page(results: ResultTables, drawings: list["Drawing"]) -> str:
         extent=tables.extent(results) if results.summary.height else "",
         noun=score_of(results).noun,
         findings=all_findings(results),
-        figures=[(drawing, base64.b64encode(drawing.svg).decode()) for drawing in drawings],
+        figures=[(drawing, _in_base64(drawing)) for drawing in drawings],
         tables=_tables(results),
         counterexamples=list(tables.counterexamples(results)) if results.audit.height else [],
         scenario=yaml_text.dump(results.scenario),
         commands=[_command(name, details) for name, details in commands.items()],
     )
+
+
+def _in_base64(drawing: Drawing) -> str:
+    return base64.b64encode(drawing.files["svg"]).decode()
 
 
 def _tables(results: ResultTables) -> dict[str, tables.Table]:

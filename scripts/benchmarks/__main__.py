@@ -11,6 +11,7 @@ BENCHMARKS = {
     for measure in (
         *(kernels.opt, kernels.everyone, kernels.engines, traces.trace),
         *(values.values, values.knapsacks, menu.menu, queues.queues),
+        sweeps.quickstart,
         *(sweeps.figure2, sweeps.scale, sweeps.jobs, sweeps.memory, sweeps.figure1),
     )
 }

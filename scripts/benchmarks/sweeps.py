@@ -45,6 +45,20 @@ def _plain_figure2(out: Path) -> None:
     out.write_text(json.dumps(rows))
 
 
+def quickstart(folder: Path) -> Iterator[Line]:
+    """The two take turns, so that a slow spell of the machine falls on both."""
+    command = ("-m", "market_sim", "run", SCENARIOS / "quickstart.yaml", "--out")
+    ours, peer = [], []
+    for turn in range(5):  # the first may compile
+        ours.append(python(*command, folder / str(turn))[0])
+        peer.append(python("-c", "import numpy, polars, simpy, yaml, seaborn")[0])
+    page = (folder / "0" / "report.html").read_bytes()
+    python("-m", "market_sim", "report", folder / "0")  # which draws without helpers
+    agree(page, (folder / "0" / "report.html").read_bytes())
+    work = "quickstart.yaml with its report; importing NumPy, Polars, SimPy, PyYAML and seaborn"
+    yield slower(work, min(ours), min(peer), "at most 1.8×")
+
+
 def figure2(folder: Path) -> Iterator[Line]:
     ours = min(run(FIGURE2, folder)[0] for _ in range(3))
     peer, _ = python("-m", "benchmarks.sweeps", folder / "plain.json")
