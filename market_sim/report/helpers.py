@@ -60,14 +60,15 @@ def _can_help() -> bool:
 
 def _start(cleanup: contextlib.ExitStack) -> Helpers:
     ours, theirs = zip(Pipe(), Pipe(), strict=True)
-    for line in (*ours, *theirs):
+    lifeline, our_end = Pipe(duplex=False)
+    for line in (*ours, *theirs, lifeline, our_end):
         cleanup.enter_context(line)
     # The helpers keep Ctrl-C blocked. Here it waits until we are sure to end them.
     blocked_before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
     try:
         first = _fork()
         if first == 0:
-            _help(list(theirs), unused=list(ours))
+            _help(list(theirs), lifeline, unused=[*ours, our_end])
         cleanup.callback(_end, first)
         os.setpgid(first, first)
     finally:
@@ -91,10 +92,11 @@ def _end(first: int) -> None:
         os.waitpid(first, 0)
 
 
-def _help(lines: list[Connection], unused: list[Connection]) -> NoReturn:
-    """A helper's whole life. If the command is killed, its line closes, and that ends it too."""
+def _help(lines: list[Connection], lifeline: Connection, unused: list[Connection]) -> NoReturn:
+    """A helper's whole life."""
     try:
         os.setpgid(0, 0)
+        _end_with(lifeline)
         for line in unused:
             line.close()
         nowhere = os.open(os.devnull, os.O_RDWR)
@@ -103,6 +105,15 @@ def _help(lines: list[Connection], unused: list[Connection]) -> NoReturn:
         _load_and_draw(lines)
     finally:
         os._exit(0)
+
+
+def _end_with(lifeline: Connection) -> None:
+    """Have the system end this process group once the pipe closes: the command may be killed."""
+    import fcntl
+
+    signal.signal(signal.SIGIO, signal.SIG_DFL)
+    fcntl.fcntl(lifeline, fcntl.F_SETOWN, -os.getpid())
+    fcntl.fcntl(lifeline, fcntl.F_SETFL, os.O_ASYNC)
 
 
 def _load_and_draw(lines: list[Connection]) -> None:
