@@ -33,8 +33,20 @@ def new_manifest(scenario: Scenario) -> dict[str, Any]:
         "policies": list(dict.fromkeys(policy.label for policy in policies)),
         "offline": list(dict.fromkeys(policy.label for policy in policies if policy.offline)),
         **({"features": sorted(scenario.features)} if scenario.features else {}),
+        **_clock(scenario),
         "files": [],
     }
+
+
+def _clock(scenario: Scenario) -> dict[str, str]:
+    """What times count, and from when, as far as that is known and the same at every point."""
+    markets = [point.market for point in scenario.points]
+    if not all(market.is_dated() for market in markets):
+        return {}
+    first_date, *others = {market.first_date() for market in markets}
+    if first_date is None or others:
+        return {"time_unit": "day"}
+    return {"time_unit": "day", "first_date": first_date.isoformat()}
 
 
 def read_manifest(path: Path) -> dict[str, Any] | None:

@@ -1,6 +1,7 @@
 """What every kind of market in a scenario has in common."""
 
 from abc import abstractmethod
+from datetime import datetime
 from typing import ClassVar, NamedTuple
 
 from market_sim.core.component import Component, Settings
@@ -63,6 +64,10 @@ class MarketSource(Component):
     def is_dated(self) -> bool:
         """Whether its times are dates. They then count in days, and a length needs a unit."""
         return False
+
+    def first_date(self) -> datetime | None:
+        """The date at time 0, if there is one."""
+        return None
 
     def keys_in_use(self, group: type[Settings]) -> set[str]:
         """The keys of this group that are not at their defaults."""

@@ -1,6 +1,7 @@
 """From a table to a market."""
 
 from collections.abc import Sequence
+from datetime import datetime
 from typing import NamedTuple
 
 import numpy as np
@@ -37,6 +38,7 @@ class Reading(NamedTuple):
     extremes: list[Extreme]  # the least bid and the greatest
     returning: int = 0  # how many workers have rows at more than one time
     dated: bool = False  # whether its times were dates, and so count in days
+    first_date: datetime | None = None  # from which they count
 
 
 def build(table: Table, form: TraceFormat, drawn: Sequence[str] = ()) -> Reading:
@@ -70,11 +72,13 @@ def build(table: Table, form: TraceFormat, drawn: Sequence[str] = ()) -> Reading
         to_do = with_task_columns(to_do, entries.task_rows, roles, form.columns)
     work = read_work(entries, rows, roles, form, schedule.dated)
     market = Market(in_line, to_do, bids, work=work)
-    if "bid" in drawn:
-        return Reading(market, table.notes, [], schedule.returning, schedule.dated)
-    _note_zeros(entries, bids)
-    extremes = _extremes(entries, bids, form)
-    return Reading(market, table.notes, extremes, schedule.returning, schedule.dated)
+    extremes = []
+    if "bid" not in drawn:
+        _note_zeros(entries, bids)
+        extremes = _extremes(entries, bids, form)
+    return Reading(
+        market, table.notes, extremes, schedule.returning, schedule.dated, schedule.first_date
+    )
 
 
 def refuse_totals(labelled: Mask, micros: Ints, cells: Cells, places: Ints | None = None) -> None:

@@ -1,5 +1,6 @@
 """When workers arrive and leave, and when tasks open and close."""
 
+from datetime import datetime
 from typing import NamedTuple
 
 import numpy as np
@@ -24,6 +25,7 @@ class Schedule(NamedTuple):
     returning: int = 0
     leaves: Floats | None = None  # of each worker, if any stays
     dated: bool = False
+    first_date: datetime | None = None
 
 
 def read_schedule(table: Table, roles: Roles, entries: Entries, form: TraceFormat) -> Schedule:
@@ -42,7 +44,7 @@ def read_schedule(table: Table, roles: Roles, entries: Entries, form: TraceForma
         raise InputError(f"{table.name}: {why} need a time. Set `columns.time`.")
     if "leaves" in used:
         _refuse_lengths(table, used["leaves"], used["time"])
-    by_column, dated = read_times(Cells(table, list(used.values())), form.dates)
+    by_column, dated, first_date = read_times(Cells(table, list(used.values())), form.dates)
     read = dict(zip(used, by_column, strict=True))
     times, cells = read["time"], Cells(table, roles.time)
     cells.refuse(np.isinf(times), "is infinite")
@@ -54,7 +56,7 @@ def read_schedule(table: Table, roles: Roles, entries: Entries, form: TraceForma
     if "leaves" in read:
         leaves = _leaves(Cells(table, roles.leaves), read["leaves"], workers, arrivals)
     if "opens" not in read and "closes" not in read:
-        return Schedule(arrivals, None, returning, leaves, dated)
+        return Schedule(arrivals, None, returning, leaves, dated, first_date)
 
     def of_each_task(role: str, default: float) -> Floats:
         if role not in read:
@@ -66,7 +68,7 @@ def read_schedule(table: Table, roles: Roles, entries: Entries, form: TraceForma
     if "closes" in read:
         early = read["closes"] < windows.opens[entries.tasks.codes]
         Cells(table, roles.closes).refuse(early, "is before the task opens")
-    return Schedule(arrivals, windows, returning, leaves, dated)
+    return Schedule(arrivals, windows, returning, leaves, dated, first_date)
 
 
 def _refuse_lengths(table: Table, leaves: int, time: int) -> None:

@@ -1,5 +1,7 @@
 """Times: numbers as they are, and dates as days."""
 
+import contextlib
+from datetime import UTC, datetime, timedelta
 from typing import NamedTuple
 
 import numpy as np
@@ -40,11 +42,14 @@ class _Moments(NamedTuple):
 
     micros: Floats
     nanos: Floats | float = 0.0
+    zoned: bool = False  # and so in UTC
+    has_dates: bool = True  # and not only times of day
 
 
 class Times(NamedTuple):
     by_column: Floats  # a row for each column, with NaN for a blank
     dated: bool  # whether they count in days
+    first_date: datetime | None = None  # at time 0
 
 
 def read_times(cells: Cells, order: DateOrder | None) -> Times:
@@ -62,14 +67,25 @@ def read_times(cells: Cells, order: DateOrder | None) -> Times:
     cells.table.notes.append(f"times: days since {np.datetime64(int(start / 1e6), 's')}")
     elapsed = moments.micros - start + moments.nanos / 1000
     days: Floats = (elapsed - np.nanmin(elapsed)) / _DAY
-    return Times(days.reshape(len(cells.columns), -1), dated=True)
+    by_column = days.reshape(len(cells.columns), -1)
+    return Times(by_column, dated=True, first_date=_first_date(moments))
+
+
+def _first_date(moments: _Moments) -> datetime | None:
+    if moments.has_dates:
+        epoch = datetime(1970, 1, 1, tzinfo=UTC if moments.zoned else None)
+        with contextlib.suppress(OverflowError):  # outside the years 1 to 9999
+            return epoch + timedelta(microseconds=float(np.nanmin(moments.micros)))
+    return None
 
 
 def _typed_moments(values: pl.Series) -> _Moments:
-    if values.dtype != pl.Datetime("ns", getattr(values.dtype, "time_zone", None)):
-        return _Moments(values.dt.epoch("us").cast(pl.Float64).to_numpy())
+    zone = getattr(values.dtype, "time_zone", None)
+    if values.dtype != pl.Datetime("ns", zone):
+        return _Moments(values.dt.epoch("us").cast(pl.Float64).to_numpy(), zoned=bool(zone))
     nanos = values.dt.epoch("ns")
-    return _Moments((nanos // 1000).cast(pl.Float64).to_numpy(), (nanos % 1000).to_numpy())
+    micros = (nanos // 1000).cast(pl.Float64)
+    return _Moments(micros.to_numpy(), (nanos % 1000).to_numpy(), zoned=bool(zone))
 
 
 def _unpacked(text: pl.Series) -> pl.Series:
@@ -117,7 +133,9 @@ def _moments(cells: Cells, order: DateOrder | None) -> _Moments:
     if dated.any():
         clock += _days(cells, coded, parts, order).cast(pl.Float64) * _DAY
     micros = clock.set(~filled, None).to_numpy()
-    return _Moments(micros[coded.codes], (nanos % 1000).to_numpy()[coded.codes])
+    return _Moments(
+        micros[coded.codes], (nanos % 1000).to_numpy()[coded.codes], zoned.any(), dated.any()
+    )
 
 
 def _days(cells: Cells, coded: Coded, parts: pl.DataFrame, stated: str | None) -> pl.Series:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
+from datetime import datetime
 from pathlib import Path
 from typing import Any, Self
 
@@ -136,6 +137,9 @@ class Trace(TimeKeys, TaskKeys, MarketSource, TraceFormat):
 
     def is_dated(self) -> bool:
         return self._loaded().dated
+
+    def first_date(self) -> datetime | None:
+        return self._loaded().first_date
 
     @property
     def _form(self) -> TraceFormat:
