@@ -9,6 +9,7 @@ import polars as pl
 from market_sim.core.forks import check_not_forked
 from market_sim.core.paths import user_path
 from market_sim.report.backend import import_matplotlib
+from market_sim.report.export import Markup, summary_as
 from market_sim.report.findings import all_findings
 from market_sim.results.tables import ResultTables, load_tables
 
@@ -33,6 +34,10 @@ class Results(ResultTables):
         from market_sim.report.figures import plot  # seaborn takes seconds to import
 
         return plot(self, name)
+
+    def table(self, format: Markup = "markdown") -> str:
+        """The summary as the source of a table, in "markdown" or "latex"."""
+        return summary_as(self, format)
 
     def __repr__(self) -> str:
         tables = map(str, self._overview())

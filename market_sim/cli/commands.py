@@ -11,6 +11,7 @@ from typing import Annotated, Any
 import typer
 
 from market_sim.api import commands as api
+from market_sim.api.results import load_results
 from market_sim.cli import views
 from market_sim.cli.interrupts import INTERRUPTED
 from market_sim.cli.terminal import holding_notices, showing_notices, showing_progress, tell
@@ -18,6 +19,7 @@ from market_sim.core.errors import InputError, RunError
 from market_sim.core.paths import user_path
 from market_sim.core.version import __version__
 from market_sim.report import helpers
+from market_sim.report.export import Markup
 from market_sim.report.page import try_report, write_report
 from market_sim.results.folder import default_folder
 from market_sim.results.tables import ResultTables
@@ -235,11 +237,17 @@ def stress(
 @app.command()
 def report(
     folder: Annotated[Path, _path_argument("DIR", "A results folder.")],
+    pdf: Annotated[bool, _option("--pdf", "Also write each figure as PDF.")] = False,
+    table: Annotated[Markup | None, _option("--table", "Print the summary instead.")] = None,
 ) -> None:
-    """Draw a results folder's figures and page again."""
+    """Draw a results folder's figures and page again, or print its summary as a table."""
     with _handling():
-        write_report(folder)
-        views.say(folder / "report.html")
+        if table:
+            print(load_results(folder).table(table))
+        if pdf or not table:
+            write_report(folder, pdf=pdf)
+        if not table:
+            views.say(folder / "report.html")
 
 
 @app.command("list")

@@ -47,7 +47,11 @@ def to_days(lengths: NDArray[np.float64], unit: str) -> NDArray[np.float64]:
     return lengths * days.numerator / days.denominator
 
 
+def unit_for(days: float) -> str:
+    """The largest unit of which a length has two."""
+    return next((unit for unit in ("d", "h", "min") if days >= 2 * days_a_unit(unit)), "s")
+
+
 def show_days(days: float) -> str:
-    """A length in the largest unit of which it has two."""
-    unit = next((unit for unit in ("d", "h", "min") if days >= 2 * days_a_unit(unit)), "s")
+    unit = unit_for(days)
     return f"{days / days_a_unit(unit):,.6g} {unit}"

@@ -5,9 +5,10 @@ import math
 from matplotlib.lines import Line2D
 
 from market_sim.core.errors import counted
-from market_sim.report.answers import chosen_values
-from market_sim.report.canvas import INK, Looks, Picture, brief, legend, panels, plain_ticks
-from market_sim.report.score import has_bounds, score_of
+from market_sim.report.canvas import INK, Picture, legend, panels, plain_ticks, wrapped
+from market_sim.report.key_names import point_name
+from market_sim.report.looks import Looks
+from market_sim.report.score import Row, has_bounds, score_of
 from market_sim.results.tables import ResultTables
 
 MOST_ROWS = 24
@@ -50,7 +51,9 @@ def has_tuned(results: ResultTables) -> bool:
 def tuned(results: ResultTables, looks: Looks) -> Picture:
     table = results.tuned.drop_nulls("ratio_of_means")
     rows = table.head(MOST_ROWS).to_dicts()
-    figure, (ax,) = panels(1, 0.4 + 0.45 * len(rows))
+    names = [_with_values(results, row, looks) for row in rows]
+    most_lines = max(len(name.splitlines()) for name in names)
+    figure, (ax,) = panels(1, 0.4 + (0.1 + 0.18 * most_lines) * len(rows))
     for place, row in enumerate(rows):
         colour = looks.colour[row["policy"]]
         ax.plot(row["trained_ratio"], place - 0.12, "o", color=colour, markerfacecolor="white")
@@ -59,8 +62,7 @@ def tuned(results: ResultTables, looks: Looks) -> Picture:
             ax.plot((row["ratio_low"], row["ratio_high"]), [place + 0.12] * 2, color=colour)
         if row["ratio_of_means"] == math.inf:
             ax.annotate("∞", (1, place), xycoords=("axes fraction", "data"), va="center")
-    names = [f"{looks.name(r['policy'])}\n{brief(chosen_values(results, r), 36)}" for r in rows]
-    ax.set_yticks(range(len(rows)), [name.strip() for name in names], size="small")
+    ax.set_yticks(range(len(rows)), names, size="small")
     opt = "bound on OPT" if has_bounds(table) else "OPT"
     ax.set(xlabel=f"{opt} / {score_of(results).noun}", ylim=(len(rows) - 0.5, -0.5))
     plain_ticks(ax.xaxis)
@@ -72,3 +74,8 @@ def tuned(results: ResultTables, looks: Looks) -> Picture:
     if table.height > len(rows):
         caption += f" Shown are {len(rows)} of {table.height:,} rows."
     return Picture("The best values, scored fairly", caption, figure)
+
+
+def _with_values(results: ResultTables, row: Row, looks: Looks) -> str:
+    values = point_name(results, row).replace(f" of {row['policy']} ", " ")
+    return f"{looks.name(row['policy'])}\n{wrapped(values, 36)}".strip()

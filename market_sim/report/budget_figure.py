@@ -1,12 +1,14 @@
 """The figure of tasks against the budget, for OPT and for each policy."""
 
 import polars as pl
+from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
-from market_sim.report.canvas import INK, Looks, Picture, legend, panels, plain_ticks
+from market_sim.report.canvas import INK, Picture, legend, panels, plain_ticks
+from market_sim.report.looks import Looks
 from market_sim.report.point_figures import mark
 from market_sim.report.score import TASKS, has_bounds, score_of
-from market_sim.report.story_figures import arrivals, which_replication
+from market_sim.report.story_figures import arrivals, which_point, which_replication
 from market_sim.report.words import money
 from market_sim.results.tables import ResultTables
 
@@ -27,6 +29,7 @@ def curve(results: ResultTables, looks: Looks) -> Picture:
         which_replication(results, results.curve),
         "The black line is OPT, which knows every worker in advance and pays only true costs.",
     ]
+    handles = []
     if played.height and results.story.height:
         given = _given_budget(results)
         others = played.filter(~pl.col("budget").is_close(given, rel_tol=1e-12))
@@ -43,7 +46,7 @@ def curve(results: ResultTables, looks: Looks) -> Picture:
                 *rows.select("budget", score.column).to_numpy().T, color=looks.colour[label],
                 marker=looks.marker[label], markersize=4, linewidth=1, clip_on=False,
             )  # fmt: skip
-        legend(figure, looks.handles(played["policy"].unique(maintain_order=True)))
+        handles = looks.handles(played["policy"].unique(maintain_order=True))
         caption += _about_markers(played)
     else:
         caption.append("A policy may need far more; sweep market.budget to see how much.")
@@ -65,6 +68,8 @@ def curve(results: ResultTables, looks: Looks) -> Picture:
         textcoords="offset points",
         va="center",
     )
+    handles.append(Line2D([], [], color=INK, label="bound on OPT" if is_bound else "OPT"))
+    legend(figure, handles, which_point(results, results.curve))
     ax.set(xlabel="budget given", ylabel=score.noun, xlim=(0, None), ylim=(0, None))
     plain_ticks(ax.xaxis)
     plain_ticks(ax.yaxis)

@@ -7,20 +7,23 @@ import math
 import re
 import textwrap
 import warnings
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import matplotlib.style
+import numpy as np
 import seaborn as sns
 from matplotlib.axes import Axes
 from matplotlib.backend_bases import RendererBase
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
+from matplotlib.path import Path
+from matplotlib.textpath import TextPath
 from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
 
 WIDTH = 7.2
 DPI = 150
+MOST_VECTORS = 1000  # marks of one kind in a panel; more become pixels, to keep files small
 # Without a date or a version, the same figure is always the same bytes.
 _NO_METADATA = {
     "png": {"Software": None},
@@ -28,11 +31,6 @@ _NO_METADATA = {
     "pdf": {"CreationDate": None, "Creator": None, "Producer": None},
 }
 INK, FAINT = "#222222", "#9a9a9a"
-# Seaborn's colour-blind palette with its faint colours last, and three of Paul Tol's muted ones.
-_PALETTE = sns.color_palette("colorblind").as_hex()
-COLOURS = [*(_PALETTE[i] for i in (0, 1, 2, 3, 4, 9)), "#332288", "#882255", "#999933"]
-COLOURS += [_PALETTE[i] for i in (5, 6, 8)]
-MARKERS = "osD^vP<X>hp*d"
 
 STYLE: dict[Any, Any] = {
     **sns.axes_style("whitegrid"),
@@ -40,6 +38,7 @@ STYLE: dict[Any, Any] = {
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.titlepad": 9,
+    "legend.title_fontsize": "medium",
     "grid.color": "#e8e8e8",
     "font.family": ["DejaVu Sans", "sans-serif"],
     "svg.fonttype": "none",  # text stays text, and a browser has the glyphs that this font lacks
@@ -104,30 +103,6 @@ class Picture(NamedTuple):
     figure: StyledFigure
 
 
-class Looks:
-    """Each policy's colour and marker, which follow its place in the scenario."""
-
-    def __init__(self, labels: Sequence[str], offline: Sequence[str] = ()) -> None:
-        self.offline = offline
-        self.colour = {label: COLOURS[i % len(COLOURS)] for i, label in enumerate(labels)}
-        self.marker = {label: MARKERS[i % len(MARKERS)] for i, label in enumerate(labels)}
-
-    def name(self, label: str, width: int = 28) -> str:
-        """The label, shortened, and numbered if another then looks the same."""
-        short = brief(label, width)
-        if sum(brief(other, width) == short for other in self.colour) > 1:
-            short = f"{list(self.colour).index(label) + 1}: {short}"
-        return f"{short} (offline)" if label in self.offline else short
-
-    def handles(self, labels: Iterable[str]) -> list[Line2D]:
-        return [
-            Line2D(
-                [], [], color=self.colour[label], marker=self.marker[label], label=self.name(label)
-            )
-            for label in labels
-        ]
-
-
 def brief(text: object, width: int = 28) -> str:
     plain = re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", str(text))
     return plain if len(plain) <= width else f"{plain[: width // 2]}…{plain[1 - width // 2 :]}"
@@ -135,6 +110,14 @@ def brief(text: object, width: int = 28) -> str:
 
 def wrapped(text: object, width: int = 30) -> str:
     return textwrap.fill(brief(text, 5 * width), width)
+
+
+def glyph(text: str) -> Path:
+    """A sign or two, as a marker."""
+    with styled():
+        path = TextPath((0, 0), text, size=1)
+    middle = path.get_extents().get_points().mean(axis=0)
+    return Path(path.vertices - middle, path.codes)
 
 
 def columns_for(panel_count: int) -> int:
@@ -157,14 +140,26 @@ def panels(
     return figure, axes[:count]
 
 
-def legend(figure: Figure, handles: Sequence[Any]) -> None:
-    """A legend above the panels, for which the figure grows."""
+def legend(figure: Figure, handles: Sequence[Any], point: str = "") -> None:
+    """A legend above the panels, for which the figure grows. It names any one point shown."""
+    title = wrapped(f"At {point}", 80) if point else ""
     names = [handle.get_label() for handle in handles]
-    columns = max(1, min(len(names), 70 // (max(map(len, names), default=0) + 6)))
-    if sum(len(name) + 7 for name in names) <= 80:
-        columns = max(1, len(names))
-    figure.set_figheight(figure.get_figheight() + 0.25 * math.ceil(len(names) / columns))
-    figure.legend(handles, names, loc="outside upper center", ncols=columns, frameon=False)
+    columns = _legend_columns(names)
+    lines = math.ceil(len(names) / columns) + len(title.splitlines())
+    figure.set_figheight(figure.get_figheight() + 0.25 * lines)
+    figure.legend(
+        handles, names, loc="outside upper center", ncols=columns, frameon=False, title=title
+    )
+
+
+def _legend_columns(names: list[str]) -> int:
+    """As many as fit across the figure, if each is filled from the top."""
+    for rows in range(1, len(names)):
+        count = math.ceil(len(names) / rows)
+        columns = np.array_split([len(name) for name in names], count)
+        if sum(column.max() + 7 for column in columns) <= 84:
+            return count
+    return 1
 
 
 def tick(value: float, _: object = None, digits: int = 4) -> str:

@@ -12,8 +12,9 @@ from market_sim.report import story_figures as story
 from market_sim.report import study_figures as study
 from market_sim.report import sweep_figures as sweep
 from market_sim.report.budget_figure import curve, has_curve
-from market_sim.report.canvas import DPI, Looks, Picture, legend, panels, styled
+from market_sim.report.canvas import DPI, Picture, legend, panels, styled
 from market_sim.report.drawing import PAGE_FORMS, Drawing
+from market_sim.report.looks import Looks
 from market_sim.report.winners_figure import has_winners, winners
 from market_sim.results.tables import ResultTables
 
@@ -32,7 +33,7 @@ class Kind(NamedTuple):
         return self.command in results.manifest["commands"] and self.has_data(results)
 
     def picture(self, results: ResultTables) -> Picture:
-        looks = Looks(results.manifest["policies"], results.manifest["offline"])
+        looks = Looks(results)
         with styled():
             return self.drawer(results, looks)
 

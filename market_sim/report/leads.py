@@ -23,6 +23,7 @@ class Lead(NamedTuple):
     verdict: Verdict
     tied: list[Row]  # the rows of all that gain as much, its own included
     within_noise: list[str]  # the other rivals over which its lead may be chance
+    margin: float | None = None  # its mean lead over the runner-up
 
     @property
     def thriftiest(self) -> list[str]:
@@ -89,7 +90,7 @@ def _lead(results: ResultTables, cells: Cells, rows: list[Row], compared: list[C
     # The lead is only as sure as its weakest comparison.
     closest = unsure[0] if unsure and len(tied) == 1 else rivals[0]
     within_noise = [pair.versus for pair in unsure]
-    return Lead(cells, leader, closest, _verdict(closest), tied, within_noise)
+    return Lead(cells, leader, closest, _verdict(closest), tied, within_noise, rivals[0].difference)
 
 
 def _within_noise(pair: Comparison) -> bool:

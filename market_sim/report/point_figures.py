@@ -4,8 +4,9 @@ import polars as pl
 import seaborn as sns
 from matplotlib.axes import Axes
 
-from market_sim.report.canvas import INK, Looks, Picture, panels, plain_ticks
+from market_sim.report.canvas import INK, Picture, panels, plain_ticks
 from market_sim.report.leads import comparisons, leads, turned
+from market_sim.report.looks import Looks
 from market_sim.report.run_findings import bids_below_cost
 from market_sim.report.score import BOUND_NOTE, at_most, has_bounds, score_of
 from market_sim.report.words import number

@@ -6,11 +6,12 @@ import polars as pl
 
 from market_sim.core.errors import counted
 from market_sim.market.money import show
+from market_sim.report.clock import Clock, clock_of
 from market_sim.report.crossings import crossings
 from market_sim.report.leads import Lead, leads
 from market_sim.report.score import Row, at_most, has_bounds, is_bound, is_timed, score_of
 from market_sim.report.tables import marked, where
-from market_sim.report.words import cell, listed, money, number, span
+from market_sim.report.words import cell, listed, money, number
 from market_sim.results.tables import ResultTables
 
 MOST_NAMES = 5  # of policies in one sentence; more are counted
@@ -25,7 +26,8 @@ def run_findings(results: ResultTables) -> list[str]:
         sentences = _sweep(results, found) + _tuned(results)
     else:
         sentences = _one_point(results, found[0]) + _share_limit(results) if found else []
-        sentences += _timing(found[0].leader) if found and is_timed(results) else []
+        if found and is_timed(results):
+            sentences += _timing(found[0].leader, clock_of(results))
     return sentences + _caveats(results)
 
 
@@ -78,12 +80,12 @@ def _one_point(results: ResultTables, lead: Lead) -> list[str]:
     return [tie, _spending(lead), *_also_within_noise(lead.within_noise), *offline]
 
 
-def _timing(row: Row) -> list[str]:
+def _timing(row: Row, clock: Clock) -> list[str]:
     if row["mean_wait"] is None:
         return []
     facts = [
-        f"a task waits {span(row['mean_wait'])} for its worker on average",
-        f"the last work ends at time {span(row['finish_time'])}",
+        f"a task waits {clock.length(row['mean_wait'])} for its worker on average",
+        f"the last work ends {clock.when(row['finish_time'])}",
     ]
     if row["abandoned"]:
         digits = 0 if row["replications"] == 1 else 1

@@ -8,14 +8,20 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
-from market_sim.report.canvas import FAINT, INK, Looks, Picture, legend, panels, plain_ticks
+from market_sim.report.canvas import FAINT, INK, MOST_VECTORS, Picture, legend, panels, plain_ticks
+from market_sim.report.key_names import point_name
+from market_sim.report.looks import Looks
 from market_sim.report.score import is_timed, score_of
-from market_sim.report.tables import where
+from market_sim.report.time_axis import TimeAxis
 from market_sim.results.tables import ResultTables
 
 
+def which_point(results: ResultTables, table: pl.DataFrame) -> str:
+    return point_name(results, table.row(0, named=True))
+
+
 def which_replication(results: ResultTables, table: pl.DataFrame) -> str:
-    at = where(results, table.row(0, named=True))
+    at = which_point(results, table)
     text = f"The first replication at {at}, alone." if at else "The first replication alone."
     if results.manifest["commands"]["run"]["failed"]:
         text += " A policy whose run failed there is left out."
@@ -44,36 +50,21 @@ def offers(results: ResultTables, looks: Looks) -> Picture:
     amounts = pl.concat([results.story["bid"], results.story["payment"]]).drop_nulls().to_numpy()
     least, most = amounts.min(initial=np.inf), amounts.max(initial=0)
     size = float(np.clip(3000 / runs[0].height, 2, 14))
+    time = TimeAxis(results)
     for ax, run in zip(axes, runs, strict=True):
         label = run["policy"][0]
-        _draw_arrivals(ax, run, looks.colour[label], size)
+        _draw_arrivals(ax, run, time, looks.colour[label], size)
         ax.set(xlabel="", ylabel="")
         ax.set_title(f"{looks.name(label, 18)}\n{run['payment'].count():,} hired", size="small")
     if least > 0 and most > 15 * least:
         axes[0].set(yscale="log", ylim=(least / 1.3, most * 1.3))
     else:
         axes[0].set_ylim(0, 1.15 * most or 1)
-    for ax in axes:
-        plain_ticks(ax.xaxis)
-        plain_ticks(ax.yaxis)
-    dot: dict[str, Any] = {"linestyle": "", "marker": "o"}
-    legend(
-        figure,
-        [
-            Line2D([], [], color=FAINT, markersize=3, label="bid, not hired", **dot),
-            Line2D(
-                [],
-                [],
-                color=looks.colour[runs[0]["policy"][0]],
-                markersize=5,
-                label="bid, hired (in colour)",
-                **dot,
-            ),
-            Line2D([], [], color=INK, linewidth=0.8, label="offer"),
-        ],
-    )
-    figure.supxlabel("time", size="medium")
-    figure.supylabel("amount", size="medium")
+    time.dress(axes)
+    plain_ticks(axes[0].yaxis)
+    handles = _offer_handles(runs, looks.colour[runs[0]["policy"][0]])
+    legend(figure, handles, which_point(results, runs[0]))
+    figure.supylabel("bid or offer for a task", size="medium")
     caption = (
         f"{which_replication(results, runs[0])} Grey dots are the cheapest open bids of workers "
         "who were not hired, and coloured dots are the bids that won. A stem leads up to the "
@@ -83,39 +74,65 @@ def offers(results: ResultTables, looks: Looks) -> Picture:
     return Picture("Bids, offers and hires over time", caption, figure)
 
 
-def _draw_arrivals(ax: Axes, run: pl.DataFrame, colour: str, size: float) -> None:
+def _offer_handles(runs: list[pl.DataFrame], colour: str) -> list[Line2D]:
+    dot: dict[str, Any] = {"linestyle": "", "marker": "o"}
+    handles = [
+        Line2D([], [], color=FAINT, markersize=3, label="bid, not hired", **dot),
+        Line2D([], [], color=colour, markersize=5, label="bid, hired", **dot),
+        Line2D([], [], color=INK, linewidth=0.8, label="offer"),
+    ]
+    if any((run["payment"] > run["bid"]).any() for run in runs):
+        stem = Line2D([], [], ls="", marker="|", ms=11, color=colour, label="paid above the bid")
+        handles.append(stem)
+    return handles
+
+
+def _draw_arrivals(ax: Axes, run: pl.DataFrame, time: TimeAxis, colour: str, size: float) -> None:
+    is_dense = run.height > MOST_VECTORS
     refused = run.filter(pl.col("payment").is_null())
     hired = run.filter(pl.col("payment").is_not_null())
     for rows, ink, scale in ((refused, FAINT, 0.5), (hired, colour, 1.2)):
         times, bids = rows.select("time", "bid").to_numpy().T
-        ax.scatter(times, bids, color=ink, s=scale * size, linewidth=0, rasterized=True)
-    times, bids, payments = hired.select("time", "bid", "payment").to_numpy().T
-    ax.vlines(times, bids, payments, color=colour, linewidth=0.6, alpha=0.6, rasterized=True)
+        ax.scatter(
+            time.places(times), bids, color=ink, s=scale * size, linewidth=0, rasterized=is_dense
+        )
+    overpaid = hired.filter(pl.col("payment") != pl.col("bid"))
+    times, bids, payments = overpaid.select("time", "bid", "payment").to_numpy().T
+    ax.vlines(
+        time.places(times),
+        bids,
+        payments,
+        color=colour,
+        linewidth=0.6,
+        alpha=0.6,
+        rasterized=is_dense,
+    )
     if (run["event"] == "decision").any():  # most who have no offer are only waiting for one
         run = run.drop_nulls("offer")
     times, amounts = run.select("time", "offer").to_numpy().T
-    ax.plot(times, amounts, drawstyle="steps-post", color=INK, linewidth=0.8)
+    ax.plot(time.places(times), amounts, drawstyle="steps-post", color=INK, linewidth=0.8)
 
 
 def budget(results: ResultTables, looks: Looks) -> Picture:
     runs = timelines(results) if is_timed(results) else arrivals(results)
     done = "paid" if is_timed(results) else "payment"
     figure, axes = panels(2, 2.6, sharex=True)
-    score = score_of(results)
+    score, time = score_of(results), TimeAxis(results)
     for run in runs:
+        places = time.places(run["time"].to_numpy())
         gains = run[done].is_not_null() if score.is_count else run["value"].fill_null(0)
         for ax, values in zip(axes, (run["budget_left"], gains.cum_sum()), strict=True):
             colour = looks.colour[run["policy"][0]]
-            ax.plot(run["time"].to_numpy(), values.to_numpy(), drawstyle="steps-post", color=colour)
+            ax.plot(places, values.to_numpy(), drawstyle="steps-post", color=colour)
     gain = f"{score.noun} {'finished' if is_timed(results) else 'assigned'}"
     for ax, name in zip(axes, ("budget left", gain), strict=True):
-        ax.set(xlabel="time", ylabel=name, ylim=(0, None))
-        plain_ticks(ax.xaxis)
+        ax.set(ylabel=name, ylim=(0, None))
         plain_ticks(ax.yaxis)
+    time.dress(axes)
     handles = looks.handles(run["policy"][0] for run in runs)
     for handle in handles:
         handle.set_marker("")
-    legend(figure, handles)
+    legend(figure, handles, which_point(results, runs[0]))
     return Picture(f"Budget left and {gain}", which_replication(results, runs[0]), figure)
 
 
@@ -140,21 +157,21 @@ _CHANGES = {
 def work(results: ResultTables, looks: Looks) -> Picture:
     runs = timelines(results)
     figure, axes = panels(3, 1.6, stacked=True, sharex=True)
+    time = TimeAxis(results)
     for run in runs:
         totals = run.select("time", **{name: add.cum_sum() for name, add in _CHANGES.items()})
         totals = totals.unique("time", keep="last", maintain_order=True)
         for ax, name in zip(axes, _CHANGES, strict=True):
             times, counts = totals.select("time", name).to_numpy().T
             colour = looks.colour[run["policy"][0]]
-            ax.plot(times, counts, drawstyle="steps-post", color=colour, linewidth=1.1)
+            ax.plot(time.places(times), counts, drawstyle="steps-post", color=colour, linewidth=1.1)
     for ax, name in zip(axes, _CHANGES, strict=True):
         ax.set(ylabel=name, ylim=(0, max(ax.get_ylim()[1], 1.05)))
-        plain_ticks(ax.xaxis)
         ax.yaxis.set_major_locator(MaxNLocator(4, integer=True))
-    axes[-1].set(xlabel="time")
+    time.dress(axes, stacked=True)
     handles = looks.handles(run["policy"][0] for run in runs)
     for handle in handles:
         handle.set_marker("")
-    legend(figure, handles)
+    legend(figure, handles, which_point(results, runs[0]))
     title = "Workers waiting, work in progress and tasks finished"
     return Picture(title, which_replication(results, runs[0]), figure)

@@ -1,7 +1,7 @@
 """Figures of an audit, and of a search for worst markets."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import polars as pl
 from matplotlib.axes import Axes
@@ -11,16 +11,17 @@ from matplotlib.ticker import MaxNLocator
 from market_sim.report.canvas import (
     FAINT,
     INK,
-    Looks,
     Picture,
     brief,
     legend,
     panels,
     plain_ticks,
     tick,
+    wrapped,
 )
+from market_sim.report.key_names import point_name
+from market_sim.report.looks import Looks
 from market_sim.report.point_figures import bars
-from market_sim.report.tables import where
 from market_sim.report.words import number
 from market_sim.results.tables import ResultTables
 
@@ -46,7 +47,8 @@ class _Panel(NamedTuple):
 def gains(results: ResultTables, looks: Looks) -> Picture:
     """A panel for each kind of lie that pays, and a flat one for a policy under which none does."""
     shown = [panel for label in results.manifest["policies"] for panel in _panels(results, label)]
-    figure, axes = panels(len(shown), 3 if len(shown) == 1 else 2.5)
+    swept = len(results.manifest["swept"])
+    figure, axes = panels(len(shown), (3 if len(shown) == 1 else 2.5) + 0.2 * swept)
     for ax, panel in zip(axes, shown, strict=True):
         colour = looks.colour[panel.label]
         if "report" in panel.rows.columns:
@@ -56,11 +58,11 @@ def gains(results: ResultTables, looks: Looks) -> Picture:
         else:
             _earnings(ax, panel, colour)
         first = panel.rows.row(0, named=True)
-        who = ", ".join(
-            filter(None, (f"worker {brief(first['worker'], 16)}", where(results, first)))
-        )
-        title = f"{looks.name(panel.label, 24)}\n{_headline(results, panel)}\n{brief(who, 34)}"
-        ax.set_title(title, size="small")
+        lines = [looks.name(panel.label, 24), _headline(results, panel)]
+        lines.append(f"worker {brief(first['worker'], 16)}")
+        if point := point_name(results, first):
+            lines.append(wrapped(f"at {point}", 28))
+        ax.set_title("\n".join(lines), size="small")
         plain_ticks(ax.yaxis)
     caption = "Each panel shows one worker: for a kind of lie that pays, the one who gains most."
     if any("report" in panel.rows.columns for panel in shown):
@@ -140,22 +142,27 @@ def has_worst(results: ResultTables) -> bool:
 def worst(results: ResultTables, looks: Looks) -> Picture:
     highest = pl.col("ratio").arg_max()
     table = results.stress.group_by("policy", maintain_order=True).agg(
-        pl.col("ratio", "bound").get(highest)
+        pl.exclude("policy").get(highest)
     )
     largest = max((ratio for ratio in table["ratio"] if ratio < math.inf), default=10)
     near_bounds = [bound for bound in table["bound"].drop_nulls() if bound < 4 * largest]
     edge = 1.1 * max([largest, *near_bounds])
-    figure, (ax,) = panels(1, 0.5 + 0.4 * table.height)
+    names = [_with_point(results, row, looks) for row in table.iter_rows(named=True)]
+    most_lines = max(len(name.splitlines()) for name in names)
+    figure, (ax,) = panels(1, 0.5 + 0.2 * (1 + most_lines) * table.height)
     bars(ax, table["policy"].to_list(), table["ratio"].clip(upper_bound=edge).to_list(), looks)
-    for place, (_, ratio, bound) in enumerate(table.iter_rows()):
+    ax.set_yticks(range(table.height), names, size="small" if most_lines > 1 else None)
+    for place, (ratio, bound) in enumerate(table.select("ratio", "bound").iter_rows()):
         text = number(ratio, 2)
         if bound:
             text += f"  (bound {number(bound, 2)})"
         ax.annotate(text, (1.01, place), xycoords=("axes fraction", "data"), va="center")
         if ratio == math.inf:
-            ax.plot(0.97 * edge, place, ">", color="white")
+            ax.plot(0.97 * edge, place, ">", color=INK, mfc="white", label="no hire")
         elif bound:
-            ax.plot(bound, place, "|", color=INK, markersize=18, markeredgewidth=2)
+            ax.plot(bound, place, "|", color=INK, ms=16, mew=2, label="proven bound")
+    if marks := {line.get_label(): line for line in ax.lines if line.get_marker() in (">", "|")}:
+        legend(figure, list(marks.values()))
     ax.set(xlabel="OPT / tasks in the worst market found", xlim=(0, edge))
     caption = (
         "A bar is what a search found: the true worst case is at least that, so the bars rank "
@@ -167,3 +174,9 @@ def worst(results: ResultTables, looks: Looks) -> Picture:
     if table["ratio"].is_infinite().any():
         caption += " An arrow is an infinite ratio: a market in which the policy hires nobody."
     return Picture("Worst ratios found", caption, figure)
+
+
+def _with_point(results: ResultTables, row: dict[str, Any], looks: Looks) -> str:
+    point = point_name(results, row)
+    name = looks.name(row["policy"])
+    return f"{name}\n{wrapped(f'at {point}', 32)}" if point else name

@@ -8,32 +8,30 @@ import polars as pl
 import seaborn as sns
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
-from matplotlib.textpath import TextPath
 
 from market_sim.report.canvas import (
     INK,
-    Looks,
     Picture,
-    brief,
     columns_for,
+    glyph,
     legend,
     panels,
     plain_ticks,
-    styled,
     tick,
     wrapped,
 )
+from market_sim.report.key_names import key_names
 from market_sim.report.layout import is_scale, main_axis
+from market_sim.report.looks import Looks
 from market_sim.report.score import has_bounds, score_of
-from market_sim.report.tables import short_names, spread
+from market_sim.report.tables import spread
 from market_sim.report.words import cell
 from market_sim.results.tables import ResultTables
 
 MOST_FACETS = 12
 MOST_TICKS = 12
 _ROOM = {1: 70, 2: 35, 3: 22}  # characters along a panel, by the panels in a row
-with styled():
-    _INFINITY = TextPath((-0.42, -0.3), "∞", size=1)
+_INFINITY = glyph("∞")
 
 
 class Grid:
@@ -42,7 +40,7 @@ class Grid:
     def __init__(self, results: ResultTables) -> None:
         table, axes = results.summary, results.manifest["axes"]
         self.noun = score_of(results).noun
-        self.names = short_names(results.manifest["swept"])
+        self.names = key_names(results)
         self.along = main_axis(table, axes)
         self.across = [key for keys in axes if keys is not self.along for key in keys]
         steps = table.select(self.along).unique(maintain_order=True).rows()
@@ -52,7 +50,7 @@ class Grid:
         places = sorted(firsts) if self.numeric else range(len(steps))
         self.place = dict(zip(self.steps, places, strict=True))
         self.facets = table.partition_by(self.across, as_dict=True) if self.across else {(): table}
-        self.title = brief(", ".join(self.names[key] for key in self.along), 70)
+        self.title = wrapped(", ".join(self.names[key] for key in self.along), 70)
         self.geometric = self.numeric and _geometric(sorted(firsts))
         # The paper sets its ratios against ln R, the spread of the bids.
         bids = results.scenario["market"].get("bids", {})
@@ -169,7 +167,11 @@ def _finish(axes: list[Axes], grid: Grid, table: pl.DataFrame, handles: list[Lin
     figure.supxlabel(grid.title, size="medium")
     opt = "bound on OPT" if has_bounds(table) else "OPT"
     figure.supylabel(f"{opt} / {grid.noun} (ratio of means)", size="medium")
-    legend(figure, [*handles, *references])
+    handles = [*handles, *references]
+    if any(line.get_gid() == "endless" for ax in axes for line in ax.lines):
+        endless = Line2D([], [], ls="", marker=_INFINITY, ms=12, mew=0, color=INK, label="no hire")
+        handles.append(endless)
+    legend(figure, handles)
     return _caption(grid, table, has_reference=bool(references))
 
 
@@ -240,6 +242,6 @@ def paper_figure(results: ResultTables, looks: Looks) -> Picture:
         dashes = {"given": "-", "shuffled": "--"}.get(order, "-.")
         _line(ax, grid, rows, looks, dashes)
         handles += looks.handles([label])
-        handles[-1].set(linestyle=dashes, label=f"{looks.name(label)}, {order}")
+        handles[-1].set(linestyle=dashes, label=f"{looks.name(label)}, {order} order")
     caption = _finish([ax], grid, table, handles) + " As in the paper, RPA is drawn only shuffled."
     return Picture("The halving market, as in the paper's Figure 1", caption, figure)

@@ -8,9 +8,10 @@ import polars as pl
 
 from market_sim.core.errors import counted
 from market_sim.market.money import show
+from market_sim.report.clock import clock_of
 from market_sim.report.leads import Lead, leads
 from market_sim.report.score import BOUND_NOTE, TASKS, at_most, has_bounds, score_of
-from market_sim.report.words import cell, money, number, span
+from market_sim.report.words import cell, money, number
 from market_sim.results.tables import ResultTables
 
 T = TypeVar("T")
@@ -174,14 +175,14 @@ def _leader(lead: Lead) -> str:
 def timing(results: ResultTables, most: int | None = None) -> Table:
     """For a market in which time matters."""
     shown = results.summary.head(most or results.summary.height)
-    digits = TASKS.digits(results.summary)
+    digits, clock = TASKS.digits(results.summary), clock_of(results)
     rows = [
         [
             *_swept_cells(results, row),
             marked(results, row["policy"]),
             number(row["abandoned"], digits),
-            span(row["mean_wait"]),
-            span(row["finish_time"]),
+            clock.length(row["mean_wait"]),
+            clock.moment(row["finish_time"]),
         ]
         for row in shown.iter_rows(named=True)
     ]

@@ -7,13 +7,15 @@ import pytest
 from matplotlib.colors import to_hex
 
 import market_sim as ms
-from market_sim.report.canvas import COLOURS, FAINT
+from market_sim.report.canvas import FAINT
 from market_sim.report.figures import KINDS
+from market_sim.report.looks import BY_KIND, SPARE
 from market_sim.report.words import number
 from tests.samples import ROOT, SMALL, spec
 
 # Four workers who each do any of four tasks for 2.
 TWOS = {"workers": 4, "tasks": 4, "budget": 40, "bids": {"kind": "constant", "value": 2}}
+FIXED = BY_KIND["fixed_threshold"].colour
 
 
 class HalfPrice(ms.Strategy):
@@ -42,6 +44,10 @@ def picture(results, name):
     return next(kind for kind in KINDS if kind.name == name).picture(results)
 
 
+def legend_of(figure):
+    return [text.get_text() for text in figure.legends[0].texts]
+
+
 def test_a_tie_names_all_who_tie_and_who_spent_least():
     assert run(posted(10), posted(1), posted(3), posted(2)).findings == [
         "at10, at3 and at2 tie for the lead, with 4 tasks against OPT's 4 (ratio 1.00).",
@@ -67,9 +73,21 @@ def test_ties_in_a_sweep_and_on_the_map():
     ]
     winners = picture(results, "winners")
     bands = list(map(to_hex, winners.figure.axes[0].collections[0].get_facecolors()))
-    at10, at3, at2 = COLOURS[:3]
+    at10, at3, at2 = FIXED, SPARE[0].colour, SPARE[1].colour
     assert bands == ["#d0d0d0", at2, at3, at2, at10, at3, at2]
     assert "any lead may be chance" in winners.caption
+    assert [text.get_text() for text in winners.figure.axes[0].texts] == ["+1"]  # 4 against 3
+    assert legend_of(winners.figure) == ["at10", "at3", "at2", "margin (tasks)", "tie", "no hire"]
+
+
+def test_a_map_too_large_for_numbers_shades_the_margin():
+    market = TWOS | {"workers": 60, "tasks": 60}
+    sweep = {"market.budget": [*range(100, 130), 176], "market.order": ["given"]}
+    figure = run(posted(2), posted(3), market=market, sweep=sweep).plot("winners")
+    wide, *_, narrow = map(to_hex, figure.axes[0].collections[0].get_facecolors())
+    assert wide == FIXED != narrow and not figure.axes[0].texts  # 50 against 33, 60 against 59
+    shades = zip(legend_of(figure), figure.legends[0].legend_handles, strict=True)
+    assert {name: to_hex(patch.get_fc()) for name, patch in shades}["pale: lead under 2%"] == narrow
 
 
 def test_an_offline_policy_that_is_ahead_is_named():
@@ -113,7 +131,7 @@ def test_hired_and_refused_bids_differ_under_a_posted_price():
     results = run(posted(3), market={"kind": "trace", "frame": bids, "budget": 9})
     refused, hired, stems = results.plot("offers").axes[0].collections
     assert (refused.get_offsets()[0, 1], to_hex(refused.get_facecolor()[0])) == (5, FAINT)
-    assert (hired.get_offsets()[0, 1], to_hex(hired.get_facecolor()[0])) == (1, COLOURS[0])
+    assert (hired.get_offsets()[0, 1], to_hex(hired.get_facecolor()[0])) == (1, FIXED)
     assert [stem[:, 1].tolist() for stem in stems.get_segments()] == [[1, 3]]
 
 
@@ -123,7 +141,7 @@ def lines_of(results, colour):
 
 
 def test_tasks_are_drawn_against_the_budget_given():
-    (points,) = lines_of(run(posted(4), market=TWOS | {"budget": 16}), COLOURS[0])
+    (points,) = lines_of(run(posted(4), market=TWOS | {"budget": 16}), FIXED)
     # Each hire takes 4, but a last offer of 2 or 3 is still accepted.
     assert len(points) > 10
     assert all(tasks == min((budget + 2) // 4, 4) for budget, tasks in points)
@@ -133,7 +151,9 @@ def test_a_format_1_folder_shows_each_policy_at_its_own_budget(tmp_path):
     shutil.copytree(ROOT / "tests/stored/format1/results", tmp_path / "results")
     results = ms.load_results(tmp_path / "results")
     oha = results.runs.filter(pl.col("market.budget") == 8, policy="oha", replication=0)
-    assert oha["spent"][0] < 8 and lines_of(results, COLOURS[0]) == [[[8, oha["assigned"][0]]]]
+    assert oha["spent"][0] < 8 and lines_of(results, BY_KIND["oha"].colour) == [
+        [[8, oha["assigned"][0]]]
+    ]
     assert picture(results, "curve").title == "What budget does OPT need?"
 
 

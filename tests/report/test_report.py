@@ -9,8 +9,8 @@ from matplotlib import pyplot
 
 import market_sim as ms
 from market_sim.report import figures, point_figures
-from market_sim.report.canvas import COLOURS
-from tests.samples import ROOT, SMALL, cli, spec
+from market_sim.report.looks import BY_KIND, Looks
+from tests.samples import KINDS, ROOT, SMALL, cli, spec
 
 NASTY = ["<script>alert(1)</script>", "$\\frac{$", "_hidden", "[bold]x", "日本語\x07", "long " * 30]
 TWELVE = [
@@ -62,12 +62,16 @@ def test_the_papers_figures_have_the_line_ln_r(name, figure):
 
     changes = {"replications": 3} | ({"sweep.market.R": [2, 4, 8, 16]} if name == "figure1" else {})
     results = ms.run(ROOT / f"scenarios/paper/{name}.yaml", set=changes)
-    picture = getattr(sweep_figures, figure)(results, canvas.Looks(["oha", "rpa"]))
+    picture = getattr(sweep_figures, figure)(results, Looks(results))
     (ax,) = picture.figure.axes
     line = next(line for line in ax.lines if line.get_label() == "ln R")
     assert line.get_ydata()[-1] == pytest.approx(2.7726 if name == "figure1" else 3.912, abs=1e-3)
     assert ax.get_xscale() == ("log" if name == "figure1" else "linear")
-    assert {line.get_color() for line in ax.lines} == {*COLOURS[:2], canvas.INK}
+    assert {line.get_color() for line in ax.lines} == {
+        BY_KIND["oha"].colour,
+        BY_KIND["rpa"].colour,
+        canvas.INK,
+    }
 
 
 def test_plot_gives_the_reports_own_figure_and_changes_no_setting(tmp_path):
@@ -95,8 +99,31 @@ def test_every_figure_is_documented():
     assert all(f"| `{kind.name}` |" in section for kind in figures.KINDS)
 
 
+def colours(policies, **keys):
+    return Looks(ms.run({"market": SMALL, "policies": policies} | keys)).colour
+
+
 def test_twelve_policies_have_twelve_colours():
-    assert len(set(COLOURS)) == 12
+    assert len(set(colours(TWELVE).values())) == 12
+
+
+def test_a_kind_has_its_own_colour_in_every_scenario():
+    assert set(KINDS) <= set(BY_KIND)
+    oha, rpa = BY_KIND["oha"].colour, BY_KIND["rpa"].colour
+    assert colours(["rpa", spec("oha", label="x", payment="posted")]) == {"rpa": rpa, "x": oha}
+    assert colours([spec("rpa", label="oha")]) == {"oha": rpa}
+    assert colours(["oha"], sweep={"policies": [["rpa"], ["oha"]]}) == {"rpa": rpa, "oha": oha}
+    twins = colours([spec("oha", label="x"), "oha"])
+    assert twins["oha"] == oha and twins["x"] not in [look.colour for look in BY_KIND.values()]
+
+
+def test_keys_are_in_words_and_a_figure_of_one_point_says_which():
+    sweep = {"market.bids.high": [4, 6, 8], "policies.oha.batch": [2]}
+    results = ms.run({"market": SMALL, "policies": ["oha"], "sweep": sweep})
+    assert results.plot("ratios").get_supxlabel() == "highest bid"
+    for name in ("work", *STORY):
+        title = results.plot(name).legends[0].get_title().get_text()
+        assert title == "At highest bid = 6, batch interval of oha (time units) = 2"
 
 
 def test_a_failure_to_draw_loses_no_table(tmp_path, monkeypatch, caplog):
@@ -114,7 +141,9 @@ def test_report_redraws_from_stored_results_without_the_inputs(write):
     assert cli("run", "plugin.yaml", "--no-report", "--set", "replications=2").exit_code == 0
     assert not Path("outputs/plugin/figures").exists()
     Path("ramp.py").unlink()
-    assert cli("report", "outputs/plugin").exit_code == 0
+    assert cli("report", "outputs/plugin", "--pdf").exit_code == 0
+    pdf = Path("outputs/plugin/figures/ratios.pdf").read_bytes()
+    assert b"/FontFile2" in pdf and b"/Type3" not in pdf and b"/CreationDate" not in pdf
     assert drawn("outputs/plugin") == {"ratios"} | STORY
     assert cli("report", ".").exit_code == 2 and not Path(".market-sim").exists()
 
