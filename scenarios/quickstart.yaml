@@ -1,4 +1,4 @@
-# Four policies against the optimum, in a market of 200 workers and 200 tasks.
+# The paper's four policies and our own, in a market of 200 workers and 200 tasks.
 seed: 1
 replications: 80
 market:
@@ -12,3 +12,4 @@ policies:
   - {kind: rpa, spend: full}
   - {kind: fixed_threshold, price: 3}
   - {kind: fixed_threshold, price: 2, payment: posted, label: posted_price}
+  - pacing
