@@ -59,6 +59,8 @@ class Grid:
         low_is_fixed = "market.bids.low" not in self.across
         few_policies = table["policy"].n_unique() <= 4
         self.is_spread = self.numeric and along_spread and low_is_fixed and few_policies
+        if self.is_spread and by_high:
+            self.title += ", R"
 
     def facet_title(self, values: tuple[Any, ...]) -> str:
         pairs = zip(self.across, values, strict=True)

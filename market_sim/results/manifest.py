@@ -38,15 +38,19 @@ def new_manifest(scenario: Scenario) -> dict[str, Any]:
     }
 
 
-def _clock(scenario: Scenario) -> dict[str, str]:
-    """What times count, and from when, as far as that is known and the same at every point."""
-    markets = [point.market for point in scenario.points]
-    if not all(market.is_dated() for market in markets):
+def _clock(scenario: Scenario) -> dict[str, str | None]:
+    """What times count, and from when, if any are dates.
+
+    What differs between points is None, so as to replace what a smaller sweep had in the folder.
+    """
+    dated = [point.market.is_dated() for point in scenario.points]
+    if not any(dated):
         return {}
-    first_date, *others = {market.first_date() for market in markets}
-    if first_date is None or others:
-        return {"time_unit": "day"}
-    return {"time_unit": "day", "first_date": first_date.isoformat()}
+    first_date, *others = {point.market.first_date() for point in scenario.points}
+    return {
+        "time_unit": "day" if all(dated) else None,
+        "first_date": first_date.isoformat() if first_date and not others else None,
+    }
 
 
 def read_manifest(path: Path) -> dict[str, Any] | None:

@@ -57,10 +57,11 @@ def test_the_axis_has_dates_or_units_as_far_as_the_manifest_knows_them():
     assert axis() == ("time", pytest.approx(6.75 / 24))
 
 
-def test_traces_that_start_on_different_days_share_no_date(write):
-    for day in "12":
-        write(f"{day}.csv", f"worker,task,bid,time\na,x,1,2024-03-0{day}\n")
-    market = {"kind": "trace", "path": "1.csv", "budget": 9}
-    sweep = {"market.path": ["1.csv", "2.csv"]}
-    manifest = ms.run({"market": market, "policies": ["greedy"], "sweep": sweep}).manifest
-    assert manifest["time_unit"] == "day" and "first_date" not in manifest
+def test_a_sweep_that_grows_to_another_first_date_shows_none(write):
+    write("bids.csv", "worker,task,bid,time,town\na,x,1,2024-03-01,p\nb,x,1,2024-03-02,q\n")
+    market = {"kind": "trace", "path": "bids.csv", "budget": 9}
+    for towns, first_date in (("p", "2024-03-01T00:00:00"), ("pq", None)):
+        sweep = {"market.where": [{"town": town} for town in towns]}
+        scenario = {"market": market, "policies": ["greedy"], "sweep": sweep}
+        manifest = ms.run(scenario, out="out", report=False).manifest
+        assert (manifest["time_unit"], manifest["first_date"]) == ("day", first_date)

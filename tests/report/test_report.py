@@ -120,7 +120,7 @@ def test_a_kind_has_its_own_colour_in_every_scenario():
 def test_keys_are_in_words_and_a_figure_of_one_point_says_which():
     sweep = {"market.bids.high": [4, 6, 8], "policies.oha.batch": [2]}
     results = ms.run({"market": SMALL, "policies": ["oha"], "sweep": sweep})
-    assert results.plot("ratios").get_supxlabel() == "highest bid"
+    assert results.plot("ratios").get_supxlabel() == "highest bid, R"
     for name in ("work", *STORY):
         title = results.plot(name).legends[0].get_title().get_text()
         assert title == "At highest bid = 6, batch interval of oha (time units) = 2"
