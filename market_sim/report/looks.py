@@ -30,7 +30,7 @@ BY_KIND = {
     "bp_ucb": Look("#ca9161", "h"),
 }
 # For plug-ins, and for further policies of one kind.
-SPARE = [Look("#6b4226", "p"), Look("#44cfc0", "*"), Look("#8f4dff", "d")]
+SPARE = [Look("#44cfc0", "p"), Look("#6b4226", "*"), Look("#8f4dff", "d")]
 _FAINT = [Look("#fbafe4", "H"), Look("#ece133", "8")]
 
 

@@ -3,6 +3,7 @@
 import polars as pl
 import seaborn as sns
 from matplotlib.axes import Axes
+from matplotlib.patheffects import withStroke
 
 from market_sim.report.canvas import INK, Picture, panels, plain_ticks
 from market_sim.report.leads import comparisons, leads, turned
@@ -13,6 +14,7 @@ from market_sim.report.words import number
 from market_sim.results.tables import ResultTables
 
 ALL_PAIRS = 4  # policies up to which every pair is drawn
+_HALO = [withStroke(linewidth=2.6, foreground="white")]  # sets an interval off from a dark bar
 
 
 def bars(ax: Axes, labels: list[str], values: list[float], looks: Looks) -> None:
@@ -48,7 +50,7 @@ def tasks(results: ResultTables, looks: Looks) -> Picture:
     for place, row in enumerate(table.iter_rows(named=True)):
         low, high = row[f"{gain}_low"], row[f"{gain}_high"]
         if low is not None:
-            ax.plot((low, high), (place, place), color=INK, marker="|")
+            ax.plot((low, high), (place, place), color=INK, marker="|", path_effects=_HALO)
         text = number(row[gain], digits)
         if row["opt"]:
             text += f"  (ratio {at_most(row, 'ratio_of_means', 2)})"
