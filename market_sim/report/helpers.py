@@ -118,6 +118,8 @@ def _end_with(lifeline: Connection) -> None:
 
 def _load_and_draw(lines: list[Connection]) -> None:
     gc.disable()  # its life is short
+    # Seaborn spends most of its import on SciPy, if it finds it, for plots that we do not draw.
+    sys.modules.setdefault("scipy", None)  # type: ignore[arg-type]
     import_matplotlib()
     from market_sim.report import figures
 
