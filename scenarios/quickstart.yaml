@@ -13,3 +13,4 @@ policies:
   - {kind: fixed_threshold, price: 3}
   - {kind: fixed_threshold, price: 2, payment: posted, label: posted_price}
   - pacing
+  - adaptive
