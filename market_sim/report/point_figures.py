@@ -3,15 +3,18 @@
 import polars as pl
 import seaborn as sns
 from matplotlib.axes import Axes
+from matplotlib.patheffects import withStroke
 
-from market_sim.report.canvas import INK, Looks, Picture, panels, plain_ticks
+from market_sim.report.canvas import INK, Picture, panels, plain_ticks
 from market_sim.report.leads import comparisons, leads, turned
+from market_sim.report.looks import Looks
 from market_sim.report.run_findings import bids_below_cost
 from market_sim.report.score import BOUND_NOTE, at_most, has_bounds, score_of
 from market_sim.report.words import number
 from market_sim.results.tables import ResultTables
 
 ALL_PAIRS = 4  # policies up to which every pair is drawn
+_HALO = [withStroke(linewidth=2.6, foreground="white")]  # sets an interval off from a dark bar
 
 
 def bars(ax: Axes, labels: list[str], values: list[float], looks: Looks) -> None:
@@ -47,7 +50,7 @@ def tasks(results: ResultTables, looks: Looks) -> Picture:
     for place, row in enumerate(table.iter_rows(named=True)):
         low, high = row[f"{gain}_low"], row[f"{gain}_high"]
         if low is not None:
-            ax.plot((low, high), (place, place), color=INK, marker="|")
+            ax.plot((low, high), (place, place), color=INK, marker="|", path_effects=_HALO)
         text = number(row[gain], digits)
         if row["opt"]:
             text += f"  (ratio {at_most(row, 'ratio_of_means', 2)})"

@@ -33,7 +33,23 @@ def new_manifest(scenario: Scenario) -> dict[str, Any]:
         "policies": list(dict.fromkeys(policy.label for policy in policies)),
         "offline": list(dict.fromkeys(policy.label for policy in policies if policy.offline)),
         **({"features": sorted(scenario.features)} if scenario.features else {}),
+        **_clock(scenario),
         "files": [],
+    }
+
+
+def _clock(scenario: Scenario) -> dict[str, str | None]:
+    """What times count, and from when, if any are dates.
+
+    What differs between points is None, so as to replace what a smaller sweep had in the folder.
+    """
+    dated = [point.market.is_dated() for point in scenario.points]
+    if not any(dated):
+        return {}
+    first_date, *others = {point.market.first_date() for point in scenario.points}
+    return {
+        "time_unit": "day" if all(dated) else None,
+        "first_date": first_date.isoformat() if first_date and not others else None,
     }
 
 
