@@ -10,7 +10,8 @@ import pytest
 import market_sim as ms
 from tests.samples import cli
 
-STORED = sorted((Path(__file__).parent / "stored").iterdir())
+HERE = Path(__file__).parent / "stored"
+STORED = sorted(HERE.glob("format*"))
 TABLES = ("runs", "summary", "comparisons", "events", "story", "curve", "audit", "gains", "stress")
 
 
@@ -49,3 +50,29 @@ def test_a_later_format_is_refused_by_name(saved):
     manifest.write_text(json.dumps(json.loads(manifest.read_text()) | {"format": 999}))
     with pytest.raises(ms.InputError, match="later market-sim"):
         ms.load_results("results")
+
+
+@pytest.fixture
+def features(write):
+    shutil.copytree(HERE / "features", ".", dirs_exist_ok=True)
+    return lambda folder: {p.stem: pl.read_parquet(p) for p in Path(folder).glob("*.parquet")}
+
+
+@pytest.mark.parametrize(("folder", "study"), [("swept", "tuned"), ("planned", "plan")])
+def test_a_folder_with_values_time_and_studies_opens_whole(features, folder, study):
+    saved, results = features(folder), ms.load_results(folder)
+    assert study in saved and {"value", "opt_exact", "mean_wait"} <= set(saved["runs"].columns)
+    for name, table in saved.items():
+        assert getattr(results, name).select(table.columns).equals(table)
+    assert results.findings and results.plot(study).axes and results.plot("work").axes
+
+
+def test_its_scenario_gives_the_same_tables_and_its_finds_replay(features):
+    saved = features("swept")
+    again = ms.run("swept/scenario.yaml", out="swept", events=True, report=False)
+    for name in ("runs", "summary", "comparisons", "events", "audit", "tuned"):
+        assert getattr(again, name).select(saved[name].columns).equals(saved[name])
+    assert ms.tune("stored.yaml").tuned.equals(saved["tuned"])
+    assert ms.plan("planned/scenario.yaml", tasks=4).plan.equals(features("planned")["plan"])
+    for file in saved["audit"]["scenario"].drop_nulls():
+        assert ms.run(f"swept/{file}").runs.height == 2

@@ -11,7 +11,17 @@ from market_sim.results.tables import ResultTables
 
 def all_findings(results: ResultTables) -> list[str]:
     kinds = (run_findings, plan_results, tune_results, audit_findings, stress_findings)
-    return [sentence for findings in kinds for sentence in findings(results)]
+    return [sentence for findings in kinds for sentence in findings(results)] + _partial(results)
+
+
+def _partial(results: ResultTables) -> list[str]:
+    commands = results.manifest["commands"].items()
+    earlier = [f"`{name}`" for name, details in commands if details.get("partial")]
+    if not earlier:
+        return []
+    return [
+        f"The scenario has grown since {listed(earlier)}, whose results cover only a part of it."
+    ]
 
 
 def plan_results(results: ResultTables) -> list[str]:

@@ -86,12 +86,14 @@ def test_the_studies_that_still_hold_are_kept(write, caplog):
     grown = first | {"policies": [*first["policies"], "greedy"]}
     results = run(grown)
     assert results.audit.equals(audit) and results.tuned.equals(tuned)
+    assert "has grown since `audit` and `tune`" in results.findings[-1]
 
     results = run(grown | {"sweep": {"market.budget": [9, 25], PRICE: [2, 3, 4]}})
     assert results.audit.drop("market.budget").equals(audit)
     assert results.audit["market.budget"].unique().to_list() == [25]
     assert all(Path("out", file).exists() for file in audit["scenario"].drop_nulls())
     assert results.tuned.is_empty() and "The earlier tune does not hold" in caplog.text
+    assert results.plot("gains").axes
 
 
 @pytest.mark.parametrize(
