@@ -1,6 +1,7 @@
 """OA (Algorithm 2 of the paper): the fixed price that assigns the most tasks.
 
 The count is not monotone in the price, so the search is a branch and bound over ranges of bids.
+With a choice other than `cheapest` the bounds rule out little, and `oa_rising.py` plays the rest.
 """
 
 import heapq
@@ -22,9 +23,12 @@ from market_sim.market.picking import (
     reopen,
     see_off,
 )
+from market_sim.offline.oa_rising import RisingPrices
 
 # Trying every price beats bounding below this many prices, or this many prices × rows.
 FEW, SMALL = 24, 24_000
+MANY = 1_000_000  # prices × rows, above which it pays to play them rising
+PARTS = 64  # of the prices. A range within one part is not split, if it can be played rising.
 
 
 class Line(NamedTuple):
@@ -60,11 +64,18 @@ def best_price(
         return count, min(price, MOST)
 
     cheapest = bids.cheapest()
+    rising = None
+    if not nested and len(prices) * market.rows > MANY and RisingPrices.can_play(market):
+        rising = RisingPrices(market, budget, posted, picker)
     best = (0, -int(prices[0]))  # the count, then the lower price
     ranges = [(-line.places, 0, len(prices))]
     while ranges:
         promise, start, stop = heapq.heappop(ranges)
         if (-promise, -prices[start]) <= best:
+            continue
+        if rising and (stop - start) * PARTS <= len(prices):
+            count, price = rising.best(prices[start], prices[stop - 1])
+            best = max(best, (count, -price))
             continue
         middle = (start + stop) // 2
         count, price = _try_prices(line, prices[middle : middle + 1], budget, posted, *picker)

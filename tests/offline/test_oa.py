@@ -4,8 +4,10 @@ from benchmarks import peers
 
 from market_sim.engine.play import play_compiled
 from market_sim.engine.replication import Replication
-from market_sim.market.money import UNIT
-from market_sim.market.picking import Picker
+from market_sim.market.bid_table import BidTable
+from market_sim.market.market import Market, Tasks, Workers
+from market_sim.market.money import MOST, UNIT
+from market_sim.market.picking import AT_RANDOM, FEWEST_BIDDERS, LOWEST_KEY, Picker
 from market_sim.offline import oa
 from tests.samples import STREAMS, drawn, in_micros, market_of, policy, random_workers, runs_of
 
@@ -74,3 +76,35 @@ def test_bounding_is_exact_with_continuous_bids(monkeypatch, posted, choice):
                 )
             )
         assert found[0] == found[1]
+
+
+@pytest.mark.parametrize("way", [AT_RANDOM, LOWEST_KEY, FEWEST_BIDDERS])
+@pytest.mark.parametrize("posted", [False, True])
+def test_rising_prices_equal_playing_each_price_afresh(monkeypatch, posted, way):
+    monkeypatch.setattr(oa, "MANY", 0)
+    rng = np.random.default_rng(way)
+    for case in range(300):
+        rows, n_tasks = rng.integers(1, 40, 2)
+        workers, tasks = np.nonzero(rng.random((rows, n_tasks)) < rng.choice([0.1, 0.3, 0.9]))
+        amounts = rng.integers(case % 2 * 5, rng.choice([12, 1000]), len(tasks))
+        market = Market(
+            Workers(np.zeros(rows), rng.integers(1, 4, rows) if case % 3 == 0 else None),
+            Tasks(int(n_tasks), needs=rng.integers(1, 4, n_tasks) if case % 5 < 2 else None),
+            BidTable.of(workers, tasks, amounts, rows),
+        )
+        budget = int(rng.random() ** 3 * amounts.max(initial=0) * rows)
+        keys = rng.random(market.arrivals if way == AT_RANDOM else n_tasks).round(1) * 0.99
+        monkeypatch.setattr(oa, "PARTS", int(rng.choice([1, 4])))
+        found = []
+        for small in (0, 10**9):
+            monkeypatch.setattr(oa, "SMALL", small)
+            found.append(oa.best_price(market, budget, posted, Picker(way, keys)))
+        assert found[0] == found[1]
+
+
+def test_rising_prices_leave_the_largest_bids_to_the_plain_search(monkeypatch):
+    monkeypatch.setattr(oa, "MANY", 0)
+    monkeypatch.setattr(oa, "SMALL", 0)
+    market = market_of([{task: 1e12 - task for task in range(30)} for _ in range(30)])
+    first = Picker(LOWEST_KEY, np.arange(30.0))
+    assert oa.best_price(market, MOST, picker=first) == (1, MOST - 29 * UNIT)

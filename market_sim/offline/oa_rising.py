@@ -1,0 +1,267 @@
+"""Fixed prices in rising order, each played by mending the run at the price before it.
+
+The next price lets in a few more bids. Their rows decide again, and so do the later rows that
+bid on a task which then changes hands. That is usually a handful of rows, not the whole market.
+
+Only the *head* of the run is kept: the first rows, after which the money left still covers the
+price. Their offers do not depend on the budget. The few hires of the *tail* are played afresh.
+"""
+
+from heapq import heappop, heappush
+from typing import NamedTuple
+
+import numpy as np
+
+from market_sim.core.jit import kernel, step
+from market_sim.market.bid_table import TaskNumbers
+from market_sim.market.market import Market
+from market_sim.market.money import NONE, Floats, Ints
+from market_sim.market.picking import FEWEST_BIDDERS, Flags, Picker, cheapest_open, pick
+
+NEVER = 2**62  # more than any sum of money or row number
+
+
+class _Bids(NamedTuple):
+    """A market's bids, by row as in a `BidTable`, and by task."""
+
+    starts: Ints
+    tasks: TaskNumbers
+    amounts: Ints
+    rows: Ints  # of each bid
+    first_turns: Ints  # of each row, and then the number of turns in all
+    needs: Ints
+    columns: Ints  # the bids on each task in turn, by row
+    column_starts: Ints
+    ranks: Ints  # how many earlier rows bid on the same task
+    cheapest: Ints  # of each row
+    next_cheaper: Ints  # the next row whose cheapest bid is lower
+
+
+class _Run(NamedTuple):
+    """Who holds what."""
+
+    held: Flags  # of each bid
+    holders: Ints  # how many each task has
+    filled_by: Ints  # the row that takes each task's last place, or NEVER
+    # Room for one row's decision.
+    taken: Flags
+    keys: Floats
+    way: int
+
+
+class RisingPrices:
+    """A market with listed bids, laid out for playing ranges of prices."""
+
+    def __init__(self, market: Market, budget: int, posted: bool, picker: Picker) -> None:
+        self.bids = _laid_out(market)
+        self.by_amount = np.argsort(market.bids.amounts)
+        self.ordered = market.bids.amounts[self.by_amount]
+        self.budget, self.posted, self.picker = budget, posted, picker
+
+    @staticmethod
+    def can_play(market: Market) -> bool:
+        """A head may overspend while it is mended, and its sums must still fit in 64 bits."""
+        return not market.flat and int(market.bids.amounts.max()) * market.arrivals < NEVER
+
+    def best(self, low: int, high: int) -> tuple[int, int]:
+        """The best count among the bids from `low` to `high` as prices, and its lowest price."""
+        start, stop = self.ordered.searchsorted([low, high + 1])
+        n_tasks, (way, keys) = len(self.bids.needs), self.picker
+        run = _Run(
+            held=np.zeros(len(self.ordered), np.bool_),
+            holders=np.zeros(n_tasks, np.int64),
+            filled_by=np.full(n_tasks, NEVER),
+            taken=np.zeros(n_tasks, np.bool_),
+            keys=np.zeros(n_tasks) if way == FEWEST_BIDDERS else keys,
+            way=way,
+        )
+        return _best(self.bids, run, self.by_amount[start:stop], self.budget, self.posted)
+
+
+def _laid_out(market: Market) -> _Bids:
+    table, copies, needs = market.bids, market.workers.copies, market.tasks.needs
+    turns = np.ones(market.rows, np.int64) if copies is None else copies
+    columns = np.argsort(table.tasks, kind="stable")
+    column_starts = table.tasks[columns].searchsorted(np.arange(market.n_tasks + 1))
+    ranks = np.empty_like(columns)
+    ranks[columns] = np.arange(len(columns)) - column_starts[table.tasks[columns]]
+    cheapest = table.cheapest()
+    return _Bids(
+        starts=table.starts,
+        tasks=table.tasks,
+        amounts=table.amounts,
+        rows=table.row_of_bid(),
+        first_turns=np.concatenate(([0], turns.cumsum())),
+        needs=np.ones(market.n_tasks, np.int64) if needs is None else needs,
+        columns=columns,
+        column_starts=column_starts,
+        ranks=ranks,
+        cheapest=cheapest,
+        next_cheaper=_next_cheaper(cheapest),
+    )
+
+
+@kernel
+def _next_cheaper(cheapest: Ints) -> Ints:
+    following = np.empty_like(cheapest)
+    for row in range(len(cheapest) - 1, -1, -1):
+        other = row + 1
+        while other < len(cheapest) and cheapest[other] >= cheapest[row]:
+            other = following[other]
+        following[row] = other
+    return following
+
+
+@kernel
+def _best(bids: _Bids, run: _Run, rising: Ints, budget: int, posted: bool) -> tuple[int, int]:
+    """The best count with the amounts of these bids as prices, and its lowest price."""
+    rows, places = len(bids.cheapest), bids.needs.sum()
+    unsettled, is_unsettled = [0][:0], np.zeros(rows, np.bool_)
+    tail = np.empty(rows, np.int64)
+    head = hires = asked = 0  # the head's rows, their hires, and the sum of the hired bids
+    best, best_price = 0, bids.amounts[rising[0]]
+    for place, newest in enumerate(rising):
+        price, row = bids.amounts[newest], bids.rows[newest]
+        if row < head and row <= run.filled_by[bids.tasks[newest]] and not is_unsettled[row]:
+            is_unsettled[row] = True
+            heappush(unsettled, row)
+        if place + 1 < len(rising) and bids.amounts[rising[place + 1]] == price:
+            continue
+
+        while unsettled:
+            row = heappop(unsettled)
+            is_unsettled[row] = False
+            stop = _decide(bids, run, row, price, NEVER, posted)
+            for bid in range(bids.starts[row], stop):
+                if _is_chosen(bids, run, row, bid) == run.held[bid]:
+                    continue
+                task = bids.tasks[bid]
+                was_filled_by = run.filled_by[task]
+                change = _flip(bids, run, bid)
+                hires += change
+                asked += change * bids.amounts[bid]
+                # The rows between the two that fill it now find it open in place of full, or
+                # the reverse.
+                first = min(was_filled_by, run.filled_by[task])
+                last = min(max(was_filled_by, run.filled_by[task]), head - 1)
+                after = bids.column_starts[task] + bids.ranks[bid] + 1
+                for index in range(after, bids.column_starts[task + 1] if first < last else after):
+                    rival = bids.columns[index]
+                    other = bids.rows[rival]
+                    if other > last:
+                        break
+                    if other > first and bids.amounts[rival] <= price and not is_unsettled[other]:
+                        is_unsettled[other] = True
+                        heappush(unsettled, other)
+
+        while head < rows and budget - (hires * price if posted else asked) >= price:
+            more, amount = _join(bids, run, head, price, NEVER, posted)
+            head, hires, asked = head + 1, hires + more, asked + amount
+        while head and budget - (hires * price if posted else asked) < price:
+            fewer, amount = _leave(bids, run, head - 1, price)
+            head, hires, asked = head - 1, hires - fewer, asked - amount
+
+        left = budget - (hires * price if posted else asked)
+        count = hires + _tail_hires(bids, run, tail, head, price, left, posted)
+        if count > best:
+            best, best_price = count, price
+        if best == places or price >= budget:  # no higher price can then do better
+            break
+    return best, best_price
+
+
+@kernel
+def _tail_hires(
+    bids: _Bids, run: _Run, hired: Ints, row: int, price: int, left: int, posted: bool
+) -> int:
+    """How many are hired from this row on. The run is left as it was."""
+    count = joined = 0
+    while row < len(bids.cheapest):
+        if bids.cheapest[row] > min(price, left):
+            row = bids.next_cheaper[row]
+            continue
+        more, amount = _join(bids, run, row, price, left, posted)
+        left -= min(more * price, left) if posted else amount
+        count += more
+        hired[joined] = row
+        joined += more > 0
+        row += 1
+    for index in range(joined - 1, -1, -1):
+        _leave(bids, run, hired[index], price)
+    return count
+
+
+@step
+def _decide(bids: _Bids, run: _Run, row: int, price: int, left: int, posted: bool) -> int:
+    """Mark as `taken` what is full or what the row chooses. Return where its bids pass `price`."""
+    start = stop = bids.starts[row]
+    while stop < bids.starts[row + 1] and bids.amounts[stop] <= price:
+        run.taken[bids.tasks[stop]] = run.filled_by[bids.tasks[stop]] < row
+        if run.way == FEWEST_BIDDERS:
+            run.keys[bids.tasks[stop]] = bids.ranks[stop]
+        stop += 1
+    for turn in range(bids.first_turns[row], bids.first_turns[row + 1]):
+        offer = min(price, left)
+        at = cheapest_open(bids.tasks, run.taken, start, stop)
+        if at == NONE or bids.amounts[at] > offer:
+            break
+        at = pick(run.way, run.keys, bids.amounts, bids.tasks, run.taken, at, stop, offer, turn)
+        run.taken[bids.tasks[at]] = True
+        left -= offer if posted else bids.amounts[at]
+    return int(stop)
+
+
+@step
+def _is_chosen(bids: _Bids, run: _Run, row: int, bid: int) -> bool:
+    task = bids.tasks[bid]
+    return bool(run.taken[task] and row <= run.filled_by[task])
+
+
+@step
+def _flip(bids: _Bids, run: _Run, bid: int) -> int:
+    """Hire this bid, or undo its hire, within the head. Return the change in hires."""
+    task = bids.tasks[bid]
+    change = -1 if run.held[bid] else 1
+    run.held[bid] = not run.held[bid]
+    run.holders[task] += change
+    run.filled_by[task] = NEVER
+    room = bids.needs[task]
+    if run.holders[task] >= room:
+        index = bids.column_starts[task] - 1
+        while room:
+            index += 1
+            room -= run.held[bids.columns[index]]
+        run.filled_by[task] = bids.rows[bids.columns[index]]
+    return change
+
+
+@step
+def _join(bids: _Bids, run: _Run, row: int, price: int, left: int, posted: bool) -> tuple[int, int]:
+    """Play a row after all who hold a task. Return its hires and the sum of their bids."""
+    hires = asked = 0
+    for bid in range(bids.starts[row], _decide(bids, run, row, price, left, posted)):
+        if _is_chosen(bids, run, row, bid):
+            task = bids.tasks[bid]
+            run.held[bid] = True
+            run.holders[task] += 1
+            if run.holders[task] == bids.needs[task]:
+                run.filled_by[task] = row
+            hires += 1
+            asked += bids.amounts[bid]
+    return hires, asked
+
+
+@step
+def _leave(bids: _Bids, run: _Run, row: int, price: int) -> tuple[int, int]:
+    """Undo `_join` for the last row that joined."""
+    hires = asked = 0
+    for bid in range(bids.starts[row], bids.starts[row + 1]):
+        if bids.amounts[bid] > price:
+            break
+        if run.held[bid]:
+            run.held[bid] = False
+            run.holders[bids.tasks[bid]] -= 1
+            run.filled_by[bids.tasks[bid]] = NEVER
+            hires += 1
+            asked += bids.amounts[bid]
+    return hires, asked
