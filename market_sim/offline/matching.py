@@ -23,6 +23,8 @@ from market_sim.market.money import NONE, Ints
 OUT = 2**62  # the lag of a worker outside the forest, and the reach of a task out of sight
 INSIDE = -1  # the reach of a task in the forest
 SAMPLE = 256  # bids from which the stages' limits are estimated
+AMPLE = 3  # times the latest marginal cost, which the hires to come seldom pass on average
+ENDLESS = 2**61  # a patience that never runs out
 
 # Each task's fields share a cache line.
 TASK = np.dtype(
@@ -44,18 +46,21 @@ Records = NDArray[Any]
 
 @kernel
 def cheapest_matchings(
-    starts: Ints, tasks: TaskNumbers, bids: Ints, records: Records, budget: int
-) -> tuple[Ints, TaskNumbers]:
+    starts: Ints, tasks: TaskNumbers, bids: Ints, records: Records, budget: int, patience: int
+) -> tuple[Ints, TaskNumbers, bool]:
     """The marginal cost of each hire that the budget allows, and each worker's task or NONE.
 
     `records` is a zeroed TASK for each task. Rows are sorted cheapest first.
+
+    The last hires take down the largest trees. Once those have held `patience` tasks in all, it
+    gives up if the budget looks ample for everyone. The last result says whether it did.
     """
     workers, most = len(starts) - 1, min(len(starts) - 1, len(records))
     lag = np.zeros(workers, np.int64)
     task_of = np.full(workers, NONE, np.int32)
     tree = np.full(workers, NONE, np.int32)  # the last task to join each root's tree
     marginal = np.empty(most, np.int64)
-    hires = 0
+    hires = taken_down = 0
     for task in records:
         task.worker = NONE
     sample = np.sort(bids[:: len(bids) // min(SAMPLE, 32 + len(bids) // 64) + 1])
@@ -115,11 +120,15 @@ def cheapest_matchings(
                 records[member].price += now
                 lag[records[member].worker] = OUT
                 member = records[member].sibling
+                taken_down += 1
+            is_time = patience < taken_down <= 2 * patience and hires < most
+            if is_time and budget // (most - hires) > AMPLE * now:
+                return marginal[:hires], task_of, True
             while number != NONE:
                 if _look(records[number], bidders, amounts, lag) <= limit:
                     heappush(heap, (2 * records[number].reach + 1, number))
                 number = records[number].sibling
-    return marginal[:hires], task_of
+    return marginal[:hires], task_of, False
 
 
 @kernel

@@ -1,8 +1,8 @@
 """OPT: the most tasks that a budget can buy with the whole market known."""
 
-from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from numbers import Real
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
@@ -10,77 +10,85 @@ import polars as pl
 from market_sim.core.errors import InputError
 from market_sim.market.bid_table import TaskNumbers
 from market_sim.market.market import Market
-from market_sim.market.money import LARGEST, UNIT, Ints, array_to_units, to_micros
-from market_sim.offline.b_matching import Graph, Matching, matchable, most_hires
+from market_sim.market.money import LARGEST, UNIT, Ints, to_micros
+from market_sim.offline.b_matching import Graph, matchable, most_hires
 from market_sim.offline.flat import Crew, cheapest_crew, put_to_work
+from market_sim.offline.frontiers import DeferredFrontier, Frontier
 from market_sim.offline.hires import Hires
-from market_sim.offline.matching import TASK, cheapest_matchings
+from market_sim.offline.largest_matching import largest_matching, suits
+from market_sim.offline.matching import ENDLESS, TASK, cheapest_matchings
 from market_sim.offline.value import BestValue, Valued, most_valuable
 
+PATIENCE = 2  # tasks in trees taken down, for each worker, before everyone is matched at once
 
-@dataclass(frozen=True, eq=False)
-class Frontier:
-    """The cheapest hires that a budget allows: `counts[i]` more at `marginal[i]` each."""
 
+class _Solution(NamedTuple):
+    frontier: Frontier | DeferredFrontier
+    used: Ints  # the indexes of the hired bids
+
+
+class _Progress(NamedTuple):
     marginal: Ints
-    counts: Ints
-
-    @cached_property
-    def totals(self) -> tuple[Ints, Ints]:
-        """The hires and their cost at the end of each step."""
-        return self.counts.cumsum(), (self.marginal * self.counts).cumsum()
-
-    def at(self, budget: int) -> tuple[int, int]:
-        """OPT and its cost in millionths, for any budget up to the one that was solved."""
-        hires, costs = self.totals
-        steps = int(costs.searchsorted(budget, side="right"))
-        assigned, cost = (int(hires[steps - 1]), int(costs[steps - 1])) if steps else (0, 0)
-        if steps == len(costs):
-            return assigned, cost
-        more = (budget - cost) // int(self.marginal[steps])
-        return assigned + more, cost + more * int(self.marginal[steps])
-
-    def cost_of(self, count: int) -> int | None:
-        """The least budget for this many hires, or None if the one that was solved buys fewer."""
-        hires, costs = self.totals
-        if not len(hires) or count > int(hires[-1]):
-            return None
-        step = hires.searchsorted(count)
-        return int(costs[step] - (hires[step] - count) * self.marginal[step])
-
-    def curve(self, opts: Ints) -> pl.DataFrame:
-        """The least budget, in units, that buys each of these numbers of hires."""
-        hires, costs = (np.concatenate(([0], total)) for total in self.totals)
-        steps = hires.searchsorted(opts)
-        budgets = costs[steps] - (hires[steps] - opts) * np.concatenate(([0], self.marginal))[steps]
-        return pl.DataFrame({"budget": array_to_units(budgets), "opt": opts})
+    task_of: TaskNumbers
+    gave_up: bool
 
 
-def frontier(market: Market, budget: int) -> Frontier:
+def frontier(market: Market, budget: int) -> Frontier | DeferredFrontier:
     """OPT for every budget up to this one, in millionths."""
     market = matchable(market)
     if market.flat:
         return _crew_frontier(market, cheapest_crew(market, budget))
+    if _may_hire_everyone(market, budget):
+        return _match_everyone(market, budget).frontier
     if _is_one_to_one(market):
-        return _one_by_one(_match_one_to_one(market, budget)[0])
-    return _one_by_one(most_hires(Graph.of(market), budget).marginal)
+        return _one_to_one_frontier(market, budget)
+    return _match(market, budget).frontier
 
 
 def _is_one_to_one(market: Market) -> bool:
     return market.workers.copies is None and market.tasks.needs is None
 
 
-def _match_one_to_one(market: Market, budget: int) -> tuple[Ints, TaskNumbers]:
+def _may_hire_everyone(market: Market, budget: int) -> bool:
+    return _is_one_to_one(market) and suits(market.bids, market.n_tasks, budget)
+
+
+def _match_one_to_one(market: Market, budget: int, patience: int = ENDLESS) -> _Progress:
     bids, records = market.bids, np.zeros(market.n_tasks, TASK)
-    return cheapest_matchings(bids.starts, bids.tasks, bids.amounts, records, budget)
+    return _Progress(
+        *cheapest_matchings(bids.starts, bids.tasks, bids.amounts, records, budget, patience)
+    )
 
 
-def _match(market: Market, budget: int) -> Matching:
-    if not _is_one_to_one(market):
-        return most_hires(Graph.of(market), budget)
-    marginal, task_of = _match_one_to_one(market, budget)
-    is_used = market.bids.tasks == task_of.repeat(np.diff(market.bids.starts))
-    return Matching(marginal, np.flatnonzero(is_used))
+def _one_to_one_frontier(market: Market, budget: int) -> Frontier:
+    return _one_by_one(_match_one_to_one(market, budget).marginal)
+
+
+def _solution(market: Market, progress: _Progress) -> _Solution:
+    is_used = market.bids.tasks == progress.task_of.repeat(np.diff(market.bids.starts))
+    return _Solution(_one_by_one(progress.marginal), np.flatnonzero(is_used))
+
+
+def _match(market: Market, budget: int) -> _Solution:
+    """Add one hire at a time, for as long as the budget lasts."""
+    if _is_one_to_one(market):
+        return _solution(market, _match_one_to_one(market, budget))
+    matching = most_hires(Graph.of(market), budget)
+    return _Solution(_one_by_one(matching.marginal), matching.used)
+
+
+def _match_everyone(market: Market, budget: int) -> _Solution:
+    """As `_match`, but go straight to the largest matching if the budget proves to cover it."""
+    progress = _match_one_to_one(market, budget, PATIENCE * market.rows)
+    if not progress.gave_up:
+        return _solution(market, progress)
+    used = largest_matching(market.bids, market.n_tasks)
+    cost = int(market.bids.amounts[used].sum())
+    if cost > budget:
+        return _match(market, budget)
+
+    solve = partial(_one_to_one_frontier, market, budget)
+    return _Solution(DeferredFrontier(_one_by_one(progress.marginal), len(used), cost, solve), used)
 
 
 def cheapest_hires(market: Market, budget: int) -> Hires:
@@ -107,14 +115,15 @@ class Optimum:
 
     def __init__(self, market: Market, budget: int) -> None:
         market = market.by_worker().playable
+        self._frontier: Frontier | DeferredFrontier
         if market.flat:
             crew = cheapest_crew(market, budget)
             self._frontier = _crew_frontier(market, crew)
             self._hires = put_to_work(market, crew)
         else:
-            matching = _match(market, budget)
-            self._frontier = _one_by_one(matching.marginal)
-            self._hires = Hires.of(market.bids, matching.used)
+            match = _match_everyone if _may_hire_everyone(market, budget) else _match
+            self._frontier, used = match(market, budget)
+            self._hires = Hires.of(market.bids, used)
         self._market, self._budget = market, budget
         assigned, cost = self._frontier.at(budget)
         self.assigned: int = assigned

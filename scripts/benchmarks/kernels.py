@@ -74,7 +74,7 @@ def everyone(folder: Path) -> Iterator[Line]:
     pairs, peer = best_of(5, lambda: min_weight_full_bipartite_matching(costs))
     answer, ours = _ours(market, MOST)
     agree(answer, (market.rows, costs[pairs].sum() * UNIT))
-    yield faster("OPT, everyone hired, sparse 10,000; SciPy", ours, peer, "aim 1×")
+    yield faster("OPT, everyone hired, sparse 10,000; SciPy", ours, peer, "0.8×")
 
     market = draw(sparse(800) | {"feasibility": "all"})
     table = np.empty((800, 800))
