@@ -61,6 +61,10 @@ class DeferredFrontier:
     def whole(self) -> Frontier:
         return self.solve()
 
+    @property
+    def marginal(self) -> Ints:
+        return self.whole.marginal
+
     def at(self, budget: int) -> tuple[int, int]:
         if budget >= self.cost:
             return self.most_hires, self.cost

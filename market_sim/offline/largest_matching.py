@@ -11,6 +11,7 @@ with workers and tasks in each other's roles.
 """
 
 from heapq import heappop, heappush
+from typing import Any
 
 import numpy as np
 
@@ -109,7 +110,7 @@ def _place(
             for bid in range(starts[worker], starts[worker + 1]):
                 if base + bids[bid] >= nearest:
                     break
-                task = np.int64(tasks[bid])
+                task: Any = np.int64(tasks[bid])
                 reach = base + bids[bid] + prices[task]
                 if reach >= min(nearest, distance[task]):
                     continue

@@ -57,6 +57,7 @@ def test_a_deferred_frontier_equals_or_tools_and_is_solved_only_when_needed(any_
 
     most, their_cost = peer(market.bids, cost - 1)
     assert (found.at(cost - 1), found.cost_of(most)) == ((most, their_cost), their_cost)
+    assert found.marginal.sum() == cost
     best = ms.opt(market)
     assert (best.pairs.height, sum(map(to_micros, best.pairs["bid"]))) == (hires, cost)
     assert best.curve.rows()[-2:] == [(their_cost / UNIT, most), (cost / UNIT, hires)]
