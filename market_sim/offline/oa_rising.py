@@ -120,13 +120,19 @@ def _best(bids: _Bids, run: _Run, rising: Ints, budget: int, posted: bool) -> tu
     tail = np.empty(rows, np.int64)
     head = hires = asked = 0  # the head's rows, their hires, and the sum of the hired bids
     best, best_price = 0, bids.amounts[rising[0]]
+    may_differ = True  # from the last run that was counted
     for place, newest in enumerate(rising):
         price, row = bids.amounts[newest], bids.rows[newest]
-        if row < head and row <= run.filled_by[bids.tasks[newest]] and not is_unsettled[row]:
+        is_open = row <= run.filled_by[bids.tasks[newest]]
+        # The tail's first row may be offered the whole price. Those after it never are.
+        may_differ = may_differ or posted or (is_open and row <= head)
+        if is_open and row < head and not is_unsettled[row]:
             is_unsettled[row] = True
             heappush(unsettled, row)
-        if place + 1 < len(rising) and bids.amounts[rising[place + 1]] == price:
+        is_tied = place + 1 < len(rising) and bids.amounts[rising[place + 1]] == price
+        if is_tied or not may_differ:
             continue
+        may_differ = False
 
         while unsettled:
             row = heappop(unsettled)
