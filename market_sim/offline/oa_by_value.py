@@ -28,6 +28,7 @@ from market_sim.market.valuation import Valuation, price_reaching
 
 ALL_PRICES = 20_000_000  # prices × bids up to which every price is played
 GRID = 64  # otherwise, this many are in each round, around the best of the round before
+AROUND = 4  # steps of the grid, on either side of that best
 FLAT_LEVELS = 1000  # of a flat market's bids, and of its values, whose pairs make the prices
 
 
@@ -66,8 +67,15 @@ def search_prices(prices: Ints, gains_of: Callable[[Ints], Ints], most: int) -> 
         best = max(best, found) if best[0] else found
         if is_last:
             break
-        prices = prices[places[max(peak - 4, 0)] : places[min(peak + 4, GRID - 1)] + 1]
+        prices = prices[places[max(peak - AROUND, 0)] : places[min(peak + AROUND, GRID - 1)] + 1]
     return best[0], -best[1]
+
+
+def prices_played(count: int, most: int) -> int:
+    """About how many of `count` prices `search_prices` plays."""
+    if count <= max(GRID, most):
+        return count
+    return GRID + prices_played(count * 2 * AROUND // (GRID - 1), most)
 
 
 def candidate_prices(market: Market, valuation: Valuation | None) -> Ints:

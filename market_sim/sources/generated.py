@@ -89,6 +89,12 @@ class Generated(TimeKeys, TaskKeys, MarketSource):
         bids = max(workers, workers * self.tasks * share)
         return Size(arrivals, max(workers, self.tasks), bids)
 
+    def usable_bids(self) -> float:
+        """About how many of the bids are on a task that is open during the worker's stay."""
+        if self.windows is None or self._flat():
+            return self.size().bids
+        return self.size().bids * self._listed_share(self._expected_workers())
+
     def _listed_share(self, workers: float) -> float:
         """The share of a flat market's pairs that the solvers must list."""
         if self.windows is None:

@@ -65,6 +65,9 @@ class Halving(MarketSource):
         bids = [(self.R >> step) * UNIT for step in steps]
         return _steps(bids, [2 << step for step in steps], depth, 8 * self.R)
 
+    def different_bids(self) -> int:
+        return self.R.bit_length()
+
     def size(self) -> Size:
         return _size(
             self, 8 * self.R, self.R.bit_length(), 4 << self.depth if self.depth else 4 * self.R
@@ -122,6 +125,9 @@ class Staircase(MarketSource):
             weight = streams("depth").random() * (len(self._bids) * self.eta + 1)
             depth = min(int(weight / self.eta), len(self._bids) - 1)
         return _steps(self._bids, self._counts, depth, sum(self._counts))
+
+    def different_bids(self) -> int:
+        return len(self._bids)
 
     def size(self) -> Size:
         return _size(self, sum(self._counts), len(self._bids), sum(self._counts))

@@ -52,6 +52,10 @@ class MarketSource(Component):
     def size(self) -> Size:
         """How large a drawn market is, without drawing one."""
 
+    def different_bids(self) -> int:
+        """About how many different amounts are bid in a market, at most."""
+        return int(self.size().bids)
+
     def features(self) -> set[str]:
         """The keys by which its markets go beyond the paper's, whether given or read."""
         return set()

@@ -15,6 +15,7 @@ from market_sim.scenario.plugins import is_stand_in
 from market_sim.scenario.scenario import Point, Scenario
 from market_sim.sources.source import BYTES_A_ROW
 from market_sim.sources.traces import Trace
+from market_sim.sweeps.oa_time import warn_of_slow_oa
 
 SMALL_JOB = 200_000  # arrivals over all runs, which SimPy plays in about a second
 STORY_ARRIVALS = 20_000
@@ -132,6 +133,7 @@ def job_for(
             logs = len(point.policies) if events else 0
             needed = arrivals * BYTES_A_ROW * (1 + logs)
             check_memory(needed, f"{name}: SimPy on {arrivals:,.0f} workers")
+    warn_of_slow_oa(scenario, most_replications(scenario))
     return job
 
 

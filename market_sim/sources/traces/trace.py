@@ -298,6 +298,9 @@ class Trace(TimeKeys, TaskKeys, MarketSource, TraceFormat):
             arrivals = min(arrivals, market.rows + places)
         return Size(arrivals, rows, stored)
 
+    def different_bids(self) -> int:
+        return len(np.unique(self._loaded().market.bids.amounts))
+
     def is_random(self) -> bool:
         """Whether replications can differ."""
         fixed = ("truthful", "markup", "best_response")
