@@ -78,13 +78,21 @@ def menu_price(rate: float, size: float, cap: float, value: float, ceiling: int)
 def best_menus(sample: Sample, terms: Terms) -> list[Trial]:
     """The menus that no mix of others beats, by rising spending and gain, from NO_MENU up."""
     best = [NO_MENU]
-    for trial in sorted(_trials(sample, terms), key=lambda trial: (trial.spending, -trial.gain)):
-        if trial.gain <= best[-1].gain:
-            continue
+    trials = np.concatenate(list(_trials(sample, terms)))
+    for trial in map(Trial._make, _undominated(trials).tolist()):
         while len(best) > 1 and _mix_is_as_good(best[-2], trial, than=best[-1]):
             best.pop()
         best.append(trial)
     return best
+
+
+def _undominated(trials: Floats) -> Floats:
+    """The trials that gain more than all that spend no more, by rising spending."""
+    spending, gains = trials[:, 0], trials[:, 1]
+    order = np.lexsort((-gains, spending))
+    best_before = np.maximum.accumulate(np.concatenate(([NO_MENU.gain], gains[order][:-1])))
+    kept: Floats = trials[order[gains[order] > best_before]]
+    return kept
 
 
 def _mix_is_as_good(cheaper: Trial, dearer: Trial, than: Trial) -> bool:
@@ -94,7 +102,8 @@ def _mix_is_as_good(cheaper: Trial, dearer: Trial, than: Trial) -> bool:
     return slope_after >= slope_before
 
 
-def _trials(sample: Sample, terms: Terms) -> Iterator[Trial]:
+def _trials(sample: Sample, terms: Terms) -> Iterator[Floats]:
+    """Tables with a row for each menu, and a column for each field of `Trial`."""
     # Only the tasks in the sample are priced, so the others take no time.
     known, renumbered = np.unique(sample.tasks, return_inverse=True)
     sample = sample._replace(tasks=renumbered)
@@ -109,8 +118,9 @@ def _trials(sample: Sample, terms: Terms) -> Iterator[Trial]:
             rates = np.append(rates, np.inf)  # a price for value alone
         for rate in rates.tolist():
             totals = _play(*sample, sizes, values, needs, rate, caps, terms.ceiling, terms.posted)
-            for cap, (spending, gain, hires) in zip(caps.tolist(), totals.tolist(), strict=True):
-                yield Trial(spending, gain, hires, power, rate, cap)
+            table = np.empty((len(caps), len(Trial._fields)))
+            table[:, :3], table[:, 3:5], table[:, 5] = totals, (power, rate), caps
+            yield table
 
 
 def _levels(sample: Sample, scale: Floats, shares: Floats) -> Floats:
