@@ -135,6 +135,16 @@ def _into_rows(
     return starts, row_tasks, row_bids
 
 
+@kernel
+def rows_holding(copies: Ints, arrivals: int) -> tuple[int, int]:
+    """How many rows the first arrivals fill, and how many copies of the last are left over."""
+    rows = held = 0
+    while held < arrivals and rows < len(copies):
+        held += copies[rows]
+        rows += 1
+    return rows, held - arrivals
+
+
 def spans(starts: Ints, lengths: Ints) -> tuple[Ints, Ints]:
     """The indexes `start, ..., start + length - 1` of each span in turn, and where each begins."""
     offsets = np.concatenate(([0], np.cumsum(lengths)))

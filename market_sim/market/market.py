@@ -9,7 +9,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import ArrayLike
 
-from market_sim.market.bid_table import BidTable
+from market_sim.market.bid_table import BidTable, rows_holding
 from market_sim.market.money import MOST, UNIT, Floats, Ints, array_to_units
 from market_sim.market.times import meetings, snapped
 from market_sim.market.work import Work
@@ -110,7 +110,7 @@ class Market:
         had some of the open tasks already.
         """
         may_repeat = self.tasks.needs is not None and self.workers.copies is not None
-        return self.tasks.values is not None or (self.flat and may_repeat)
+        return self.tasks.values is not None or (may_repeat and self.flat)
 
     @property
     def waits(self) -> bool:
@@ -227,10 +227,9 @@ class Market:
         """Only the bids of the first arrivals. The cut may fall among a row's copies."""
         rows, copies = arrivals, None
         if self.workers.copies is not None and arrivals:
-            ends = self.workers.copies.cumsum()
-            rows = int(ends.searchsorted(arrivals)) + 1
+            rows, left_over = rows_holding(self.workers.copies, arrivals)
             copies = self.workers.copies[:rows].copy()
-            copies[-1] -= ends[rows - 1] - arrivals
+            copies[-1] -= left_over
         return Market(Workers(copies=copies), self.tasks, self.bids.head(rows))
 
     def unrolled(self) -> "Market":

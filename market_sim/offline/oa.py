@@ -57,8 +57,7 @@ def best_price(
     bids, tasks = market.bids, market.tasks
     needs = NO_INTS if tasks.needs is None else tasks.needs
     line = Line(bids.starts, bids.tasks, bids.amounts, copies, needs, tasks.total, tasks.places)
-    ordered = np.sort(bids.amounts)
-    prices = ordered[np.concatenate(([True], ordered[1:] != ordered[:-1]))]
+    prices = _different(bids.amounts)
     if len(prices) * min(market.rows, SMALL / FEW) < SMALL:
         count, price = _try_prices(line, prices, budget, posted, *picker)
         return count, min(price, MOST)
@@ -87,6 +86,33 @@ def best_price(
                 most = _bound(line, cheapest, prices[low], prices[high - 1], budget, posted, nested)
                 heapq.heappush(ranges, (max(promise, -most), low, high))
     return best[0], min(-best[1], MOST)
+
+
+def _different(amounts: Ints) -> Ints:
+    """As `np.unique`, which is far slower."""
+    if len(amounts) > SMALL and len(few := _few_different(amounts)):
+        return np.sort(few)
+    ordered = np.sort(amounts)
+    return ordered[np.concatenate(([True], ordered[1:] != ordered[:-1]))]
+
+
+@kernel
+def _few_different(amounts: Ints) -> Ints:
+    """The different amounts in any order, or none if they are more than FEW."""
+    found, count = np.empty(FEW, np.int64), 0
+    recent = np.full(256, NONE)  # by a hash, so that most amounts need no search
+    for amount in amounts:
+        slot = (amount * 0x1E3779B97F4A7C15 >> 56) & 255
+        if recent[slot] == amount:
+            continue
+        recent[slot] = amount
+        at = 0
+        while at < count and found[at] != amount:
+            at += 1
+        if at == FEW:
+            return found[:0]
+        found[at], count = amount, max(count, at + 1)
+    return found[:count]
 
 
 def _bound(

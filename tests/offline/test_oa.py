@@ -108,3 +108,10 @@ def test_rising_prices_leave_the_largest_bids_to_the_plain_search(monkeypatch):
     market = market_of([{task: 1e12 - task for task in range(30)} for _ in range(30)])
     first = Picker(LOWEST_KEY, np.arange(30.0))
     assert oa.best_price(market, MOST, picker=first) == (1, MOST - 29 * UNIT)
+
+
+@pytest.mark.parametrize("levels", [1, oa.FEW, oa.FEW + 1, 1000])
+def test_the_prices_of_a_large_market_are_its_different_bids(levels):
+    rng = np.random.default_rng(levels)
+    amounts = rng.choice([0, *rng.integers(MOST, size=levels - 1)], 2 * oa.SMALL)
+    assert np.array_equal(oa._different(amounts), np.unique(amounts))
