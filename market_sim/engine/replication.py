@@ -1,6 +1,6 @@
 """One replication: a market as it is played, with what every policy in it can share."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -29,6 +29,7 @@ class Replication:
     strategies: tuple[Strategy, ...] = ()
     strategy_of: Ints | None = None
     batched: bool = False  # whether it is played by a policy with a `batch`
+    _openings: dict[int, ExactState] = field(default_factory=dict, init=False, compare=False)
 
     @cached_property
     def in_batches(self) -> "Replication":
@@ -45,6 +46,12 @@ class Replication:
 
     def opening_state(self, budget: int) -> ExactState:
         """What a built-in price rule is told before the first arrival."""
+        openings = self._openings
+        if budget not in openings:
+            openings[budget] = self._opening_state(budget)
+        return openings[budget]
+
+    def _opening_state(self, budget: int) -> ExactState:
         market, valuation = self.market, self.valuation
         low, high = market.bid_range
         workers, tasks, horizon = self._workers(), market.tasks.places, market.outlook.horizon
