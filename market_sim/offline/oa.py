@@ -1,6 +1,7 @@
 """OA (Algorithm 2 of the paper): the fixed price that assigns the most tasks.
 
 The count is not monotone in the price, so the search is a branch and bound over ranges of bids.
+With a choice other than `cheapest` the bounds rule out little, and `oa_rising.py` plays the rest.
 """
 
 import heapq
@@ -22,9 +23,12 @@ from market_sim.market.picking import (
     reopen,
     see_off,
 )
+from market_sim.offline.oa_rising import RisingPrices
 
 # Trying every price beats bounding below this many prices, or this many prices × rows.
 FEW, SMALL = 24, 24_000
+MANY = 1_000_000  # prices × rows, above which it pays to play them rising
+PARTS = 64  # of the prices. A range within one part is not split, if it can be played rising.
 
 
 class Line(NamedTuple):
@@ -53,18 +57,24 @@ def best_price(
     bids, tasks = market.bids, market.tasks
     needs = NO_INTS if tasks.needs is None else tasks.needs
     line = Line(bids.starts, bids.tasks, bids.amounts, copies, needs, tasks.total, tasks.places)
-    ordered = np.sort(bids.amounts)
-    prices = ordered[np.concatenate(([True], ordered[1:] != ordered[:-1]))]
+    prices = _different(bids.amounts)
     if len(prices) * min(market.rows, SMALL / FEW) < SMALL:
         count, price = _try_prices(line, prices, budget, posted, *picker)
         return count, min(price, MOST)
 
     cheapest = bids.cheapest()
+    rising = None
+    if not nested and len(prices) * market.rows > MANY and RisingPrices.can_play(market):
+        rising = RisingPrices(market, budget, posted, picker)
     best = (0, -int(prices[0]))  # the count, then the lower price
     ranges = [(-line.places, 0, len(prices))]
     while ranges:
         promise, start, stop = heapq.heappop(ranges)
         if (-promise, -prices[start]) <= best:
+            continue
+        if rising and (stop - start) * PARTS <= len(prices):
+            count, price = rising.best(prices[start], prices[stop - 1])
+            best = max(best, (count, -price))
             continue
         middle = (start + stop) // 2
         count, price = _try_prices(line, prices[middle : middle + 1], budget, posted, *picker)
@@ -76,6 +86,33 @@ def best_price(
                 most = _bound(line, cheapest, prices[low], prices[high - 1], budget, posted, nested)
                 heapq.heappush(ranges, (max(promise, -most), low, high))
     return best[0], min(-best[1], MOST)
+
+
+def _different(amounts: Ints) -> Ints:
+    """As `np.unique`, which is far slower."""
+    if len(amounts) > SMALL and len(few := _few_different(amounts)):
+        return np.sort(few)
+    ordered = np.sort(amounts)
+    return ordered[np.concatenate(([True], ordered[1:] != ordered[:-1]))]
+
+
+@kernel
+def _few_different(amounts: Ints) -> Ints:
+    """The different amounts in any order, or none if they are more than FEW."""
+    found, count = np.empty(FEW, np.int64), 0
+    recent = np.full(256, NONE)  # by a hash, so that most amounts need no search
+    for amount in amounts:
+        slot = (amount * 0x1E3779B97F4A7C15 >> 56) & 255
+        if recent[slot] == amount:
+            continue
+        recent[slot] = amount
+        at = 0
+        while at < count and found[at] != amount:
+            at += 1
+        if at == FEW:
+            return found[:0]
+        found[at], count = amount, max(count, at + 1)
+    return found[:count]
 
 
 def _bound(
