@@ -79,7 +79,7 @@ def _binding_budget(trace: Trace) -> float:
     if whole < 2:
         return 0
     precision = 10 ** max(math.floor(math.log10(whole / 2)) - 1, 0)
-    half, cheapest = whole // 2 // precision * precision, int(best.marginal[0])
+    half, cheapest = whole // 2 // precision * precision, best.cost_of(1) or 0
     return (cheapest if half < cheapest < whole else half) / UNIT
 
 
