@@ -36,6 +36,12 @@ def data():
 
 
 @pytest.fixture
+def no_story(monkeypatch):
+    """Keeps no replication in detail, which takes most of a small job's time."""
+    monkeypatch.setattr("market_sim.sweeps.job.STORY_ARRIVALS", -1)
+
+
+@pytest.fixture
 def write(tmp_path, monkeypatch):
     """Writes files into a fresh working folder."""
     monkeypatch.chdir(tmp_path)

@@ -58,7 +58,7 @@ class Padding(ms.PricePolicy):
             self.ended = True
 
 
-def test_theorem_3_holds_only_with_the_padding_counted():
+def test_theorem_3_holds_only_with_the_padding_counted(no_story):
     market = {"kind": "staircase", "R": 100, "eta": 0.2, "budget": 10_000}
     # Here `menu` is posted `pacing`, which can be compiled.
     rules = [spec(kind) for kind in ONLINE if kind != "menu"]

@@ -56,10 +56,11 @@ def test_every_part_of_a_market_is_saved():
     market = ms.draw({"market": SMALL, "policies": ["oha"]})
     parts = {part.name: getattr(market, part.name)._fields for part in dataclasses.fields(market)}
     assert parts == {
-        "workers": ("times", "copies", "numbers", "names"),
+        "workers": ("times", "copies", "numbers", "names", "leaves"),
         "tasks": ("total", "windows", "names", "types", "needs", "values", "estimates"),
         "bids": ("amounts", "starts", "tasks"),
-        "outlook": ("bid_range", "horizon", "arrivals"),
+        "outlook": ("bid_range", "horizon", "arrivals", "workers"),
+        "work": ("durations", "dropouts", "reliable"),  # the last is set only while it is played
     }
     typed = dataclasses.replace(market, tasks=market.tasks._replace(types=("a", "b") * 10))
     assert Frame.of(typed).market().tasks.types == typed.tasks.types

@@ -63,7 +63,7 @@ def any_market(rng):
 
 
 @pytest.mark.parametrize("seed", range(120))
-def test_both_engines_give_identical_rows(seed):
+def test_both_engines_give_identical_rows(no_story, seed):
     policies = EVERY[seed % 5 :: 5]  # five is prime to the numbers of payments and choices
     scenario = {
         "seed": seed,
@@ -80,7 +80,7 @@ def test_both_engines_give_identical_rows(seed):
 
 
 @pytest.mark.parametrize("seed", range(60))
-def test_both_engines_agree_where_tasks_differ(seed):
+def test_both_engines_agree_where_tasks_differ(no_story, seed):
     rng = np.random.default_rng([1, seed])
     while "kind" in (market := any_market(rng)):
         pass

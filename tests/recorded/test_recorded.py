@@ -143,12 +143,12 @@ def recorded(case):
 
 
 @pytest.mark.parametrize("case", CASES)
-def test_simpy_gives_the_recorded_rows_and_events(case):
+def test_simpy_gives_the_recorded_rows_and_events(no_story, case):
     assert rows_with_events(case).rows() == recorded(case).rows()
 
 
 @pytest.mark.parametrize("case", [c for c in CASES if not c.endswith(("plug_in", "misreport"))])
-def test_the_compiled_engine_gives_the_recorded_rows(case):
+def test_the_compiled_engine_gives_the_recorded_rows(no_story, case):
     runs = run(case, variants(BUILT_IN), engine="compiled").runs
     expected = recorded(case).drop("events").filter(pl.col("policy").is_in(set(runs["policy"])))
     assert runs.height == 2 * 6 * len(BUILT_IN)
