@@ -10,13 +10,12 @@ import numpy as np
 from pydantic import model_validator
 
 from market_sim.core.component import Files
-from market_sim.core.errors import InputError, KeyedError, check_range, counted, notices
+from market_sim.core.errors import InputError, KeyedError, check_range
 from market_sim.core.forks import check_not_forked
 from market_sim.core.streams import Streams
 from market_sim.market.bid_table import BidTable
 from market_sim.market.market import Market, Outlook
 from market_sim.market.money import UNIT, Amount, show, to_micros
-from market_sim.market.work import Work
 from market_sim.sources.generated import draw_capacities
 from market_sim.sources.processes.bids import Bids
 from market_sim.sources.processes.feasibility import Pairs
@@ -25,13 +24,13 @@ from market_sim.sources.processes.tasks import OneOrList, TaskKeys, difficulties
 from market_sim.sources.processes.time_keys import TimeKeys
 from market_sim.sources.source import MarketSource, Size
 from market_sim.sources.traces.build import Extreme, Reading, build
+from market_sim.sources.traces.description import describe_bids, describe_tasks, describe_time
 from market_sim.sources.traces.frames import FilesAndFrames, Frame, SavedFrame
 from market_sim.sources.traces.keys import Columns, FileFormat, LengthColumn, TraceFormat
+from market_sim.sources.traces.lost_bids import tell_of_closed, tell_of_returning
 from market_sim.sources.traces.roles import wanted
 from market_sim.sources.traces.sources import FRAME, file_table, frame_columns, frame_table
 from market_sim.sources.traces.table import Table
-from market_sim.sources.traces.task_lines import describe_tasks
-from market_sim.sources.traces.time_lines import describe_time
 
 _ONLY_FOR_FILES = [key for key in FileFormat.model_fields if key != "decimal"]
 # Each feature, with its role under `columns`.
@@ -240,24 +239,10 @@ class Trace(TimeKeys, TaskKeys, MarketSource, TraceFormat):
         if not reading.market.rows:
             raise InputError(f"{table.name} has no row with a worker, a task and a bid")
         if reading.returning:
-            self._tell_of_returning(table, reading)
+            tell_of_returning(table, reading, self.columns, self.capacity is not None)
         if self.patience == 0:
-            _tell_of_closed(table.name, reading.market)
+            tell_of_closed(table.name, reading.market)
         return reading
-
-    def _tell_of_returning(self, table: Table, reading: Reading) -> None:
-        who = f"{reading.returning:,} of {counted(reading.market.n_workers, 'worker')}"
-        fact = f"{who} bid at several times, but each arrives once, at its earliest"
-        worker = self.columns.worker
-        parts = [worker] if isinstance(worker, str) else list(worker)
-        by_visit = f"`columns.worker: [{', '.join([*parts, self.columns.time or 'time'])}]`"
-        if self.capacity is not None or reading.market.workers.copies is not None:
-            table.notes.append(f"{fact}; {by_visit} would make each visit a worker")
-        else:
-            table.notice(
-                f"{fact}, and takes one task. Make each visit a worker with {by_visit}, "
-                "or give a `capacity`"
-            )
 
     def n_workers(self) -> int:
         return self._loaded().market.n_workers
@@ -317,39 +302,10 @@ class Trace(TimeKeys, TaskKeys, MarketSource, TraceFormat):
     def describe(self) -> list[str]:
         """How the file or frame was understood, in plain lines."""
         market, notes = self._loaded().market, self._loaded().notes
-        times, copies = market.workers.times, market.workers.copies
-        counts = (
-            f"{counted(market.n_workers, 'worker')}, {counted(market.n_tasks, 'task')}, "
-            f"{counted(market.n_bids, 'bid')}"
-        )
-        if self.bids is not None:
-            counts += " drawn anew in each replication"
-        elif ends := _ends(market):
-            least, most = ends
-            counts += f" from {show(least / UNIT)} to {show(most / UNIT)}"
-        lines = [f"{self.path or FRAME}: {notes[0]}", *notes[1:], counts]
-        if times is not None and len(times):
-            lines.append(f"arrivals from time {times[0]:,.12g} to {times[-1]:,.12g}")
-            if copies is not None:
-                lines.append(f"capacities up to {copies.max():,}, {market.arrivals:,} in all")
+        lines = [f"{self.path or FRAME}: {notes[0]}", *notes[1:]]
+        lines += describe_bids(market, are_drawn=self.bids is not None)
         lines += describe_tasks(market.tasks, self, self.features(), self.bids)
         return lines + describe_time(market, self._time_keys, self.features(), self.is_dated())
-
-
-def _tell_of_closed(name: str, market: Market) -> None:
-    closed = market.n_bids - replace(market, work=Work()).playable.n_bids
-    if closed:
-        notices.warning(
-            "%s: %s of %s can never be taken, since the task is not open %s. A worker arrives "
-            "once, at its earliest time, unless the time is part of `columns.worker`; and a date "
-            "without an hour means 00:00.",
-            name,
-            f"{closed:,}",
-            counted(market.n_bids, "bid"),
-            "when the worker arrives"
-            if market.workers.leaves is None
-            else "while the worker stays",
-        )
 
 
 def _features_of(market: Market) -> set[str]:
