@@ -230,6 +230,11 @@ class Builder:
             notices.warning("%s", text)
 
     def _class(self, family: type[Component], kind: Any) -> type[Component]:
+        if family is MarketSource and isinstance(kind, str) and ":" in kind:
+            raise InputError(
+                "a whole market cannot be a plug-in. Its arrivals, feasibility, bids, windows and "
+                "strategy can, and a market of kind 'trace' takes any table of bids."
+            )
         if isinstance(kind, type):
             cls, kind = kind, f"{kind.__module__}:{kind.__name__}"
         elif isinstance(kind, str) and ":" in kind and self.import_plugins:

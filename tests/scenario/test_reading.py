@@ -92,6 +92,7 @@ def test_a_label_stays_as_written(write, label):
         ("seed: 1", "seed: !!python/object/apply:print [1]", r"line 2: the tag .* is not taken"),
         ("- oha", "- gone.py:Mine", r"line 9: .*gone\.py: cannot be read"),
         ("- oha", "- json:JSONDecoder", r"line 9: .*must be a subclass of market_sim\.PricePolicy"),
+        ("market:", "market:\n  kind: a.py:M", r"line 4: market\.kind: a whole market cannot be"),
         (GOOD, "- 1", r"line 1: a scenario is a mapping"),
         (GOOD, "", r"line 1: a scenario is a mapping"),
     ],
