@@ -12,6 +12,7 @@ from market_sim.market.bid_table import TaskNumbers
 from market_sim.market.market import Market
 from market_sim.market.money import LARGEST, UNIT, Ints, to_micros
 from market_sim.offline.b_matching import Graph, matchable, most_hires
+from market_sim.offline.cheapest_first import marginal_costs
 from market_sim.offline.flat import Crew, cheapest_crew, put_to_work
 from market_sim.offline.frontiers import DeferredFrontier, Frontier
 from market_sim.offline.hires import Hires
@@ -35,9 +36,11 @@ class _Progress(NamedTuple):
 
 def frontier(market: Market, budget: int) -> Frontier | DeferredFrontier:
     """OPT for every budget up to this one, in millionths."""
-    market = matchable(market)
+    has_one_bid_each, market = market.flat, matchable(market)
     if market.flat:
         return _crew_frontier(market, cheapest_crew(market, budget))
+    if has_one_bid_each:
+        return _one_by_one(marginal_costs(Graph.of(market), budget))
     if _may_hire_everyone(market, budget):
         return _match_everyone(market, budget).frontier
     if _is_one_to_one(market):

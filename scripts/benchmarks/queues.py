@@ -59,7 +59,7 @@ def crowd(horizon: int) -> dict[str, Any]:
         "horizon": horizon,
         "tasks": 10 * horizon,
         "budget": 40 * horizon,
-        "bids": {"kind": "uniform_int", "low": 1, "high": 10, "per": "worker"},
+        "bids": {"kind": "uniform", "low": 1, "high": 10, "per": "worker"},
         "arrivals": {"kind": "poisson", "rate": 20},
         "windows": {"kind": "rolling", "rate": 10, "stay": exponential(2)},
         "patience": exponential(30),

@@ -6,8 +6,9 @@ from ortools.graph.python.min_cost_flow import SimpleMinCostFlow
 
 import market_sim as ms
 from market_sim.market.bid_table import BidTable
-from market_sim.market.market import Market, Tasks, Workers
+from market_sim.market.market import Market, OpenTimes, Tasks, Workers
 from market_sim.market.money import MOST, UNIT
+from market_sim.market.work import ByPair, Work
 from market_sim.offline.opt import frontier
 from tests.offline.small_markets import checked_totals, least_costs, small_market
 
@@ -67,6 +68,28 @@ def test_larger_markets_equal_or_tools(flat):
             hires, cost = frontier(market, budget).at(budget)
             assert cost == flow_cost(market.listed(), hires) <= budget
             assert hires == most or flow_cost(market.listed(), hires + 1) > budget
+
+
+def test_workers_with_one_bid_who_meet_only_some_tasks_equal_or_tools():
+    rng = np.random.default_rng(2)
+    for _ in range(150):
+        rows, tasks = map(int, rng.integers(5, 120, 2))
+        high, capacity, needs = rng.choice([2, 6, 1000]), *rng.choice([2, 2, 4], 2)
+        times, opens = np.sort(rng.uniform(0, 50, rows)), np.sort(rng.uniform(0, 50, tasks))
+        leaves = times + rng.exponential(rng.choice([1, 5]), rows)
+        windows = OpenTimes(opens, opens + rng.exponential(1, tasks))
+        market = Market(
+            Workers(times, rng.integers(1, capacity, rows), leaves=leaves),
+            Tasks(tasks, windows, needs=rng.integers(1, needs, tasks)),
+            BidTable(rng.integers(high, size=rows)),
+            work=Work(dropouts=ByPair(rng.random(rows * tasks) < 0.2, tasks)),
+        )
+        most, whole_cost = frontier(market, MOST).at(MOST)
+        assert flow_cost(market.playable, most + 1) is None
+        for budget in (whole_cost // 2, whole_cost):
+            hires, cost = frontier(market, budget).at(budget)
+            assert cost == flow_cost(market.playable, hires) <= budget
+            assert hires == most or flow_cost(market.playable, hires + 1) > budget
 
 
 @pytest.mark.parametrize("flat", [False, True])
