@@ -73,11 +73,19 @@ def _hire_in_order(books: _Books, order: Ints, asked: Ints, capacities: Ints, bu
     marginal = np.empty(len(books.hires), np.int64)
     count = search = 0
     for worker in order:
+        unread = books.starts[worker]
         for _ in range(capacities[worker]):
             if asked[worker] > budget or count == len(marginal):
                 return marginal[:count]
             search += 1
-            task = _find_place(books, worker, search)
+            books.workers[worker].search, books.workers[worker].hire = search, NONE
+            unread = _next_free_bid(books, worker, unread)
+            if unread < books.starts[worker + 1]:
+                task = int(books.task_of_bid[unread])
+                books.tasks[task].via_bid, books.tasks[task].via = unread, worker
+                unread += 1
+            else:
+                task = _find_place(books, worker, search)
             if task == NONE:
                 break
             _fill_place(books, task, count)
@@ -85,6 +93,17 @@ def _hire_in_order(books: _Books, order: Ints, asked: Ints, capacities: Ints, bu
             count += 1
             budget -= asked[worker]
     return marginal[:count]
+
+
+@step
+def _next_free_bid(books: _Books, worker: int, bid: int) -> int:
+    """The worker's first bid from this one on whose task has a free place, or the end of its bids.
+
+    No place ever comes free again, so a worker who does many tasks reads its bids only once.
+    """
+    while bid < books.starts[worker + 1] and not books.tasks[books.task_of_bid[bid]].places:
+        bid += 1
+    return bid
 
 
 @step
@@ -96,7 +115,7 @@ def _find_place(books: _Books, root: int, search: int) -> int:
     market without reading most bids.
     """
     starts, task_of_bid, is_used, workers, tasks, hires, queue = books
-    queue[0], workers[root].search, workers[root].hire = root, search, NONE
+    queue[0] = root
     queued, quickly_done, done = 1, 1, 0
     while done < queued:
         if quickly_done < queued:
