@@ -1,5 +1,6 @@
 """Prints the benchmarks as a Markdown table. Run it on an idle machine."""
 
+import subprocess
 import sys
 import tempfile
 from pathlib import Path
@@ -16,11 +17,23 @@ BENCHMARKS = {
     )
 }
 
-names = sys.argv[1:] or list(BENCHMARKS)
-if not set(names) <= BENCHMARKS.keys():
-    sys.exit(f"Choose from: {' '.join(BENCHMARKS)}")
-print("| Work; peer | market-sim | Peer | Ratio | Target |\n|---|---|---|---|---|", flush=True)
-for name in names:
+
+def print_lines(name: str) -> None:
     with tempfile.TemporaryDirectory() as folder:
         for line in BENCHMARKS[name](Path(folder)):
             print(f"| {' | '.join(line)} |", flush=True)
+
+
+def print_table(names: list[str]) -> None:
+    """Each benchmark gets a new process, which inherits no memory and no warmed-up state."""
+    if not set(names) <= BENCHMARKS.keys():
+        sys.exit(f"Choose from: {' '.join(BENCHMARKS)}")
+    print("| Work; peer | market-sim | Peer | Ratio | Target |\n|---|---|---|---|---|", flush=True)
+    for name in names:
+        subprocess.run([sys.executable, "-m", "benchmarks", "--here", name], check=True)
+
+
+if sys.argv[1:2] == ["--here"]:
+    print_lines(sys.argv[2])
+else:
+    print_table(sys.argv[1:] or list(BENCHMARKS))

@@ -2,8 +2,8 @@
 
 import contextlib
 import os
-import subprocess
 import sys
+import tempfile
 import time
 from collections.abc import Callable
 from itertools import count, pairwise
@@ -80,15 +80,18 @@ def python(*args: object) -> tuple[float, float]:
     import psutil
 
     began, peak, ticks = time.perf_counter(), 0, count(1)
-    process = psutil.Popen([sys.executable, *map(str, args)], stdout=subprocess.DEVNULL)
-    while not (ended := os.wait4(process.pid, os.WNOHANG))[0]:
-        time.sleep(0.01)
-        # Looking takes time from the process that is being timed, so it is done seldom.
-        if next(ticks) % 25 == 0:
-            with contextlib.suppress(psutil.Error):  # one has just ended
-                peak = max(peak, sum(p.memory_info().rss for p in (process, *process.children())))
-    if ended[1]:
-        raise RuntimeError(f"{args} failed")
+    with tempfile.TemporaryFile("w+") as output:
+        process = psutil.Popen([sys.executable, *map(str, args)], stdout=output, stderr=output)
+        while not (ended := os.wait4(process.pid, os.WNOHANG))[0]:
+            time.sleep(0.01)
+            # Looking takes time from the process that is being timed, so it is done seldom.
+            if next(ticks) % 25 == 0:
+                with contextlib.suppress(psutil.Error):  # one has just ended
+                    family = (process, *process.children())
+                    peak = max(peak, sum(member.memory_info().rss for member in family))
+        if ended[1]:
+            output.seek(0)
+            raise RuntimeError(f"{args} failed:\n{output.read()}")
     return time.perf_counter() - began, peak / 1e9
 
 

@@ -70,26 +70,28 @@ def crowd(horizon: int) -> dict[str, Any]:
 
 def queues(folder: Path) -> Iterator[Line]:
     tasks = 20_000
-    ours = run_seconds(erlang_a(tasks), "greedy")
     stay, work = ciw.dists.Exponential(1 / 2), ciw.dists.Exponential(1)
-    peer = _seconds(partial(ciw_records, 5, tasks, 5, stay, work))
+    in_ciw = partial(ciw_records, 5, tasks, 5, stay, work)
+    ours, peer = _in_turns(_run(erlang_a(tasks), "greedy"), in_ciw)
     yield slower("Erlang A with 20,000 tasks, and its OPT; Ciw", ours, peer, "at most 1×")
     for batch, manner in ((0, "hired at once"), (1, "in batches")):
         policy = {"kind": "greedy", "batch": batch}
-        short, long = run_seconds(crowd(200), policy), run_seconds(crowd(2_000), policy)
+        short, long = _in_turns(_run(crowd(200), policy), _run(crowd(2_000), policy))
         work = f"300 workers waiting, {manner}, to a horizon of 2,000; 200"
         yield slower(work, long, short, "at most 15×")
 
 
-def run_seconds(market: dict[str, Any], policy: object, repeats: int = 3) -> float:
-    scenario = {"market": market, "policies": [policy]}
-    return _seconds(partial(ms.run, scenario, jobs=1, fail_fast=True), repeats)
+def _run(market: dict[str, Any], policy: object) -> Callable[[], object]:
+    return partial(ms.run, {"market": market, "policies": [policy]}, jobs=1, fail_fast=True)
 
 
-def _seconds(action: Callable[[], object], repeats: int = 3) -> float:
-    times = []
-    for _ in range(repeats):
-        began = time.process_time()
-        action()
-        times.append(time.process_time() - began)
-    return min(times)
+def _in_turns(*actions: Callable[[], object]) -> list[float]:
+    """Each one's best of five. They take turns, so that a slow spell falls on all of them."""
+    turns = [[_seconds(action) for action in actions] for _ in range(5)]
+    return [min(times) for times in zip(*turns, strict=True)]
+
+
+def _seconds(action: Callable[[], object]) -> float:
+    began = time.process_time()
+    action()
+    return time.process_time() - began
