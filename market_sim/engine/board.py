@@ -96,7 +96,9 @@ class Board:
         """The offers that a price for a lot of value comes to. A negative one makes none."""
         if price < 0:
             return NO_OFFERS
-        return ByValue(price, self.worths, ceiling, self.open_worths)
+        if self.open_worths:
+            return ByValue.among_open(price, self.worths, ceiling, self.open_worths)
+        return ByValue(price, self.worths, ceiling)
 
     def open_costs(self, worker: Worker) -> TaskBids:
         """The worker's true costs on the tasks that are open now."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Self
 
 from market_sim.engine.open_worths import OpenWorths
 from market_sim.market.bid_table import ANY_TASK
@@ -80,20 +81,28 @@ class ByValue:
     price: float
     worths: Sequence[float]
     ceiling: int  # on any one offer
-    open_worths: OpenWorths | None  # in a flat market
+    # In a flat market, the first open task whose offer was as high as any. The board may have
+    # changed by the time that a decision is read.
+    best_open: int | None = None
+
+    @classmethod
+    def among_open(
+        cls, price: float, worths: Sequence[float], ceiling: int, open_worths: OpenWorths
+    ) -> Self:
+        if not open_worths.greatest:
+            return cls(price, worths, ceiling)
+        best = _offer_at(price, open_worths.greatest, ceiling)
+        best_open = open_worths.first(lambda worth: _offer_at(price, worth, best) == best)
+        return cls(price, worths, ceiling, best_open)
 
     def on(self, task: int) -> int:
         return _offer_at(self.price, self.worths[task], self.ceiling)
 
     def favourite(self, bids: TaskBids) -> int | None:
-        if ANY_TASK in bids and bids[ANY_TASK] > self.shown(bids):
-            return None  # without a look at each task
         task = self._best(bids)
         return task if task is not None and bid_on(bids, task) <= self.on(task) else None
 
     def shown(self, costs: TaskBids) -> int:
-        if self.open_worths and ANY_TASK in costs:
-            return _offer_at(self.price, self.open_worths.greatest, self.ceiling)
         task = self._best(costs)
         return NONE if task is None else self.on(task)
 
@@ -101,11 +110,9 @@ class ByValue:
         return {self.shown(bids)} if ANY_TASK in bids else set(map(self.on, bids))
 
     def _best(self, bids: TaskBids) -> int | None:
-        if not (self.open_worths and ANY_TASK in bids):
-            return min(bids, key=lambda task: (bids[task] - self.on(task), task), default=None)
-        # The first open task whose offer is as high as any.
-        best = self.shown(bids)
-        return self.open_worths.first(lambda worth: _offer_at(self.price, worth, best) == best)
+        if ANY_TASK in bids:
+            return self.best_open
+        return min(bids, key=lambda task: (bids[task] - self.on(task), task), default=None)
 
 
 _offer_at = offer_at.function

@@ -243,3 +243,15 @@ def test_which_posted_rules_stay_truthful_for_workers_with_a_capacity(kind):
     crowd["capacity"] = [2] * 6
     gains = gain(alone, budget=10), gain(crowd, budget=14)
     assert (max(gains) > 0) == (kind not in ("fixed_threshold", "greedy", "oha"))
+
+
+@pytest.mark.parametrize("timed", [{}, {"dropout": 0.01}, {"patience": 1}])
+def test_in_a_flat_market_with_values_a_worker_can_ask_the_offer_for_the_best_task(timed):
+    bids = {"kind": "constant", "value": 1, "per": "worker"}
+    values = {"kind": "uniform", "low": 1, "high": 9}
+    market = {"workers": 1, "tasks": 5, "budget": 99, "bids": bids, "values": values} | timed
+    paying, posting = (spec("fixed_threshold", price=2, payment=way) for way in ("bid", "posted"))
+    (best_value,) = ms.run({"market": market, "policies": [paying]}).runs["opt_value"]
+    assert audit(market, paying)["bids"]["max_gain"] == pytest.approx(2 * best_value - 1)
+    posted = audit(market, posting)["bids"]
+    assert posted["tried"] > 0 and posted["max_gain"] == 0
