@@ -81,9 +81,9 @@ class ByValue:
     price: float
     worths: Sequence[float]
     ceiling: int  # on any one offer
-    # In a flat market, the first open task whose offer was as high as any. The board may have
-    # changed by the time that a decision is read.
-    best_open: int | None = None
+    # A flat market's open tasks as they were at the offer, since a decision may be read later.
+    best_open: int | None = None  # the first whose offer was as high as any
+    greatest_open_worth: float = 0.0
 
     @classmethod
     def among_open(
@@ -93,7 +93,7 @@ class ByValue:
             return cls(price, worths, ceiling)
         best = _offer_at(price, open_worths.greatest, ceiling)
         best_open = open_worths.first(lambda worth: _offer_at(price, worth, best) == best)
-        return cls(price, worths, ceiling, best_open)
+        return cls(price, worths, ceiling, best_open, open_worths.greatest)
 
     def on(self, task: int) -> int:
         return _offer_at(self.price, self.worths[task], self.ceiling)

@@ -5,15 +5,13 @@ from itertools import takewhile
 from numbers import Real
 from typing import Any, Protocol, Self
 
-import numpy as np
-
 from market_sim.core.errors import RunError
 from market_sim.engine.compiled_rule import RunningRule, start_rule
 from market_sim.engine.forking import shallow_copy
 from market_sim.engine.ledger import Hire, Ledger
 from market_sim.engine.lens import Lens
 from market_sim.engine.menu_pricer import LearntMenuPricer
-from market_sim.engine.offers import NO_OFFERS, Menu, Offers, OnePrice, TaskBids
+from market_sim.engine.offers import NO_OFFERS, ByValue, Menu, Offers, OnePrice, TaskBids
 from market_sim.engine.replication import Replication
 from market_sim.engine.reports import Report, market_of_reports
 from market_sim.engine.strategies import Scripted
@@ -130,7 +128,6 @@ class ValuePricer(ExactPricer):
     def __init__(self, rule: RunningRule, ledger: Ledger, spendable: int, ceiling: int) -> None:
         super().__init__(rule, ledger)
         self.spendable, self.ceiling = spendable, ceiling
-        self.greatest_worth = float(np.max(ledger.board.worths))
 
     def offers(self, worker: Worker, costs: TaskBids) -> Offers:
         super().offers(worker, costs)
@@ -139,9 +136,9 @@ class ValuePricer(ExactPricer):
 
     def observe(self, worker: Worker, bids: TaskBids, offers: Offers, hire: Hire | None) -> None:
         ledger, worths = self.ledger, self.ledger.board.worths
-        if ledger.board.open_worths and ANY_TASK in bids:
-            # After a batch, every task that it bid on may be gone.
-            quotes = [(bids[ANY_TASK], ledger.board.open_worths.greatest or self.greatest_worth)]
+        if ANY_TASK in bids:
+            assert isinstance(offers, ByValue)  # the rules that observe here always name a price
+            quotes = [(bids[ANY_TASK], offers.greatest_open_worth)]
         else:
             quotes = [(bid, worths[task]) for task, bid in bids.items()]
         as_seen = ((_price_reaching(bid, worth), -worth) for bid, worth in quotes)

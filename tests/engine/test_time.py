@@ -222,3 +222,14 @@ def test_a_policy_learns_the_bids_of_those_whom_a_batch_leaves_out():
 
     play(timed([{0: 3}, {0: 2}], [1, 2], [20, 20]), Watching(batch=5))
     assert seen == [(5, 0, (2,), 2), (5, 1, (3,), None)]
+
+
+@pytest.mark.parametrize("kind", ["pacing", "adaptive"])
+def test_a_batch_teaches_the_same_whether_bids_on_valued_tasks_are_flat_or_listed(kind):
+    law = {"kind": "uniform", "low": 1, "high": 9}
+    flat = {"workers": 30, "tasks": 12, "budget": 25, "patience": 6}
+    flat |= {"bids": law | {"per": "worker"}, "values": law}
+    listed = flat | {"feasibility": {"kind": "bernoulli", "p": 1}}
+    scenario = {"replications": 20, "policies": [spec(kind, batch=5)]}
+    flat_runs, listed_runs = (ms.run(scenario | {"market": way}).runs for way in (flat, listed))
+    assert flat_runs.equals(listed_runs)
