@@ -1,7 +1,6 @@
 import contextlib
 import gc
 import os
-import platform
 import signal
 import subprocess
 import textwrap
@@ -9,10 +8,6 @@ from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
-
-# With AVX-512, NumPy's logarithms differ in the last bit, and so would the recorded event times.
-if platform.machine() == "x86_64":
-    os.environ["NPY_DISABLE_CPU_FEATURES"] = "X86_V4 AVX512_ICL AVX512_SPR"
 
 gc.set_threshold(50_000)  # with the libraries loaded, each full collection takes a long time
 

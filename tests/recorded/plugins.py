@@ -83,3 +83,21 @@ class Shifts(ms.Windows):
     def draw(self, rng, tasks, span):
         opens = rng.integers(-1, 3, tasks) * span / 3
         return np.where(opens < 0, -np.inf, opens), np.where(opens > 0, np.inf, span / 2)
+
+
+class Urgent(ms.MenuPolicy):
+    """Pays more for a task that few have wanted, and learns from the quotes."""
+
+    def price(self, state, task):
+        return getattr(self, "usual", 2.5) * task.value + 2 / (1 + task.bidders)
+
+    def observe(self, state, payment):
+        if state.quotes:
+            self.usual = (getattr(self, "usual", 2.5) + state.quotes[0].bid) / 2
+
+
+class Unwanted(ms.Choice):
+    def choose(self, state, quotes):
+        if state.rng.random() < 0.1:
+            return None
+        return min(quotes, key=lambda quote: (quote.task.bidders, -quote.task.number))

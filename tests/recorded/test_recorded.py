@@ -1,166 +1,125 @@
-"""Released scenarios keep their rows. `rows.parquet` holds those of commit f729476.
+"""Released scenarios keep their rows, their events and their audits.
 
-A row may be recorded again only to correct a wrong result, as posted `pacing`'s were when its
-offer was capped at the top bid:
-`python -m tests.recorded.test_recorded LABEL...` does so for the policies with those labels.
+A row may be recorded again only to correct a wrong result. This does so for the policies whose
+labels match a pattern, in the cases that match another:
+`python -m tests.recorded.test_recorded CASES LABELS`.
 """
 
 import hashlib
+import re
 import sys
-from pathlib import Path
 
 import polars as pl
 import pytest
 
 import market_sim as ms
+from tests.recorded import cases
+from tests.recorded.cases import HERE
 
-HERE = Path(__file__).parent
-RECORD = HERE / "rows.parquet"
-
-BUILT_IN = {
-    "fixed_threshold": {"kind": "fixed_threshold", "price": 3},
-    "greedy": {"kind": "greedy"},
-    "oha": {"kind": "oha"},
-    "oha_low": {"kind": "oha", "low": 2},
-    "oha_high": {"kind": "oha", "high": 4.5},
-    "rpa": {"kind": "rpa"},
-    "rpa_full": {"kind": "rpa", "spend": "full", "learn": "full", "alpha": 0.3},
-    "oa": {"kind": "oa"},
-    "pacing": {"kind": "pacing"},
-    "pacing_guard": {"kind": "pacing", "guard": 0.3},
-    "pacing_workers": {"kind": "pacing", "workers": 25},
-    "doubling": {"kind": "doubling"},
-    "bp_ucb": {"kind": "bp_ucb"},
-}
-PLUG_INS = {"haggle": {"kind": "plugins.py:Haggle"}, "nosy": {"kind": "plugins.py:Nosy"}}
-
-SPARSE = {
-    "workers": 40,
-    "tasks": 30,
-    "budget": 45,
-    "feasibility": {"kind": "bernoulli", "p": 0.2},
-    "bids": {"kind": "uniform_int", "low": 1, "high": 8},
-}
-FLAT = SPARSE | {
-    "feasibility": "all",
-    "bids": {"kind": "uniform", "low": 0, "high": 7, "per": "worker"},
-}
-LOGNORMAL = {"kind": "lognormal", "median": 3, "sigma": 0.6, "low": 0.5, "high": 20}
-ROLLING = {"kind": "rolling", "low": 2, "high": 15}
-MARKETS = {
-    "sparse": SPARSE,
-    "flat": FLAT,
-    "flat_windows": FLAT | {"windows": ROLLING, "capacity": [1, 2]},
-    "few_tasks": FLAT | {"tasks": 6, "budget": 200},
-    "no_budget": FLAT | {"budget": 0, "bids": {"kind": "uniform_int", "low": 0, "high": 1}},
-    "horizon": SPARSE
-    | {"workers": None, "horizon": 30, "arrivals": {"kind": "daily", "rates": [1, 3, 0]}},
-    "bursts": SPARSE
-    | {"arrivals": {"kind": "bursts", "size": 3}, "capacity": [1, 3], "order": "shuffled"},
-    "deadlines": SPARSE
-    | {"arrivals": "regular", "windows": {"kind": "deadlines", "low": 20, "high": 20}},
-    "skills": SPARSE
-    | {
-        "feasibility": {"kind": "skills", "workers": {"a": 1, "b": 2}, "tasks": {"a": 3, "b": 1}},
-        "bids": {"kind": "product", "level": LOGNORMAL, "difficulty": SPARSE["bids"]},
-        "order": "descending",
-    },
-    "spatial": SPARSE
-    | {
-        "feasibility": {"kind": "spatial", "radius": 0.3},
-        "bids": {"kind": "distance", "fee": 1, "rate": 15, "high": 5},
-        "windows": ROLLING,
-        "order": "shuffled",
-    },
-    "drift": SPARSE | {"bids": {"kind": "drift", "base": LOGNORMAL, "end": 3}},
-    "resample": SPARSE | {"bids": {"kind": "resample", "path": "small.csv"}, "order": "ascending"},
-    "large_amounts": SPARSE
-    | {"budget": 3e11, "bids": {"kind": "uniform", "low": 1e9, "high": 6e10}},
-    "processes": {
-        **SPARSE,
-        "arrivals": "plugins.py:Squares",
-        "feasibility": "plugins.py:Triangle",
-        "bids": "plugins.py:Pareto",
-        "windows": "plugins.py:Shifts",
-    },
-    "halving": {"kind": "halving", "R": 8},
-    "halving_shuffled": {"kind": "halving", "R": 8, "order": "shuffled"},
-    "staircase": {"kind": "staircase", "R": 5, "eta": 0.4, "budget": 11},
-    "trace": {"kind": "trace", "path": "small.csv", "budget": 25},
-    "trace_vast": {"kind": "trace", "path": "vast.csv", "budget": 9.5e11},
-}
-MARKUP = {"kind": "markup", "factor": 1.37}
-STRATEGIES = {
-    "truthful": "truthful",
-    "markup": MARKUP,
-    "best_response": "best_response",
-    "mix": {
-        "kind": "mix",
-        "of": [MARKUP | {"share": 0.3}, {"kind": "best_response", "share": 0.4}],
-    },
-    "plug_in": "plugins.py:Sly",
-}
-CASES = {
-    f"{name}, {way}": market | {"strategy": strategy}
-    for name, market in MARKETS.items()
-    for way, strategy in STRATEGIES.items()
-}
-CASES["trace, misreport"] = MARKETS["trace"] | {
-    "strategy": {"kind": "misreport", "worker": "w3", "bids": {"t1": 2.5, "t5": 0}, "delay": 2}
-}
-CASES["flat, misreport"] = FLAT | {
-    "strategy": {"kind": "misreport", "worker": "4", "bids": {"any": 0.5}, "others": MARKUP}
-}
+ROWS, AUDITS = HERE / "rows.parquet", HERE / "audits.parquet"
+MARKETS = cases.CASES | cases.LATER_CASES
+KEYS = ["case", "replication", "policy"]
+TIMES = ["mean_wait", "finish_time", "mean_time"]  # which may move by a billionth of the span
 
 
-def variants(rules):
-    return [
-        rule | {"payment": payment, "choice": choice, "label": f"{name} {payment} {choice}"}
-        for name, rule in rules.items()
-        for payment in ("bid", "posted")
-        for choice in ("cheapest", "first", "random")
-    ]
+def scenario(market, policies, replications):
+    settings = {"seed": 7, "replications": replications, "folder": str(HERE)}
+    return settings | {"market": market, "policies": policies}
+
+
+def policies_of(case):
+    return cases.FIRST_POLICIES if case in cases.CASES else cases.later_policies(MARKETS[case])
 
 
 def run(case, policies, **options):
-    scenario = {"seed": 7, "replications": 2, "folder": str(HERE), "market": CASES[case]}
-    return ms.run(scenario | {"policies": policies}, jobs=1, fail_fast=True, **options)
+    replications = 2 if case in cases.CASES else 1
+    return ms.run(
+        scenario(MARKETS[case], policies, replications), jobs=1, fail_fast=True, **options
+    )
 
 
-def rows_with_events(case, labels=None):
-    """The runs on SimPy, each with a hash of its event log."""
-    policies = [*variants(BUILT_IN | PLUG_INS), {"kind": "plugins.py:Named", "label": "named"}]
-    if labels:
-        policies = [policy for policy in policies if policy["label"] in labels]
+def digest(table):
+    return hashlib.sha256(table.write_csv().encode()).hexdigest()[:8]
+
+
+def rows_with_events(case, policies):
+    """The runs on SimPy, each with a digest of its events, and the mean of their times."""
     results = run(case, policies, events=True)
     logs = results.events.partition_by("replication", "policy", maintain_order=True)
-    hashes = [hashlib.sha256(log.write_csv().encode()).hexdigest()[:8] for log in logs]
-    return results.runs.with_columns(events=pl.Series(hashes))
+    return results.runs.with_columns(
+        events=pl.Series([digest(log.drop("time")) for log in logs]),
+        mean_time=pl.Series([log["time"].mean() for log in logs]),
+    )
 
 
-def recorded(case):
-    return pl.read_parquet(RECORD).filter(case=case).drop("case")
+def audited(case):
+    """The table `audit`, with a digest of each policy's rows in the other two."""
+    market = cases.AUDITED_MARKETS[case]
+    results = ms.audit(scenario(market, cases.audited_policies(market), 1), sample=5)
+    details = [
+        digest(results.gains.filter(policy=policy)) + digest(results.earnings.filter(policy=policy))
+        for policy in results.audit["policy"]
+    ]
+    return results.audit.drop("scenario").with_columns(details=pl.Series(details))
 
 
-@pytest.mark.parametrize("case", CASES)
+def recorded(path, case):
+    return pl.read_parquet(path).filter(case=case)
+
+
+def assert_as_recorded(rows, expected):
+    exact = [name for name in rows.columns if name not in TIMES]
+    assert rows.select(exact).rows() == expected.select(exact).rows()
+    for name in set(rows.columns) - set(exact):
+        assert rows[name].to_list() == pytest.approx(expected[name].to_list(), rel=0, abs=1e-8)
+
+
+@pytest.mark.parametrize("case", MARKETS)
 def test_simpy_gives_the_recorded_rows_and_events(no_story, case):
-    assert rows_with_events(case).rows() == recorded(case).rows()
+    rows, expected = rows_with_events(case, policies_of(case)), recorded(ROWS, case)
+    assert {column.name for column in expected if column.count()} <= {"case", *rows.columns}
+    assert_as_recorded(rows, expected)
 
 
-@pytest.mark.parametrize("case", [c for c in CASES if not c.endswith(("plug_in", "misreport"))])
+def compiles(market):
+    is_instant = not {"patience", "duration", "dropout"} & market.keys()
+    return is_instant and market["strategy"] in list(cases.STRATEGIES.values())[:-1]
+
+
+@pytest.mark.parametrize("case", [case for case, market in MARKETS.items() if compiles(market)])
 def test_the_compiled_engine_gives_the_recorded_rows(no_story, case):
-    runs = run(case, variants(BUILT_IN), engine="compiled").runs
-    expected = recorded(case).drop("events").filter(pl.col("policy").is_in(set(runs["policy"])))
-    assert runs.height == 2 * 6 * len(BUILT_IN)
-    assert runs.rows() == expected.rows()
+    policies = [
+        policy
+        for policy in policies_of(case)
+        if policy["kind"] != "menu" and "plugins.py" not in str(policy)
+    ]
+    labels = [policy["label"] for policy in policies]
+    expected = recorded(ROWS, case).filter(pl.col("policy").is_in(labels))
+    assert_as_recorded(run(case, policies, engine="compiled").runs, expected)
+
+
+@pytest.mark.parametrize("case", cases.AUDITED_MARKETS)
+def test_the_audit_finds_what_was_recorded(case):
+    assert_as_recorded(audited(case), recorded(AUDITS, case))
+
+
+def record_again(case_pattern, label_pattern):
+    rows, audits = pl.read_parquet(ROWS), pl.read_parquet(AUDITS)
+    for case in filter(re.compile(case_pattern).search, MARKETS):
+        policies = [p for p in policies_of(case) if re.search(label_pattern, p["label"])]
+        if policies:
+            corrected = rows_with_events(case, policies).with_columns(case=pl.lit(case))
+            corrected = corrected.select(name for name in corrected.columns if name in rows.columns)
+            rows = rows.update(corrected, on=KEYS, include_nulls=True, maintain_order="left")
+    for case in filter(re.compile(case_pattern).search, cases.AUDITED_MARKETS):
+        corrected = audited(case).filter(pl.col("policy").str.contains(label_pattern))
+        corrected = corrected.with_columns(case=pl.lit(case))
+        audits = audits.update(corrected, on=["case", "policy", "deviation"], maintain_order="left")
+    rows.write_parquet(ROWS, compression_level=19)
+    audits.write_parquet(AUDITS, compression_level=19)
 
 
 if __name__ == "__main__":
-    if not sys.argv[1:]:
-        sys.exit("Name the labels to record again.")
-    corrected = pl.concat(
-        rows_with_events(case, sys.argv[1:]).with_columns(case=pl.lit(case)) for case in CASES
-    )
-    keys = ["case", "replication", "policy"]
-    rows = pl.read_parquet(RECORD).update(corrected, on=keys, maintain_order="left")
-    rows.write_parquet(RECORD, compression_level=19)
+    if len(sys.argv) != 3:
+        sys.exit("Give a pattern for the cases, and one for the labels.")
+    record_again(*sys.argv[1:])
