@@ -8,9 +8,9 @@ import polars as pl
 
 from market_sim.core.forks import check_not_forked
 from market_sim.core.paths import user_path
-from market_sim.report.backend import import_matplotlib
-from market_sim.report.export import Markup, summary_as
-from market_sim.report.findings import all_findings
+from market_sim.report.figures.backend import import_matplotlib
+from market_sim.report.text.export import Markup, summary_as
+from market_sim.report.text.findings import all_findings
 from market_sim.results.tables import ResultTables, load_tables
 
 if TYPE_CHECKING:
@@ -31,7 +31,7 @@ class Results(ResultTables):
         It is a new Matplotlib figure, which pyplot does not know of. No folder is needed.
         """
         import_matplotlib()
-        from market_sim.report.figures import plot  # seaborn takes seconds to import
+        from market_sim.report.figures.catalogue import plot  # seaborn takes seconds to import
 
         return plot(self, name)
 

@@ -19,8 +19,8 @@ from market_sim.core.errors import InputError, RunError
 from market_sim.core.paths import user_path
 from market_sim.core.version import __version__
 from market_sim.report import helpers
-from market_sim.report.export import Markup
 from market_sim.report.page import try_report, write_report
+from market_sim.report.text.export import Markup
 from market_sim.results.folder import default_folder
 from market_sim.results.tables import ResultTables
 from market_sim.scenario import bundled, reference, yaml_text

@@ -9,10 +9,15 @@ from rich.table import Column, Table
 from market_sim.cli.terminal import console, printable
 from market_sim.core.errors import counted
 from market_sim.market.money import UNIT, show
-from market_sim.report import answers, tables
-from market_sim.report.findings import audit_findings, plan_results, stress_findings, tune_results
-from market_sim.report.run_findings import run_findings
-from market_sim.report.score import has_bounds, is_timed
+from market_sim.report.text import answers, tables
+from market_sim.report.text.findings import (
+    audit_findings,
+    plan_results,
+    stress_findings,
+    tune_results,
+)
+from market_sim.report.text.run_findings import run_findings
+from market_sim.report.text.score import has_bounds, is_timed
 from market_sim.results.tables import ResultTables
 from market_sim.scenario import bundled, reference
 from market_sim.scenario.keys import Precision

@@ -113,7 +113,7 @@ def _cache_folder() -> Path | None:
     compiled = [
         source
         for path, source in sources.items()
-        if b"core.jit import" in source or path.parent.name in ("policies", "compiler")
+        if b"core.jit import" in source or {"policies", "compiler"} & set(path.parts)
     ]
     compiled += [(package / "market" / "money.py").read_bytes(), sys.version.encode()]
     name = hashlib.sha256(b"".join(compiled)).hexdigest()[:16]

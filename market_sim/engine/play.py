@@ -5,17 +5,17 @@ from dataclasses import replace
 import numpy as np
 
 from market_sim.core.errors import InputError
+from market_sim.engine.compiled.replay import replay
 from market_sim.engine.events import EventLog
 from market_sim.engine.ledger import Outcome
-from market_sim.engine.replay import replay
 from market_sim.engine.replication import Replication
 from market_sim.engine.requester import Requester
 from market_sim.engine.simulation import Simulation
 from market_sim.engine.timed.simulation import TimedSimulation
 from market_sim.market.money import Ints
 from market_sim.market.work import Work
-from market_sim.offline.oa import best_price
-from market_sim.offline.oa_by_value import best_price_by_value, candidate_prices, search_prices
+from market_sim.offline.oa.by_count import best_price
+from market_sim.offline.oa.by_value import best_price_by_value, candidate_prices, search_prices
 from market_sim.policies.oa import OA
 from market_sim.policies.policy import Policy, batch_interval, is_compiled
 

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 from typing import Self
 
 from market_sim.engine.board import Board
-from market_sim.engine.choosers import chooser_for
 from market_sim.engine.forking import shallow_copy
 from market_sim.engine.ledger import Hire, Ledger
 from market_sim.engine.offers import FIRST_OPEN, Offers, TaskBids, bid_on
-from market_sim.engine.pricers import pricer_for
+from market_sim.engine.pricing.choosers import chooser_for
+from market_sim.engine.pricing.pricers import pricer_for
 from market_sim.engine.replication import Replication
 from market_sim.engine.worker import Worker
 from market_sim.policies.policy import Policy, is_exact

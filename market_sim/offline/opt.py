@@ -11,14 +11,14 @@ from market_sim.core.errors import InputError
 from market_sim.market.bid_table import TaskNumbers
 from market_sim.market.market import Market
 from market_sim.market.money import LARGEST, UNIT, Ints, to_micros
-from market_sim.offline.b_matching import Graph, matchable, most_hires
-from market_sim.offline.cheapest_first import marginal_costs
-from market_sim.offline.flat import Crew, cheapest_crew, put_to_work
-from market_sim.offline.frontiers import DeferredFrontier, Frontier
-from market_sim.offline.hires import Hires
-from market_sim.offline.largest_matching import largest_matching, suits
-from market_sim.offline.matching import ENDLESS, TASK, cheapest_matchings
-from market_sim.offline.value import BestValue, Valued, most_valuable
+from market_sim.offline.hires.assignment import Hires
+from market_sim.offline.hires.b_matching import Graph, matchable, most_hires
+from market_sim.offline.hires.cheapest_first import marginal_costs
+from market_sim.offline.hires.flat import Crew, cheapest_crew, put_to_work
+from market_sim.offline.hires.frontiers import DeferredFrontier, Frontier
+from market_sim.offline.hires.largest_matching import largest_matching, suits
+from market_sim.offline.hires.matching import ENDLESS, TASK, cheapest_matchings
+from market_sim.offline.value.best import BestValue, Valued, most_valuable
 
 PATIENCE = 2  # tasks in trees taken down, for each worker, before everyone is matched at once
 

@@ -9,8 +9,8 @@ from pydantic import Field
 from market_sim.market.market import Market
 from market_sim.market.money import MOST, NONE
 from market_sim.market.valuation import Valuation
-from market_sim.offline.oa import best_price
-from market_sim.offline.oa_by_value import best_price_by_value
+from market_sim.offline.oa.by_count import best_price
+from market_sim.offline.oa.by_value import best_price_by_value
 from market_sim.policies.policy import Watch, WatchingPolicy, compiled
 from market_sim.policies.state import ExactState
 

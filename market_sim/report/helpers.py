@@ -18,8 +18,8 @@ from pathlib import Path
 from typing import NamedTuple, NoReturn
 
 from market_sim.core.forks import polars_has_threads
-from market_sim.report.backend import import_matplotlib
-from market_sim.report.drawing import PAGE_FORMS, Drawing
+from market_sim.report.figures.backend import import_matplotlib
+from market_sim.report.figures.drawing import PAGE_FORMS, Drawing
 from market_sim.results.tables import load_tables
 
 
@@ -121,7 +121,7 @@ def _load_and_draw(lines: list[Connection]) -> None:
     # Seaborn spends most of its import on SciPy, if it finds it, for plots that we do not draw.
     sys.modules.setdefault("scipy", None)  # type: ignore[arg-type]
     import_matplotlib()
-    from market_sim.report import figures
+    from market_sim.report.figures import catalogue as figures
 
     if not lines[0].poll():
         figures.rehearse()

@@ -6,12 +6,12 @@ from pathlib import Path
 from typing import Any
 
 from market_sim.core.errors import InputError, RunError, notices
-from market_sim.report import answers, tables
-from market_sim.report.backend import import_matplotlib
-from market_sim.report.drawing import PAGE_FORMS, Drawing
-from market_sim.report.findings import all_findings
+from market_sim.report.figures.backend import import_matplotlib
+from market_sim.report.figures.drawing import PAGE_FORMS, Drawing
 from market_sim.report.helpers import Helpers
-from market_sim.report.score import is_timed, score_of
+from market_sim.report.text import answers, tables
+from market_sim.report.text.findings import all_findings
+from market_sim.report.text.score import is_timed, score_of
 from market_sim.results.folder import Folder
 from market_sim.results.manifest import finished_manifest
 from market_sim.results.tables import ResultTables, load_tables
@@ -40,7 +40,7 @@ def write_report(path: Path, helpers: Helpers | None = None, pdf: bool = False) 
 
 def _draw_here(results: ResultTables, pdf: bool) -> list[Drawing]:
     import_matplotlib()
-    from market_sim.report.figures import draw  # seaborn takes seconds to import
+    from market_sim.report.figures.catalogue import draw  # seaborn takes seconds to import
 
     return draw(results, (*PAGE_FORMS, "pdf") if pdf else PAGE_FORMS)
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from market_sim.core.errors import InputError
 from market_sim.core.limits import check_memory
-from market_sim.engine.compiled_rule import compile_ahead
+from market_sim.engine.compiled.rule import compile_ahead
 from market_sim.engine.play import can_compile
 from market_sim.policies.policy import Policy
 from market_sim.results.columns import has_time

@@ -6,7 +6,7 @@ from market_sim.engine.ledger import Outcome
 from market_sim.market.market import Market
 from market_sim.market.money import UNIT
 from market_sim.offline.opt import frontier
-from market_sim.offline.value import best_value
+from market_sim.offline.value.best import best_value
 from market_sim.results.moments import ratio
 
 

@@ -4,7 +4,7 @@ import math
 
 from market_sim.core.errors import counted, notices
 from market_sim.engine.play import TIMED_WORK
-from market_sim.offline.oa_by_value import prices_played
+from market_sim.offline.oa.by_value import prices_played
 from market_sim.policies.oa import OA
 from market_sim.policies.policy import Policy, batch_interval
 from market_sim.results.columns import has_time

@@ -7,7 +7,7 @@ from market_sim.engine.play import can_compile, play_compiled, simulate
 from market_sim.engine.replication import Replication
 from market_sim.market.bid_table import BidTable
 from market_sim.market.market import Market, Tasks, Workers
-from market_sim.offline.oa import best_price
+from market_sim.offline.oa.by_count import best_price
 from market_sim.sources.order import shuffle_runs
 from market_sim.sweeps.job import Job
 from market_sim.sweeps.measures import Oracle

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from benchmarks.measure import Line, best_of, draw, slower, sparse
 from market_sim.core.streams import Streams
-from market_sim.engine.replay import replay
+from market_sim.engine.compiled.replay import replay
 from market_sim.engine.replication import Replication
 from market_sim.market.money import UNIT
 from market_sim.policies.adaptive import Adaptive

@@ -9,7 +9,7 @@ from market_sim.core.streams import Streams
 from market_sim.engine.play import simulate
 from market_sim.engine.replication import Replication
 from market_sim.market.money import UNIT
-from market_sim.policies.menu import LearntMenu
+from market_sim.policies.menu.policy import LearntMenu
 
 PRODUCT = {
     "kind": "product",

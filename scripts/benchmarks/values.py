@@ -12,7 +12,7 @@ from benchmarks.measure import Line, draw, faster, seconds, sparse
 from benchmarks.value_peers import FAMILIES, knapsack, knapsack_table, plain_milp
 from market_sim.market.market import Market
 from market_sim.market.money import UNIT
-from market_sim.offline.value import BestValue, best_value
+from market_sim.offline.value.best import BestValue, best_value
 
 T = TypeVar("T")
 

@@ -83,7 +83,7 @@ def test_helpers_end_with_the_command(write, ending, status, message):
 
 
 def test_the_report_needs_no_helpers(write, monkeypatch):
-    monkeypatch.setattr("market_sim.report.figures.KINDS", ())
+    monkeypatch.setattr("market_sim.report.figures.catalogue.KINDS", ())
     write("s.yaml", f"market: {SMALL}\npolicies: [oha]")
     assert cli("run", "s.yaml", "--no-report").exit_code == 0
     with helpers.started() as after_polars:

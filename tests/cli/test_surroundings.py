@@ -79,7 +79,7 @@ def test_ctrl_c_is_not_lost_in_a_library(write, swallower):
 def test_a_tilde_is_the_home_folder_in_every_path(write, monkeypatch):
     jit._cache_folder()  # chosen now, so that kernels are not compiled again in the new home
     monkeypatch.setenv("HOME", str(Path("home").absolute()))
-    monkeypatch.setattr("market_sim.report.figures.KINDS", ())
+    monkeypatch.setattr("market_sim.report.figures.catalogue.KINDS", ())
     write("home/data/~bids.csv", "worker,task,bid\na,x,1\nb,y,2\n")  # which names no user
     write("home/mine.py", TALKATIVE)
     market = "{kind: trace, path: ~bids.csv, budget: 9}"

@@ -7,8 +7,8 @@ from benchmarks.peers import flow_opt
 import market_sim as ms
 from market_sim.market.bid_table import BidTable
 from market_sim.market.money import MOST, UNIT, to_micros
-from market_sim.offline import largest_matching as solver
-from market_sim.offline.frontiers import DeferredFrontier
+from market_sim.offline.hires import largest_matching as solver
+from market_sim.offline.hires.frontiers import DeferredFrontier
 from market_sim.offline.opt import frontier
 from tests.samples import drawn, market_of
 

@@ -8,7 +8,7 @@ from market_sim.market.bid_table import BidTable
 from market_sim.market.market import Market, Tasks, Workers
 from market_sim.market.money import MOST, UNIT
 from market_sim.market.picking import AT_RANDOM, FEWEST_BIDDERS, LOWEST_KEY, Picker
-from market_sim.offline import oa
+from market_sim.offline.oa import by_count as oa
 from tests.samples import STREAMS, drawn, in_micros, market_of, policy, random_workers, runs_of
 
 

@@ -7,9 +7,9 @@ from benchmarks.value_peers import FAMILIES, cp_sat, knapsack, knapsack_table
 
 import market_sim as ms
 from market_sim.market.money import MOST, UNIT
-from market_sim.offline import clusters, detours, highs, search
-from market_sim.offline import knapsack as packing
-from market_sim.offline.value import best_value
+from market_sim.offline.value import clusters, detours, highs, search
+from market_sim.offline.value import knapsack as packing
+from market_sim.offline.value.best import best_value
 from tests.offline.small_markets import checked_totals, least_costs, small_market
 from tests.samples import drawn, figure2, market_of
 
@@ -181,7 +181,7 @@ def test_the_bound_for_a_least_number_of_hires_holds(monkeypatch):
 
 def test_what_c_prints_during_a_solve_is_dropped():
     code = (
-        "import ctypes; from market_sim.offline.highs import _silence\n"
+        "import ctypes; from market_sim.offline.value.highs import _silence\n"
         "puts = ctypes.CDLL(None).puts; puts(b'before')\n"
         "with _silence(): puts(b'during')\n"
         "puts(b'after')"

@@ -7,8 +7,9 @@ import numpy as np
 import pytest
 
 import market_sim as ms
-from market_sim.engine import choosers, replication
+from market_sim.engine import replication
 from market_sim.engine.play import play_compiled, simulate
+from market_sim.engine.pricing import choosers
 from market_sim.engine.replication import Replication
 from market_sim.market.money import UNIT
 from tests.samples import SMALL, STREAMS, cli, drawn, events, market_of, policy, spec

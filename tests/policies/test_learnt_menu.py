@@ -7,14 +7,14 @@ import numpy as np
 import pytest
 
 import market_sim as ms
-from market_sim.engine import menu_pricer
-from market_sim.engine.menu_trials import Sample, Terms, best_menus
 from market_sim.engine.play import simulate
+from market_sim.engine.pricing import menu_pricer
 from market_sim.engine.replication import Replication
 from market_sim.engine.requester import Requester
 from market_sim.engine.worker import workers_of
 from market_sim.market.money import UNIT, to_micros
 from market_sim.policies.choices import CHOICE_NAMES
+from market_sim.policies.menu.trials import Sample, Terms, best_menus
 from market_sim.scenario.scenario import load
 from market_sim.sweeps.job import job_for
 from market_sim.sweeps.warm_up import warm_up

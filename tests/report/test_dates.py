@@ -7,7 +7,7 @@ import pytest
 from matplotlib import dates
 
 import market_sim as ms
-from market_sim.report import tables
+from market_sim.report.text import tables
 
 DATES = ["2024-03-05 09:30", "2024-03-05 15:30"]
 

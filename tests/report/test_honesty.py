@@ -7,10 +7,10 @@ import pytest
 from matplotlib.colors import to_hex
 
 import market_sim as ms
-from market_sim.report.canvas import FAINT
-from market_sim.report.figures import KINDS
-from market_sim.report.looks import BY_KIND, SPARE
-from market_sim.report.words import number
+from market_sim.report.figures.canvas import FAINT
+from market_sim.report.figures.catalogue import KINDS
+from market_sim.report.figures.looks import BY_KIND, SPARE
+from market_sim.report.text.words import number
 from tests.samples import ROOT, SMALL, spec
 
 # Four workers who each do any of four tasks for 2.

@@ -8,8 +8,9 @@ import pytest
 from matplotlib import pyplot
 
 import market_sim as ms
-from market_sim.report import figures, point_figures
-from market_sim.report.looks import BY_KIND, Looks
+from market_sim.report.figures import catalogue as figures
+from market_sim.report.figures import point as point_figures
+from market_sim.report.figures.looks import BY_KIND, Looks
 from tests.samples import KINDS, ROOT, SMALL, cli, spec
 
 NASTY = ["<script>alert(1)</script>", "$\\frac{$", "_hidden", "[bold]x", "日本語\x07", "long " * 30]
@@ -58,7 +59,8 @@ def test_the_figures_follow_what_was_run(tmp_path, caplog, keys, names):
 
 @pytest.mark.parametrize(("name", "figure"), [("figure1", "paper_figure"), ("figure2", "ratios")])
 def test_the_papers_figures_have_the_line_ln_r(name, figure):
-    from market_sim.report import canvas, sweep_figures
+    from market_sim.report.figures import canvas
+    from market_sim.report.figures import sweep as sweep_figures
 
     changes = {"replications": 3} | ({"sweep.market.R": [2, 4, 8, 16]} if name == "figure1" else {})
     results = ms.run(ROOT / f"scenarios/paper/{name}.yaml", set=changes)

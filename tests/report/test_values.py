@@ -5,8 +5,8 @@ import pytest
 from scipy import stats
 
 import market_sim as ms
-from market_sim.offline.value import BestValue
-from market_sim.report import tables
+from market_sim.offline.value.best import BestValue
+from market_sim.report.text import tables
 from market_sim.sweeps import measures
 from tests.samples import SMALL
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import market_sim as ms
-from market_sim.offline.oa_by_value import prices_played, search_prices
+from market_sim.offline.oa.by_value import prices_played, search_prices
 from market_sim.scenario.scenario import load
 from market_sim.sweeps.job import job_for
 

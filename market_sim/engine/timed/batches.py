@@ -14,7 +14,7 @@ from market_sim.engine.timed.visitors import Visitor
 from market_sim.market.bid_table import ANY_TASK, BidTable
 from market_sim.market.market import Market, Tasks, Workers
 from market_sim.market.times import ROUNDING
-from market_sim.offline.hires import Hires
+from market_sim.offline.hires.assignment import Hires
 from market_sim.offline.opt import cheapest_hires
 
 

@@ -3,11 +3,11 @@
 from collections.abc import Hashable
 from typing import Self
 
-from market_sim.engine.choosers import Chooser
 from market_sim.engine.forking import shallow_copy
 from market_sim.engine.ledger import Hire, Ledger
 from market_sim.engine.offers import FIRST_OPEN, Offers, TaskBids, bid_on
-from market_sim.engine.pricers import Pricer
+from market_sim.engine.pricing.choosers import Chooser
+from market_sim.engine.pricing.pricers import Pricer
 from market_sim.engine.replication import Replication
 from market_sim.engine.requester import Decision, Requester
 from market_sim.engine.timed.board import TimedBoard

@@ -16,10 +16,10 @@ import polars as pl
 from market_sim.core.component import Files, Settings
 from market_sim.core.errors import InputError
 from market_sim.market.market import Market
-from market_sim.sources.traces.build import Reading
+from market_sim.sources.traces.cells.table import check_cells
+from market_sim.sources.traces.formats.reading import Column, frame_columns, reading_file
+from market_sim.sources.traces.market.build import Reading
 from market_sim.sources.traces.market_row import market_in, market_row
-from market_sim.sources.traces.sources import Column, frame_columns, reading_file
-from market_sim.sources.traces.table import check_cells
 
 _NOTE = "market-sim"  # the key of our entry in a Parquet file's metadata
 _MARKET, _TABLE = "frames/market-", "frames/table-"

@@ -8,8 +8,8 @@ import polars as pl
 
 from market_sim.core.errors import InputError
 from market_sim.sources.traces import exports
-from market_sim.sources.traces.headers import is_pandas_index
-from market_sim.sources.traces.table import Table, as_text, fold
+from market_sim.sources.traces.cells.table import Table, as_text, fold
+from market_sim.sources.traces.formats.headers import is_pandas_index
 
 # Words in a heading that suggest each role, the likeliest first.
 _WORDS = {

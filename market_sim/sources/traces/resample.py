@@ -11,11 +11,11 @@ from market_sim.core.errors import InputError
 from market_sim.market.money import NONE, Floats, Ints, array_to_units
 from market_sim.sources.processes.bids import Bids
 from market_sim.sources.processes.feasibility import Pairs
-from market_sim.sources.traces.build import TOTAL, refuse_totals
+from market_sim.sources.traces.cells.numbers import read_micros
+from market_sim.sources.traces.cells.table import Cells, Wanted
+from market_sim.sources.traces.formats.reading import file_table
 from market_sim.sources.traces.keys import FileFormat
-from market_sim.sources.traces.numbers import read_micros
-from market_sim.sources.traces.sources import file_table
-from market_sim.sources.traces.table import Cells, Wanted
+from market_sim.sources.traces.market.build import TOTAL, refuse_totals
 
 
 class Resample(Bids, FileFormat):

@@ -23,14 +23,18 @@ from market_sim.sources.processes.lengths import Length, is_drawn, usual_length
 from market_sim.sources.processes.tasks import OneOrList, TaskKeys, difficulties, product_within
 from market_sim.sources.processes.time_keys import TimeKeys
 from market_sim.sources.source import MarketSource, Size
-from market_sim.sources.traces.build import Extreme, Reading, build
-from market_sim.sources.traces.description import describe_bids, describe_tasks, describe_time
+from market_sim.sources.traces.cells.table import Table
+from market_sim.sources.traces.formats.reading import FRAME, file_table, frame_columns, frame_table
 from market_sim.sources.traces.frames import FilesAndFrames, Frame, SavedFrame
 from market_sim.sources.traces.keys import Columns, FileFormat, LengthColumn, TraceFormat
-from market_sim.sources.traces.lost_bids import tell_of_closed, tell_of_returning
-from market_sim.sources.traces.roles import wanted
-from market_sim.sources.traces.sources import FRAME, file_table, frame_columns, frame_table
-from market_sim.sources.traces.table import Table
+from market_sim.sources.traces.market.build import Extreme, Reading, build
+from market_sim.sources.traces.market.description import (
+    describe_bids,
+    describe_tasks,
+    describe_time,
+)
+from market_sim.sources.traces.market.lost_bids import tell_of_closed, tell_of_returning
+from market_sim.sources.traces.market.roles import wanted
 
 _ONLY_FOR_FILES = [key for key in FileFormat.model_fields if key != "decimal"]
 # Each feature, with its role under `columns`.

@@ -9,9 +9,9 @@ import polars as pl
 import pytest
 
 from market_sim.core.errors import InputError
+from market_sim.sources.traces.cells.table import Wanted
+from market_sim.sources.traces.formats.reading import file_table
 from market_sim.sources.traces.keys import FileFormat
-from market_sim.sources.traces.sources import file_table
-from market_sim.sources.traces.table import Wanted
 from market_sim.sources.traces.trace import read_frame
 
 NAMES = ["HITId", "Reward", "WorkerId", "Seconds", "Input.html", "Answer", "Approve", "Reject"]

@@ -1,0 +1,1 @@
+"""Price rules as machine code, and the engine that plays them over a market's arrays."""

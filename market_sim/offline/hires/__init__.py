@@ -1,0 +1,1 @@
+"""The most hires that a budget can buy."""

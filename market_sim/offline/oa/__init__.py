@@ -1,0 +1,1 @@
+"""OA: the best fixed price in hindsight."""

@@ -1,0 +1,1 @@
+"""The most value that a budget can buy. Start with `search.py`."""

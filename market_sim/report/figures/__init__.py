@@ -1,0 +1,1 @@
+"""The figures. Only `backend` and `drawing` can be imported without Matplotlib."""

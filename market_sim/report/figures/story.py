@@ -1,0 +1,185 @@
+"""Figures of one replication."""
+
+from typing import Any
+
+import numpy as np
+import polars as pl
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+from matplotlib.ticker import MaxNLocator
+
+from market_sim.report.figures.canvas import (
+    FAINT,
+    INK,
+    MOST_VECTORS,
+    Picture,
+    legend,
+    panels,
+    plain_ticks,
+)
+from market_sim.report.figures.looks import Looks
+from market_sim.report.figures.time_axis import TimeAxis
+from market_sim.report.text.key_names import point_name
+from market_sim.report.text.score import is_timed, score_of
+from market_sim.results.tables import ResultTables
+
+
+def which_point(results: ResultTables, table: pl.DataFrame) -> str:
+    return point_name(results, table.row(0, named=True))
+
+
+def which_replication(results: ResultTables, table: pl.DataFrame) -> str:
+    at = which_point(results, table)
+    text = f"The first replication at {at}, alone." if at else "The first replication alone."
+    if results.manifest["commands"]["run"]["failed"]:
+        text += " A policy whose run failed there is left out."
+    return text
+
+
+def arrivals(results: ResultTables) -> list[pl.DataFrame]:
+    """Each policy's arrivals, with its later decisions on workers who wait."""
+    decisions = results.story.filter(pl.col("event").is_in(["arrival", "decision"]))
+    return decisions.partition_by("policy")
+
+
+def timelines(results: ResultTables) -> list[pl.DataFrame]:
+    """Each policy's events, but for workers who leave long after all else is over."""
+    end = results.story.filter(pl.col("event") != "leave")["time"].max()
+    return results.story.filter(pl.col("time") <= end).partition_by("policy")
+
+
+def has_story(results: ResultTables) -> bool:
+    return bool(arrivals(results))
+
+
+def offers(results: ResultTables, looks: Looks) -> Picture:
+    runs = arrivals(results)
+    figure, axes = panels(len(runs), 3 if len(runs) == 1 else 2.1, sharex=True, sharey=True)
+    amounts = pl.concat([results.story["bid"], results.story["payment"]]).drop_nulls().to_numpy()
+    least, most = amounts.min(initial=np.inf), amounts.max(initial=0)
+    size = float(np.clip(3000 / runs[0].height, 2, 14))
+    time = TimeAxis(results)
+    for ax, run in zip(axes, runs, strict=True):
+        label = run["policy"][0]
+        _draw_arrivals(ax, run, time, looks.colour[label], size)
+        ax.set(xlabel="", ylabel="")
+        ax.set_title(f"{looks.name(label, 18)}\n{run['payment'].count():,} hired", size="small")
+    if least > 0 and most > 15 * least:
+        axes[0].set(yscale="log", ylim=(least / 1.3, most * 1.3))
+    else:
+        axes[0].set_ylim(0, 1.15 * most or 1)
+    time.dress(axes)
+    plain_ticks(axes[0].yaxis)
+    handles = _offer_handles(runs, looks.colour[runs[0]["policy"][0]])
+    legend(figure, handles, which_point(results, runs[0]))
+    figure.supylabel("bid or offer for a task", size="medium")
+    caption = (
+        f"{which_replication(results, runs[0])} Grey dots are the cheapest open bids of workers "
+        "who were not hired, and coloured dots are the bids that won. A stem leads up to the "
+        "payment, where that was more than the bid. The line is the offer, on that worker's task "
+        "if offers differ by task; one far above every bid is off the scale."
+    )
+    return Picture("Bids, offers and hires over time", caption, figure)
+
+
+def _offer_handles(runs: list[pl.DataFrame], colour: str) -> list[Line2D]:
+    dot: dict[str, Any] = {"linestyle": "", "marker": "o"}
+    handles = [
+        Line2D([], [], color=FAINT, markersize=3, label="bid, not hired", **dot),
+        Line2D([], [], color=colour, markersize=5, label="bid, hired", **dot),
+        Line2D([], [], color=INK, linewidth=0.8, label="offer"),
+    ]
+    if any((run["payment"] > run["bid"]).any() for run in runs):
+        stem = Line2D([], [], ls="", marker="|", ms=11, color=colour, label="paid above the bid")
+        handles.append(stem)
+    return handles
+
+
+def _draw_arrivals(ax: Axes, run: pl.DataFrame, time: TimeAxis, colour: str, size: float) -> None:
+    is_dense = run.height > MOST_VECTORS
+    refused = run.filter(pl.col("payment").is_null())
+    hired = run.filter(pl.col("payment").is_not_null())
+    for rows, ink, scale in ((refused, FAINT, 0.5), (hired, colour, 1.2)):
+        times, bids = rows.select("time", "bid").to_numpy().T
+        ax.scatter(
+            time.places(times), bids, color=ink, s=scale * size, linewidth=0, rasterized=is_dense
+        )
+    overpaid = hired.filter(pl.col("payment") != pl.col("bid"))
+    times, bids, payments = overpaid.select("time", "bid", "payment").to_numpy().T
+    ax.vlines(
+        time.places(times),
+        bids,
+        payments,
+        color=colour,
+        linewidth=0.6,
+        alpha=0.6,
+        rasterized=is_dense,
+    )
+    if (run["event"] == "decision").any():  # most who have no offer are only waiting for one
+        run = run.drop_nulls("offer")
+    times, amounts = run.select("time", "offer").to_numpy().T
+    ax.plot(time.places(times), amounts, drawstyle="steps-post", color=INK, linewidth=0.8)
+
+
+def budget(results: ResultTables, looks: Looks) -> Picture:
+    runs = timelines(results) if is_timed(results) else arrivals(results)
+    done = "paid" if is_timed(results) else "payment"
+    figure, axes = panels(2, 2.6, sharex=True)
+    score, time = score_of(results), TimeAxis(results)
+    for run in runs:
+        places = time.places(run["time"].to_numpy())
+        gains = run[done].is_not_null() if score.is_count else run["value"].fill_null(0)
+        for ax, values in zip(axes, (run["budget_left"], gains.cum_sum()), strict=True):
+            colour = looks.colour[run["policy"][0]]
+            ax.plot(places, values.to_numpy(), drawstyle="steps-post", color=colour)
+    gain = f"{score.noun} {'finished' if is_timed(results) else 'assigned'}"
+    for ax, name in zip(axes, ("budget left", gain), strict=True):
+        ax.set(ylabel=name, ylim=(0, None))
+        plain_ticks(ax.yaxis)
+    time.dress(axes)
+    handles = looks.handles(run["policy"][0] for run in runs)
+    for handle in handles:
+        handle.set_marker("")
+    legend(figure, handles, which_point(results, runs[0]))
+    return Picture(f"Budget left and {gain}", which_replication(results, runs[0]), figure)
+
+
+def has_work(results: ResultTables) -> bool:
+    return is_timed(results) and has_story(results)
+
+
+def _count(*events: str) -> pl.Expr:
+    return pl.col("event").is_in(events).cast(pl.Int64)
+
+
+_HIRES = pl.col("payment").is_not_null().cast(pl.Int64)
+_COMES = pl.col("worker").is_not_null() & pl.col("worker").is_first_distinct()
+# What each event adds to each of the three curves.
+_CHANGES = {
+    "workers waiting": _COMES - _HIRES + _count("finish", "dropout") - _count("leave"),
+    "work in progress": _HIRES - _count("finish", "dropout"),
+    "tasks finished": _count("finish"),
+}
+
+
+def work(results: ResultTables, looks: Looks) -> Picture:
+    runs = timelines(results)
+    figure, axes = panels(3, 1.6, stacked=True, sharex=True)
+    time = TimeAxis(results)
+    for run in runs:
+        totals = run.select("time", **{name: add.cum_sum() for name, add in _CHANGES.items()})
+        totals = totals.unique("time", keep="last", maintain_order=True)
+        for ax, name in zip(axes, _CHANGES, strict=True):
+            times, counts = totals.select("time", name).to_numpy().T
+            colour = looks.colour[run["policy"][0]]
+            ax.plot(time.places(times), counts, drawstyle="steps-post", color=colour, linewidth=1.1)
+    for ax, name in zip(axes, _CHANGES, strict=True):
+        ax.set(ylabel=name, ylim=(0, max(ax.get_ylim()[1], 1.05)))
+        ax.yaxis.set_major_locator(MaxNLocator(4, integer=True))
+    time.dress(axes, stacked=True)
+    handles = looks.handles(run["policy"][0] for run in runs)
+    for handle in handles:
+        handle.set_marker("")
+    legend(figure, handles, which_point(results, runs[0]))
+    title = "Workers waiting, work in progress and tasks finished"
+    return Picture(title, which_replication(results, runs[0]), figure)

@@ -1,0 +1,1 @@
+"""Results in words: tables of text, and the sentences that sum them up."""

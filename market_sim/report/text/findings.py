@@ -1,0 +1,96 @@
+"""What the tables say, in a sentence or two."""
+
+import polars as pl
+
+from market_sim.core.errors import counted
+from market_sim.report.text.answers import plan_findings, tune_findings
+from market_sim.report.text.run_findings import run_findings
+from market_sim.report.text.words import listed, number
+from market_sim.results.tables import ResultTables
+
+
+def all_findings(results: ResultTables) -> list[str]:
+    kinds = (run_findings, plan_results, tune_results, audit_findings, stress_findings)
+    return [sentence for findings in kinds for sentence in findings(results)] + _partial(results)
+
+
+def _partial(results: ResultTables) -> list[str]:
+    commands = results.manifest["commands"].items()
+    earlier = [f"`{name}`" for name, details in commands if details.get("partial")]
+    if not earlier:
+        return []
+    return [
+        f"The scenario has grown since {listed(earlier)}, whose results cover only a part of it."
+    ]
+
+
+def plan_results(results: ResultTables) -> list[str]:
+    return plan_findings(results) + _failed_searches(results, "plan")
+
+
+def tune_results(results: ResultTables) -> list[str]:
+    return tune_findings(results) + _failed_searches(results, "tune")
+
+
+_LIES = {
+    "bids": "false bids",
+    "hide": "hiding tasks",
+    "delay": "coming later",
+    "leave": "leaving early",
+}
+
+
+def audit_findings(results: ResultTables) -> list[str]:
+    audit = results.audit
+    if not audit.height:
+        return []
+
+    def labels(condition: pl.Expr) -> list[str]:
+        return audit.filter(condition)["policy"].unique(maintain_order=True).to_list()
+
+    tested, failed = labels(pl.col("tried") > 0), _failed_searches(results, "audit")
+    if not tested:
+        return ["Nothing was audited: no online policy met a worker whose lie could pay.", *failed]
+    paying = labels(pl.col("profitable") > 0)
+    total = counted(int(audit["tried"].sum()), "misreport")
+    gains = f"None of the {total} tried gave a worker any gain, which is evidence and not a proof."
+    if paying:
+        ways = [f"{label} ({_paying_lies(audit, label)})" for label in paying]
+        gains = f"Among {total} tried, a worker can gain under {listed(ways)}"
+        if cleared := [label for label in tested if label not in paying]:
+            gains += f"; nothing was found for {listed(cleared)}, which is not a proof"
+        gains += "."
+    sentences = [gains]
+    if untested := labels(~pl.col("policy").is_in(tested)):
+        sentences.append(f"This says nothing of {listed(untested)}, which went untested.")
+    if underpaying := labels(pl.col("underpaid") > 0):
+        sentences.append(f"A truthful worker was paid below cost under {listed(underpaying)}.")
+    return sentences + failed
+
+
+def _paying_lies(audit: pl.DataFrame, label: str) -> str:
+    kinds = audit.filter(pl.col("policy") == label, pl.col("profitable") > 0)["deviation"]
+    return ", ".join(words for kind, words in _LIES.items() if kind in kinds)
+
+
+def _failed_searches(results: ResultTables, command: str) -> list[str]:
+    failures = results.manifest["commands"].get(command, {}).get("failures", [])
+    if not failures:
+        return []
+    labels = list(dict.fromkeys(failure["policy"] for failure in failures))
+    return [f"The search failed for {listed(labels)}: {failures[0]['error']}."]
+
+
+def stress_findings(results: ResultTables) -> list[str]:
+    stress = results.stress
+    if not stress.height:
+        return []
+    worst = stress.group_by("policy", maintain_order=True).agg(pl.max("ratio"))
+    ascending = worst.sort("ratio", maintain_order=True)
+    parts = [f"{number(ratio, 2)} for {label}" for label, ratio in ascending.rows()]
+    anywhere = " at any point" if results.manifest["swept"] else ""
+    return [
+        f"The worst ratio found{anywhere} is {listed(parts)}.",
+        "A search gives only a lower bound on the worst case, so these figures rank nothing.",
+        *_failed_searches(results, "stress"),
+    ]

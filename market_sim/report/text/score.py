@@ -1,0 +1,57 @@
+"""What results are judged by, tasks or value, and how a bound on OPT is told from an optimum."""
+
+from typing import Any, NamedTuple
+
+import polars as pl
+
+from market_sim.report.text.words import number
+from market_sim.results.columns import has_time
+from market_sim.results.tables import ResultTables
+
+Row = dict[str, Any]
+BOUND_NOTE = "A ≤ marks a proven bound on OPT, or a ratio to one. The true figure may be lower."
+
+
+class Score(NamedTuple):
+    column: str
+    opt_column: str
+    noun: str
+
+    @property
+    def is_count(self) -> bool:
+        return self.column == "assigned"
+
+    def digits(self, table: pl.DataFrame) -> int:
+        """For these rows of the summary: none for a count, and more for small values."""
+        is_mean = bool((table["replications"] > 1).any())
+        amounts = pl.concat([table[self.column], table[self.opt_column]]).drop_nulls()
+        if not is_mean and (amounts == amounts.round()).all():
+            return 0
+        largest = max(amounts, default=0)
+        return 1 if self.is_count or largest >= 100 else 2 if largest >= 1 else 6
+
+
+TASKS = Score("assigned", "opt", "tasks")
+VALUE = Score("value", "opt_value", "value")
+
+
+def score_of(results: ResultTables) -> Score:
+    return VALUE if "values" in results.manifest.get("features", ()) else TASKS
+
+
+def is_timed(results: ResultTables) -> bool:
+    return has_time(results.manifest.get("features", ()))
+
+
+def is_bound(row: Row) -> bool:
+    return row.get("opt_exact") is False
+
+
+def has_bounds(table: pl.DataFrame) -> bool:
+    return "opt_exact" in table.columns and not table["opt_exact"].all()
+
+
+def at_most(row: Row, column: str, digits: int) -> str:
+    """A row's OPT or ratio, marked if it is only a bound."""
+    shown = number(row[column], digits)
+    return f"≤ {shown}" if is_bound(row) else shown
