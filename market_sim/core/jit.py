@@ -13,28 +13,40 @@ from typing import Any, ClassVar, Generic, ParamSpec, TypeVar
 
 from market_sim.core.errors import InputError, notices
 from market_sim.core.paths import user_path
+from market_sim.core.version import __version__
 
 P = ParamSpec("P")
 R = TypeVar("R")
 
+_DEFAULTS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+
 
 class Kernel(Generic[P, R]):
-    """A function that Numba compiles on first use. Kernels may call one another."""
+    """A function that Numba compiles on first use. Kernels may call one another.
+
+    Its code is kept on disk, unless `cache` is off. `depends_on` is whatever shapes that code
+    without being mentioned in it. An `inner` kernel is compiled only for other kernels to call,
+    which is quicker, and Python calls the plain function. The other options are Numba's.
+    """
 
     announced: ClassVar[bool] = False
 
-    def __init__(self, function: Callable[P, R], **options: Any) -> None:
-        self.function = function
-        self.options = options
+    def __init__(
+        self,
+        function: Callable[P, R],
+        *,
+        cache: bool = True,
+        inner: bool = False,
+        depends_on: object = None,
+        **options: Any,
+    ) -> None:
+        self.function, self.depends_on = function, depends_on
+        self.is_kept, self.is_inner = cache, inner
+        self.options = _DEFAULTS | {"no_cpython_wrapper": inner} | options
         update_wrapper(self, function, updated=())
 
     def __call__(self, *args: P.args, **kwargs: P.kwargs) -> R:
-        return self.compiled(*args, **kwargs)
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        # Numba's cache key for a closure is the pickle of what it closes over. Nothing else
-        # pickles a kernel, so its name will do, and is the same in every process.
-        return str, (self.function.__qualname__,)
+        return (self.function if self.is_inner else self.compiled)(*args, **kwargs)
 
     @property
     def _numba_type_(self) -> Any:
@@ -45,7 +57,7 @@ class Kernel(Generic[P, R]):
     def compiled(self) -> Callable[P, R]:
         import numba
 
-        from market_sim.core.kernel_cache import keep_on_disk
+        from market_sim.core.kernel_cache import KernelCache
 
         check_jit_is_on()
         folder = _cache_folder()
@@ -53,11 +65,9 @@ class Kernel(Generic[P, R]):
             Kernel.announced = True
             keep = "; later runs reuse the result" if folder else ""
             notices.info("Compiling for this machine, which takes some seconds%s.", keep)
-        options = {"nogil": True, "error_model": "numpy"} | self.options
-        is_kept = options.pop("cache", True)
-        compiled: Callable[P, R] = numba.njit(**options)(self.function)
-        if is_kept and folder:
-            keep_on_disk(compiled, folder)
+        compiled: Callable[P, R] = numba.njit(**self.options)(self.function)
+        if self.is_kept and folder:
+            compiled._cache = KernelCache(self, folder)  # type: ignore[attr-defined]
         return compiled
 
 
@@ -79,12 +89,12 @@ def kernel(function: Callable[P, R]) -> Kernel[P, R]:
 
 def step(function: Callable[P, R]) -> Kernel[P, R]:
     """A kernel for inner loops: it may not allocate, and so need not count references."""
-    return Kernel(function, _nrt=False, forceinline=True)
+    return Kernel(function, inner=True, _nrt=False, forceinline=True)
 
 
 @cache
 def _has_kernels(folder: Path | None) -> bool:
-    return folder is not None and any(folder.rglob("*.nbc"))
+    return folder is not None and any(folder.glob("*.nbc"))
 
 
 def _cache_roots() -> Iterator[Path]:
@@ -102,21 +112,12 @@ def _cache_roots() -> Iterator[Path]:
 
 @cache
 def _cache_folder() -> Path | None:
-    """A folder outside the install that can be written, if there is one.
+    """A folder outside the install that can be written, if there is one."""
+    import numba
+    import numpy
 
-    Numba watches only a kernel's own file, and would run stale code after a change to one that
-    it calls. So the folder is named after every file with a kernel or a rule, and the constants
-    of money.
-    """
-    package = Path(__file__).parents[1]
-    sources = {path: path.read_bytes() for path in sorted(package.rglob("*.py"))}
-    compiled = [
-        source
-        for path, source in sources.items()
-        if b"core.jit import" in source or {"policies", "compiler"} & set(path.parts)
-    ]
-    compiled += [(package / "market" / "money.py").read_bytes(), sys.version.encode()]
-    name = hashlib.sha256(b"".join(compiled)).hexdigest()[:16]
+    versions = (__version__, sys.version, numba.__version__, numpy.__version__)
+    name = hashlib.sha256(repr(versions).encode()).hexdigest()[:16]
     for root in _cache_roots():
         with contextlib.suppress(OSError):
             (root / name).mkdir(parents=True, exist_ok=True)

@@ -4,6 +4,8 @@ import pickle
 import shutil
 import subprocess
 import sys
+from pathlib import Path
+from types import ModuleType
 
 import numba
 import pytest
@@ -36,7 +38,7 @@ def test_compiling_is_announced_once_and_cached_outside_the_install(tmp_path):
 def test_without_a_writable_home_the_cache_goes_to_the_temporary_folder(tmp_path):
     (tmp_path / "file").touch()
     compile_with(XDG_CACHE_HOME=str(tmp_path / "file"), TMPDIR=str(tmp_path))
-    assert list(tmp_path.glob("market-sim-*/*/*/*.nbc"))
+    assert list(tmp_path.glob("market-sim-*/*/*.nbc"))
 
 
 def increment(number):
@@ -66,41 +68,97 @@ DAMAGE = {
 }
 
 
-@pytest.mark.parametrize("suffix", ["nbi", "nbc"])
 @pytest.mark.parametrize("damage", DAMAGE)
-def test_a_damaged_cache_file_is_replaced(cache, suffix, damage):
-    (file,) = cache.rglob(f"*.{suffix}")
+def test_a_damaged_cache_file_is_replaced(cache, damage):
+    (file,) = cache.rglob("*.nbc")
     file.write_bytes(DAMAGE[damage](file.read_bytes()))
     assert [from_disk(), from_disk()] == [False, True]
 
 
-@pytest.mark.parametrize("suffix", ["nbi", "nbc"])
-def test_a_cache_file_that_can_be_neither_read_nor_written(cache, suffix, caplog):
-    (file,) = cache.rglob(f"*.{suffix}")
+def test_a_cache_file_that_can_be_neither_read_nor_written(cache, caplog):
+    (file,) = cache.rglob("*.nbc")
     file.unlink()
     file.mkdir()
     assert [from_disk(), from_disk()] == [False, False]
     assert caplog.text.count("cannot be kept") == 1
 
 
-def test_a_disk_that_fills_after_the_index_does_not_leave_it_pointing_to_other_code(
-    cache, monkeypatch, caplog
-):
-    def save_data(*_):
+def test_a_file_with_the_code_for_other_arguments_is_not_run(cache):
+    (for_whole_numbers,) = cache.iterdir()
+    from_disk(0.5)
+    (for_floats,) = set(cache.iterdir()) - {for_whole_numbers}
+    shutil.copy(for_whole_numbers, for_floats)
+    assert [from_disk(0.5), from_disk(0.5)] == [False, True]
+
+
+def test_a_disk_that_fills_is_left_without_half_a_file(cache, monkeypatch, caplog):
+    def write_bytes(file, content):
+        file.touch()
         raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
 
-    next(cache.rglob("*.nbi")).write_bytes(b"")
-    monkeypatch.setattr(kernel_cache._CheckedFiles, "_save_data", save_data)
+    monkeypatch.setattr(Path, "write_bytes", write_bytes)
     assert [from_disk(0.5), from_disk(0.5)] == [False, False]
     assert "No space left" in caplog.text
+    assert len(list(cache.iterdir())) == 1
 
 
 def test_a_cache_folder_that_cannot_be_made_does_not_give_way_to_the_install(cache, caplog):
-    (subfolder,) = cache.iterdir()
-    shutil.rmtree(subfolder)
-    subfolder.touch()
+    shutil.rmtree(cache)
+    cache.touch()
     assert [from_disk(), from_disk()] == [False, False]
     assert "cannot be kept" in caplog.text
+
+
+MODULE = """
+from typing import NamedTuple
+from numba.extending import overload
+from market_sim.core.jit import kernel, step
+
+FEE = 1
+UNUSED = 1
+
+class Pair(NamedTuple):
+    first: int; second: int
+
+def bonus(): ...
+
+@overload(bonus)
+def _():
+    return lambda: 100
+
+@step
+def with_fee(amount):
+    "Adds the fee."
+    return amount + FEE
+
+@kernel
+def total(pair):
+    return with_fee(pair.first) + bonus()
+"""
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "total", "is_reused"),
+    [
+        ("FEE = 1", "FEE = 2", 112, False),
+        ("amount + FEE", "amount - FEE", 109, False),
+        ("first: int; second: int", "second: int; first: int", 121, False),
+        ("lambda: 100", "lambda: 200", 211, False),
+        ("UNUSED = 1", "UNUSED = 2  # and a comment\n\n", 111, True),
+        ("Adds the fee.", "In other words.", 111, True),
+    ],
+)
+def test_only_an_edit_to_what_a_kernel_reaches_compiles_it_again(
+    cache, monkeypatch, old, new, total, is_reused
+):
+    def run(source):
+        module = ModuleType("edited")
+        monkeypatch.setitem(sys.modules, "edited", module)
+        exec(source, vars(module))
+        return module.total(module.Pair(10, 20)), bool(module.total.compiled.stats.cache_hits)
+
+    assert run(MODULE) == (111, False)
+    assert run(MODULE.replace(old, new)) == (total, is_reused)
 
 
 def test_numba_switched_off_is_named(monkeypatch):

@@ -8,7 +8,8 @@ Importing this module imports Numba.
 import hashlib
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cache, cached_property
+from pathlib import Path
 from types import FunctionType
 from typing import Any
 
@@ -56,7 +57,10 @@ class Methods:
         return hashlib.sha256(repr((self.name, self.layout)).encode()).hexdigest()[:12]
 
     def kernel(self, function: Any, *, saved: bool = False, **options: Any) -> Kernel[..., Any]:
-        """A kernel that belongs to this class and layout. Only a `saved` one is kept on disk."""
+        """A kernel that belongs to this class and layout.
+
+        A `saved` one is for Python to call, and is kept on disk if it is trusted.
+        """
         # Compiled code is linked by name, so each class and layout needs names of its own.
         twin = FunctionType(
             function.__code__,
@@ -68,9 +72,7 @@ class Methods:
         twin.__qualname__ = f"{function.__qualname__}_{self.tag}".replace("<locals>.", "")
         if not self.trusted:
             options = {"error_model": "python", "boundscheck": True} | options
-        if not (saved and self.trusted):
-            options["cache"] = False
-        return Kernel(twin, **options)
+        return Kernel(twin, cache=saved and self.trusted, inner=not saved, **options)
 
     def method(self, name: str, on_return: Any = None) -> Kernel[..., Any]:
         """A method's kernel. `on_return` is applied to whatever it returns."""
@@ -83,7 +85,17 @@ class Methods:
     def _rewritten(self, function: Any, has_self: bool, on_return: Any) -> Kernel[..., Any]:
         key = (function, has_self, on_return)
         if key not in self._kernels:
-            kernel = self.kernel(function, pipeline_class=_Pipeline, forceinline=self.trusted)
+            kernel = self.kernel(
+                function,
+                depends_on=(
+                    _compiler_source(),
+                    self.reach.members,
+                    self.layout.constants,
+                    on_return,
+                ),
+                pipeline_class=_Pipeline,
+                forceinline=self.trusted,
+            )
             kernel.function.rewriter = _Rewriter(self, has_self, on_return)  # type: ignore[attr-defined]
             self._kernels[key] = kernel
         return self._kernels[key]
@@ -136,6 +148,12 @@ class Methods:
         function.__qualname__ = f"{function.__name__}_{name}"
         key = (function.__qualname__,)
         return self._kernels.setdefault(key, self.kernel(function, forceinline=True))
+
+
+@cache
+def _compiler_source() -> str:
+    files = sorted(Path(__file__).parent.glob("*.py"))
+    return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()
 
 
 def _array_getter(name: str, dtype: str) -> Callable[[Any], Any]:
