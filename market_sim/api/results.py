@@ -31,7 +31,7 @@ class Results(ResultTables):
         It is a new Matplotlib figure, which pyplot does not know of. No folder is needed.
         """
         import_matplotlib()
-        from market_sim.report.figures.catalogue import plot  # seaborn takes seconds to import
+        from market_sim.report.figures.catalogue import plot  # Matplotlib is slow to import
 
         return plot(self, name)
 

@@ -2,8 +2,7 @@
 
 import contextlib
 import json
-from collections.abc import Callable, Iterator
-from functools import partial
+from collections.abc import Iterator
 from pathlib import Path
 from shlex import quote
 from typing import Annotated, Any
@@ -18,7 +17,6 @@ from market_sim.cli.terminal import holding_notices, showing_notices, showing_pr
 from market_sim.core.errors import InputError, RunError
 from market_sim.core.paths import user_path
 from market_sim.core.version import __version__
-from market_sim.report import helpers
 from market_sim.report.page import try_report, write_report
 from market_sim.report.text.export import Markup
 from market_sim.results.folder import default_folder
@@ -96,10 +94,7 @@ def run(
 ) -> None:
     """Run a scenario, print the summary and write the results. Run it again to resume."""
     again = "again, without --force," if force else "again"
-    with (
-        _handling(f"Finished batches are kept: run the same command {again} to resume."),
-        _reporting(no_report) as report_on,
-    ):
+    with _handling(f"Finished batches are kept: run the same command {again} to resume."):
         scenario = _load(file, overrides)
         out = out or default_folder(scenario.name)
         with showing_progress("runs"):
@@ -115,7 +110,7 @@ def run(
                 report=False,
             )
         views.run(results)
-        report_on(out)
+        _report(out, no_report)
         if results.failures.height:
             first = results.failures.row(0, named=True)
             raise RunError(
@@ -147,14 +142,14 @@ def plan(
     force: Force = False,
 ) -> None:
     """Find the least budget at which each policy assigns some number of tasks."""
-    with _handling(), _reporting(no_report) as report_on:
+    with _handling():
         scenario = _load(file, overrides)
         out = out or default_folder(scenario.name)
         means: dict[str, Any] = {"jobs": jobs, "engine": engine, "dask": dask}
         with showing_progress("runs"):
             results = api.plan(scenario, tasks, chance, out=out, force=force, report=False, **means)
         views.plan(results)
-        report_on(out)
+        _report(out, no_report)
         _raise_first_failure(results, "plan")
 
 
@@ -174,14 +169,14 @@ def tune(
     force: Force = False,
 ) -> None:
     """Choose each policy's best swept values, and score them on other markets."""
-    with _handling(), _reporting(no_report) as report_on:
+    with _handling():
         scenario = _load(file, overrides)
         out = out or default_folder(scenario.name)
         means: dict[str, Any] = {"jobs": jobs, "engine": engine, "dask": dask}
         with showing_progress("runs"):
             results = api.tune(scenario, split=split, out=out, force=force, report=False, **means)
         views.tune(results)
-        report_on(out)
+        _report(out, no_report)
         _raise_first_failure(results, "tune")
 
 
@@ -200,13 +195,13 @@ def audit(
     force: Force = False,
 ) -> None:
     """Search for misreports that pay."""
-    with _handling(), _reporting(no_report) as report_on:
+    with _handling():
         scenario = _load(file, overrides)
         out = out or default_folder(scenario.name)
         with showing_progress("searches"):
             results = api.audit(scenario, out=out, sample=sample, force=force, report=False)
         views.audit(results, out)
-        report_on(out)
+        _report(out, no_report)
         _raise_first_failure(results, "audit")
     if strict and not _is_cleared(results):
         raise typer.Exit(1)
@@ -224,13 +219,13 @@ def stress(
     force: Force = False,
 ) -> None:
     """Search for the market in which each policy does worst."""
-    with _handling(), _reporting(no_report) as report_on:
+    with _handling():
         scenario = _load(file, overrides)
         out = out or default_folder(scenario.name)
         with showing_progress("searches"):
             results = api.stress(scenario, out=out, effort=effort, force=force, report=False)
         views.stress(results)
-        report_on(out)
+        _report(out, no_report)
         _raise_first_failure(results, "stress")
 
 
@@ -319,27 +314,11 @@ def _is_cleared(results: ResultTables) -> bool:
     return bool(online) and online == tested and not has_faults
 
 
-@contextlib.contextmanager
-def _reporting(no_report: bool) -> Iterator[Callable[[Path], None]]:
-    """What to call with the folder, once the summary is on the screen.
-
-    Enter it before reading the scenario: helpers can start only until Polars is first used.
-    """
+def _report(out: Path, no_report: bool) -> None:
+    tell(f"Tables: {out}")
     if no_report:
-        yield _skip_report
-        return
-    with helpers.started() as ready:
-        yield partial(_draw_report, ready)
-
-
-def _skip_report(out: Path) -> None:
-    tell(f"Tables: {out}")
-    tell(f"There is no report of these tables; `market-sim report {out}` draws it.")
-
-
-def _draw_report(ready: helpers.Helpers | None, out: Path) -> None:
-    tell(f"Tables: {out}")
-    if try_report(out, ready):
+        tell(f"There is no report of these tables; `market-sim report {out}` draws it.")
+    elif try_report(out):
         tell(f"Report: {out / 'report.html'}")
 
 

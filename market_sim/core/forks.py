@@ -32,7 +32,7 @@ def check_not_forked() -> None:
 
 def _before_fork() -> None:
     global _had_threads_at_fork
-    _had_threads_at_fork = "polars" in sys.modules and polars_has_threads()
+    _had_threads_at_fork = "polars" in sys.modules and _polars_has_threads()
 
 
 def _in_child() -> None:
@@ -40,7 +40,7 @@ def _in_child() -> None:
     _threads_are_lost = _threads_are_lost or _had_threads_at_fork
 
 
-def polars_has_threads() -> bool:
+def _polars_has_threads() -> bool:
     import re
     from pathlib import Path
 

@@ -3,12 +3,10 @@
 import base64
 from importlib import resources
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from market_sim.core.errors import InputError, RunError, notices
 from market_sim.report.figures.backend import import_matplotlib
-from market_sim.report.figures.drawing import PAGE_FORMS, Drawing
-from market_sim.report.helpers import Helpers
 from market_sim.report.text import answers, tables
 from market_sim.report.text.findings import all_findings
 from market_sim.report.text.score import is_timed, score_of
@@ -17,18 +15,20 @@ from market_sim.results.manifest import finished_manifest
 from market_sim.results.tables import ResultTables, load_tables
 from market_sim.scenario import yaml_text
 
+if TYPE_CHECKING:
+    from market_sim.report.figures.catalogue import Drawing
+
 ROWS_SHOWN = 200
+_FORMS = ("png", "svg")
 _FLAGS = ("sample", "effort", "tasks", "chance", "split")
 
 
-def write_report(path: Path, helpers: Helpers | None = None, pdf: bool = False) -> None:
+def write_report(path: Path, pdf: bool = False) -> None:
     """Draw from what is stored. Runs none of the scenario's code."""
     finished_manifest(path)  # so that nothing is written into a folder that is not ours
     with Folder.locked(path) as folder:
         results = load_tables(path)
-        drawings = helpers.draw(path) if helpers and not pdf else None
-        if drawings is None:
-            drawings = _draw_here(results, pdf)
+        drawings = _draw(results, pdf)
         page = _page(results, drawings)
         folder.remove_under("figures")
         for drawing in drawings:
@@ -38,17 +38,17 @@ def write_report(path: Path, helpers: Helpers | None = None, pdf: bool = False) 
         folder.note()
 
 
-def _draw_here(results: ResultTables, pdf: bool) -> list[Drawing]:
+def _draw(results: ResultTables, pdf: bool) -> list["Drawing"]:
     import_matplotlib()
-    from market_sim.report.figures.catalogue import draw  # seaborn takes seconds to import
+    from market_sim.report.figures.catalogue import draw  # Matplotlib is slow to import
 
-    return draw(results, (*PAGE_FORMS, "pdf") if pdf else PAGE_FORMS)
+    return draw(results, (*_FORMS, "pdf") if pdf else _FORMS)
 
 
-def try_report(path: Path, helpers: Helpers | None = None) -> bool:
+def try_report(path: Path) -> bool:
     """`write_report` after a command whose tables are safe, and which must not fail over it."""
     try:
-        write_report(path, helpers)
+        write_report(path)
     except Exception as error:
         cause = error if isinstance(error, InputError | RunError) else repr(error)
         notices.warning("The tables are written, but the report is not: %s", cause)
@@ -56,7 +56,7 @@ def try_report(path: Path, helpers: Helpers | None = None) -> bool:
     return True
 
 
-def _page(results: ResultTables, drawings: list[Drawing]) -> str:
+def _page(results: ResultTables, drawings: list["Drawing"]) -> str:
     import jinja2
 
     source = resources.files(__package__).joinpath("page.html").read_text("utf-8")
@@ -75,7 +75,7 @@ def _page(results: ResultTables, drawings: list[Drawing]) -> str:
     )
 
 
-def _in_base64(drawing: Drawing) -> str:
+def _in_base64(drawing: "Drawing") -> str:
     return base64.b64encode(drawing.files["svg"]).decode()
 
 

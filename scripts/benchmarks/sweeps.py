@@ -53,7 +53,7 @@ def quickstart(folder: Path) -> Iterator[Line]:
         ours.append(python(*command, folder / str(turn))[0])
         peer.append(python("-c", "import numpy, polars, simpy, yaml, seaborn")[0])
     page = (folder / "0" / "report.html").read_bytes()
-    python("-m", "market_sim", "report", folder / "0")  # which draws without helpers
+    python("-m", "market_sim", "report", folder / "0")
     agree(page, (folder / "0" / "report.html").read_bytes())
     work = "quickstart.yaml with its report; importing NumPy, Polars, SimPy, PyYAML and seaborn"
     yield slower(work, min(ours), min(peer), "at most 1.8×")

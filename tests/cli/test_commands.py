@@ -113,12 +113,12 @@ def test_check_says_how_a_trace_was_understood(write):
 @pytest.mark.parametrize(
     "args", [["--help"], ["list"], ["check", str(ROOT / "scenarios/deliveries.yaml")]]
 )
-def test_light_commands_load_neither_numba_nor_seaborn(args):
+def test_light_commands_load_neither_numba_nor_matplotlib(args):
     done = subprocess.run(
         [sys.executable, "-X", "importtime", *COMMAND[1:], *args], capture_output=True, text=True
     )
     assert done.returncode == 0 and "market_sim.cli" in done.stderr
-    assert not any(name in done.stderr for name in ("numba", "seaborn", "matplotlib"))
+    assert not any(name in done.stderr for name in ("numba", "matplotlib"))
 
 
 @pytest.mark.parametrize("name", ["../../up", "/abs", "..", "a\\..\\b", "nul"])

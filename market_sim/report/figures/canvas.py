@@ -12,7 +12,6 @@ from typing import Any, NamedTuple
 
 import matplotlib.style
 import numpy as np
-import seaborn as sns
 from matplotlib.axes import Axes
 from matplotlib.backend_bases import RendererBase
 from matplotlib.backends.backend_agg import FigureCanvasAgg
@@ -32,12 +31,36 @@ _NO_METADATA = {
 }
 INK, FAINT = "#222222", "#9a9a9a"
 
+_TEXT, _SMALL_TEXT = 11.4, 10.45  # in points
+
 STYLE: dict[Any, Any] = {
-    **sns.axes_style("whitegrid"),
-    **sns.plotting_context("notebook", font_scale=0.95),
+    # The look is that of seaborn's "whitegrid".
+    "axes.axisbelow": True,
+    "axes.edgecolor": ".8",
+    "axes.grid": True,
+    "axes.labelcolor": ".15",
+    "axes.linewidth": 1.25,
+    "axes.titlesize": _TEXT,
+    "font.sans-serif": ["Arial", "DejaVu Sans", "Liberation Sans", "sans-serif"],
+    "font.size": _TEXT,
+    "grid.linewidth": 1,
+    "legend.fontsize": _SMALL_TEXT,
+    "lines.solid_capstyle": "round",
+    "patch.edgecolor": "white",
+    "patch.force_edgecolor": True,
+    "text.color": ".15",
+    "xtick.bottom": False,
+    "xtick.color": ".15",
+    "xtick.labelsize": _SMALL_TEXT,
+    "xtick.major.size": 6,
+    "ytick.color": ".15",
+    "ytick.labelsize": _SMALL_TEXT,
+    "ytick.left": False,
+    "ytick.major.size": 6,
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.titlepad": 9,
+    "axes.titley": 1,  # or else each drawing measures the axes again, to place the title
     "legend.title_fontsize": "medium",
     "grid.color": "#e8e8e8",
     "font.family": ["DejaVu Sans", "sans-serif"],

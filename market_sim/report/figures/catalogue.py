@@ -8,13 +8,21 @@ from matplotlib.figure import Figure
 from market_sim.core.errors import InputError, notices
 from market_sim.report.figures import answers, point, story, study, sweep
 from market_sim.report.figures.budget import curve, has_curve
-from market_sim.report.figures.canvas import DPI, Picture, legend, panels, styled
-from market_sim.report.figures.drawing import PAGE_FORMS, Drawing
+from market_sim.report.figures.canvas import DPI, Picture, styled
 from market_sim.report.figures.looks import Looks
 from market_sim.report.figures.winners import has_winners, winners
 from market_sim.results.tables import ResultTables
 
 PRINT_DPI = 400  # of the parts of a PDF that have too many marks to be vectors
+
+
+class Drawing(NamedTuple):
+    """A finished figure."""
+
+    name: str
+    title: str
+    caption: str
+    files: dict[str, bytes]  # by their suffix
 
 
 class Kind(NamedTuple):
@@ -83,13 +91,3 @@ def plot(results: ResultTables, name: str | None) -> Figure:
     raise InputError(
         f"plot: these results have no figure {name!r}. Choose from: {', '.join(possible)}."
     )
-
-
-def rehearse() -> None:
-    """Draw something small, for Matplotlib loads its fonts and writers only at their first use."""
-    with styled():
-        figure, (ax,) = panels(1, 1)
-        legend(figure, ax.plot([0, 1], label="line"))
-    figure.fix_layout()
-    for form in PAGE_FORMS:
-        figure.encoded(form)

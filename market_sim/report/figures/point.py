@@ -1,7 +1,6 @@
 """Figures of a run without a sweep."""
 
 import polars as pl
-import seaborn as sns
 from matplotlib.axes import Axes
 from matplotlib.patheffects import withStroke
 
@@ -19,13 +18,11 @@ _HALO = [withStroke(linewidth=2.6, foreground="white")]  # sets an interval off 
 
 def bars(ax: Axes, labels: list[str], values: list[float], looks: Looks) -> None:
     """A horizontal bar in its own colour for each policy."""
-    data = {"policy": labels, "value": values}
-    sns.barplot(
-        data, x="value", y="policy", hue="policy", palette=looks.colour, saturation=1,
-        width=0.62, errorbar=None, legend=False, ax=ax,
-    )  # fmt: skip
-    ax.set_yticks(range(len(labels)), [looks.name(label) for label in labels])
-    ax.set(ylabel="")
+    places = range(len(labels))
+    ax.barh(places, values, height=0.62, color=[looks.colour[label] for label in labels])
+    ax.set_yticks(places, [looks.name(label) for label in labels])
+    ax.set_ylim(len(labels) - 0.5, -0.5, auto=None)
+    ax.yaxis.grid(False)
     plain_ticks(ax.xaxis)
 
 

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 import polars as pl
-import seaborn as sns
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
@@ -115,13 +114,19 @@ def _line(ax: Axes, grid: Grid, rows: pl.DataFrame, looks: Looks, dashes: str = 
     finite = np.isfinite(y)
     if grid.numeric:
         # Each stretch of finite ratios is a line of its own, so that none spans a gap.
-        data = {"x": x[finite], "y": y[finite], "stretch": np.cumsum(~finite)[finite]}
-        if finite.any():
-            sns.lineplot(
-                data, x="x", y="y", units="stretch", estimator=None, color=colour, linestyle=dashes,
-                marker=looks.marker[label], markevery=math.ceil(len(x) / 25), markersize=5,
-                markeredgewidth=0, legend=False, ax=ax,
-            )  # fmt: skip
+        stretches = np.cumsum(~finite)
+        for stretch in np.unique(stretches[finite]):
+            drawn = finite & (stretches == stretch)
+            ax.plot(
+                x[drawn],
+                y[drawn],
+                color=colour,
+                linestyle=dashes,
+                marker=looks.marker[label],
+                markevery=math.ceil(len(x) / 25),
+                markersize=5,
+                markeredgewidth=0,
+            )
         ax.fill_between(x, low, high, color=colour, alpha=0.2, linewidth=0)
     else:
         x += 0.6 * ((list(looks.colour).index(label) + 0.5) / len(looks.colour) - 0.5)
@@ -143,7 +148,6 @@ def _line(ax: Axes, grid: Grid, rows: pl.DataFrame, looks: Looks, dashes: str = 
             gid="endless",
             clip_on=False,
         )
-    ax.set(xlabel="", ylabel="")
 
 
 def _finish(axes: list[Axes], grid: Grid, table: pl.DataFrame, handles: list[Line2D]) -> str:
