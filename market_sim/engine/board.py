@@ -32,7 +32,7 @@ class Board:
             self.queue.extend(reversed(range(market.n_tasks)))
         self.bidders: Bidders = Bidders(replication)
         needs = market.tasks.needs
-        self.recalls = needs is None and not self.flat  # whether `open_costs_at` can tell
+        self.recalls = needs is None and not (self.flat or self.windows)
         # These are used only where tasks need several workers.
         self.room = array("i", [] if needs is None else needs.data)  # the hires that each lacks
         self.facing = NOBODY  # the row of that one worker
@@ -122,11 +122,7 @@ class Board:
     def open_costs_at(self, worker: Worker, arrival: int) -> TaskBids:
         """What `open_costs` was at that arrival."""
         assigned_at = self.assigned_at
-        costs = {task: cost for task, cost in worker.costs() if assigned_at[task] >= arrival}
-        if self.windows is None:
-            return costs
-        opens, closes = self.windows
-        return {t: cost for t, cost in costs.items() if opens[t] <= worker.time <= closes[t]}
+        return {task: cost for task, cost in worker.costs() if assigned_at[task] >= arrival}
 
     def tasks_of(self, bids: TaskBids) -> Iterable[int]:
         """The open tasks that these bids are on, in their order."""

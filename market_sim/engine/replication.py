@@ -141,7 +141,7 @@ class Replication:
             return _CHEAPEST
         if choice == "random":
             return Picker(AT_RANDOM, self._draws)
-        keys = task_keys(choice, self.market.tasks, self.streams)
+        keys = task_keys(choice, self.market, self.streams)
         return Picker(FEWEST_BIDDERS if choice == "scarcest" else LOWEST_KEY, keys)
 
     @cached_property

@@ -5,6 +5,7 @@ Where a worker can stay for longer than an instant, `timed/simulation.py` takes 
 
 import math
 from collections.abc import Generator, Iterable
+from typing import Any
 
 import simpy
 
@@ -13,6 +14,7 @@ from market_sim.engine.events import EventLog
 from market_sim.engine.replication import Replication
 from market_sim.engine.requester import Requester
 from market_sim.engine.worker import Worker, workers_of
+from market_sim.market.times import Time, to_float
 
 Process = Generator[simpy.Event, None, None]
 
@@ -22,15 +24,18 @@ class Simulation:
 
     def __init__(self, replication: Replication, requester: Requester, log: EventLog | None):
         self.clock, self.requester, self.log = Clock(), requester, log
-        self.clock.process(self.arrivals(workers_of(replication)))
-        if windows := replication.market.tasks.windows:
-            for task, opens in enumerate(windows.opens.tolist()):
-                self.clock.process(self.task(task, opens, float(windows.closes[task])))
+        market = replication.by_worker
+        times: Any = market.workers.times  # with nothing else on the clock, only their order counts
+        if market.tasks.windows:
+            times, _, opens, closes = market.schedule
+            for task in range(market.n_tasks):
+                self.clock.process(self.task(task, opens[task], closes[task]))
+        self.clock.process(self.arrivals(workers_of(replication), times.tolist()))
 
-    def arrivals(self, workers: Iterable[Worker]) -> Process:
-        for worker in workers:
-            if not self.clock.skip_to(worker.time):
-                yield self.clock.at(worker.time, WORKERS_ARRIVE, worker.row)
+    def arrivals(self, workers: Iterable[Worker], times: Iterable[Time]) -> Process:
+        for worker, time in zip(workers, times, strict=True):
+            if not self.clock.skip_to(time):
+                yield self.clock.at(time, WORKERS_ARRIVE, worker.row)
             self.visit(worker)
 
     def visit(self, worker: Worker) -> None:
@@ -41,16 +46,16 @@ class Simulation:
         for turn in range(worker.capacity):
             self.requester.decide(worker, turn)
 
-    def task(self, task: int, opens: float, closes: float) -> Process:
+    def task(self, task: int, opens: Time, closes: Time) -> Process:
         """A task is on the board from its opening until it is assigned or closes."""
         board = self.requester.board
         yield self.clock.at(opens, TASKS_OPEN, task)
         board.open(task)
         if self.log and opens > -math.inf:
-            self.log.note("open", opens, task=task)
+            self.log.note("open", to_float(opens), task=task)
         if closes == math.inf:
             return
         yield self.clock.at(closes, TASKS_CLOSE, task)
         was_open = board.close(task)
         if self.log and was_open:
-            self.log.note("close", closes, task=task)
+            self.log.note("close", to_float(closes), task=task)

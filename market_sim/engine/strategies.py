@@ -16,6 +16,7 @@ from market_sim.engine.offers import FIRST_OPEN, Offers, TaskBids, bid_on, in_or
 from market_sim.market.bid_table import ANY_TASK
 from market_sim.market.market import Market
 from market_sim.market.money import LARGEST, MOST, NONE, UNIT, Ints, to_micros
+from market_sim.market.times import exact_length
 
 
 class Crowd(NamedTuple):
@@ -214,7 +215,7 @@ class Misreport(Strategy):
         assert market.workers.times is not None
         times = market.workers.times[rows]
         times[late] = market.workers.times[late]
-        moved = self._as_claimed(market.take(rows).at_times(times), late)
+        moved = self._as_claimed(market.take(rows).with_workers(times=times), late)
         return Crowd(moved, strategies, strategy_of[rows])
 
     def _as_claimed(self, market: Market, row: int) -> Market:
@@ -222,11 +223,11 @@ class Misreport(Strategy):
         if self.finishes:
             reliable = int(market.row_numbers()[row])
             market = replace(market, work=market.work._replace(reliable=reliable))
-        if self.stay is None or not self.lies or market.workers.leaves is None:
+        if self.stay is None or not self.lies or market.workers.stays is None:
             return market
-        leaves = market.workers.leaves.copy()
-        leaves[row] = min(leaves[row], market.ends_of_stays(market.workers.times, self.stay)[row])
-        return market.with_workers(leaves=leaves)
+        stays = market.workers.stays.copy()
+        stays[row] = min(stays[row], exact_length(self.stay, market.time_scale))
+        return market.with_workers(stays=stays)
 
     def compiles(self) -> bool:
         return False

@@ -1,6 +1,6 @@
 """What a market has fixed beforehand: when workers arrive, and when tasks open and close."""
 
-from bisect import bisect_left
+import math
 from functools import cached_property
 from typing import NamedTuple
 
@@ -9,41 +9,54 @@ import numpy as np
 from market_sim.engine.clock import TASKS_CLOSE, TASKS_OPEN, WORKERS_ARRIVE
 from market_sim.market.market import Market
 from market_sim.market.money import Ints
-from market_sim.market.times import ROUNDING
+from market_sim.market.times import Grid, Time, exact_length
 
 
-class Step(NamedTuple):
-    """One event. Steps sort as the clock orders them."""
+class Appointment(NamedTuple):
+    """An arrival, an opening or a closing. They sort as the clock orders them."""
 
-    time: float
+    time: Time
     phase: int
     number: int  # of the task, or the worker's row
 
 
 class Timetable:
+    """All its times are exact."""
+
     def __init__(self, market: Market) -> None:
         """The market has a row and a time for each worker."""
         self.market = market
-        times, windows = market.workers.times, market.tasks.windows
-        assert times is not None
-        phases = {WORKERS_ARRIVE: times}
-        if windows:
-            phases |= {TASKS_OPEN: windows.opens, TASKS_CLOSE: windows.closes}
-        self.steps = sorted(
-            Step(time, phase, number)
+        self.arrives, self.leaves, self.opens, self.closes = market.schedule
+        phases = {WORKERS_ARRIVE: self.arrives}
+        if market.tasks.windows:
+            phases |= {TASKS_OPEN: self.opens, TASKS_CLOSE: self.closes}
+        self.appointments = sorted(
+            Appointment(time, phase, number)
             for phase, times in phases.items()
-            for number, time in enumerate(times.tolist())
-            if time < np.inf
+            for number, time in enumerate(times)
+            if time < math.inf
         )
-        self._times = np.unique(np.concatenate([market.leaving_times(), *phases.values()])).data
+        # A market begins at 0, or with its first event if it was read from a table.
+        first = next((time for time, _, _ in self.appointments if time > -math.inf), 0)
+        self.start = min(first, 0) if market.workers.names is None else first
 
-    def snapped(self, time: float) -> float:
-        """This sum of times, or the market's own time that it misses only by rounding."""
-        slack = ROUNDING * abs(time)
-        at = bisect_left(self._times, time - slack)
-        if at < len(self._times) and self._times[at] <= time + slack:
-            return self._times[at]
-        return time
+    def length(self, length: float) -> Time:
+        return exact_length(length, self.market.time_scale)
+
+    def duration(self, worker: int, task: int) -> Time:
+        """Of the work of the worker with this number."""
+        durations = self.market.work.durations
+        return self._grid_of_durations.exact(durations.of_pair(worker, task)) if durations else 0
+
+    @cached_property
+    def _grid_of_durations(self) -> Grid:
+        assert self.market.work.durations
+        return Grid.for_lengths(self.market.work.durations.values, self.market.time_scale)
+
+    def waits_from(self, task: int) -> Time:
+        """When a task begins to wait for its workers."""
+        opens: Time = self.opens[task]
+        return max(opens, self.start)
 
     def rows_able_to(self, task: int) -> list[int]:
         """The workers who can do a task, in a market that is not flat."""

@@ -89,8 +89,6 @@ class BidTable(NamedTuple):
     @classmethod
     def joined(cls, tables: list["BidTable"]) -> "BidTable":
         """The rows of these listed tables, one table after another."""
-        if len(tables) == 1:
-            return tables[0]
         lengths = np.concatenate([[0], *(np.diff(table.starts) for table in tables)])
         amounts = np.concatenate([table.amounts for table in tables])
         return cls(amounts, lengths.cumsum(), np.concatenate([table.tasks for table in tables]))

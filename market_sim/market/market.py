@@ -11,7 +11,8 @@ from numpy.typing import ArrayLike
 
 from market_sim.market.bid_table import BidTable, rows_holding
 from market_sim.market.money import MOST, UNIT, Floats, Ints, array_to_units
-from market_sim.market.times import meetings, snapped
+from market_sim.market.schedule import Ranks, Schedule
+from market_sim.market.times import Grid, Times, to_floats
 from market_sim.market.work import Work
 
 _FEWEST_ROWS, _MOST_PARTS = 256, 64  # of the parts in which a flat market is listed
@@ -25,7 +26,7 @@ class Workers(NamedTuple):
     copies: Ints | None = None
     numbers: Ints | None = None  # the place that each row had in the market as it was drawn
     names: pl.Series | None = None  # by number
-    leaves: Floats | None = None  # the last moment of each stay; None if nobody waits
+    stays: Times | None = None  # how long each waits, in exact time; None if nobody does
 
 
 class OpenTimes(NamedTuple):
@@ -115,7 +116,7 @@ class Market:
     @property
     def waits(self) -> bool:
         """Whether a worker can be there for longer than an instant."""
-        return self.workers.leaves is not None or self.work.durations is not None
+        return self.workers.stays is not None or self.work.durations is not None
 
     @property
     def is_timed(self) -> bool:
@@ -128,20 +129,30 @@ class Market:
         return self.work.durations is None or copies is None or not (copies > 1).any()
 
     @cached_property
-    def start(self) -> float:
-        """When the market begins: at 0, or with its first event if it was read from a table."""
-        times, windows = self.workers.times, self.tasks.windows
-        if times is None or not len(times):
-            return 0.0
-        first = float(times[0])
-        if windows:
-            first = float(windows.opens.min(initial=first, where=np.isfinite(windows.opens)))
-        return min(first, 0.0) if self.workers.names is None else first
+    def time_scale(self) -> float:
+        """The size of the arrival times, which sets how finely all times are read."""
+        times = self.workers.times
+        return 0.0 if times is None else float(np.abs(times).max(initial=0))
 
-    def waits_from(self, task: int) -> float:
-        """When a task begins to wait for its workers."""
-        windows = self.tasks.windows
-        return max(windows.opens.item(task), self.start) if windows else self.start
+    @cached_property
+    def schedule(self) -> Schedule:
+        """For a market with a row and a time for each worker."""
+        times, stays, windows = self.workers.times, self.workers.stays, self.tasks.windows
+        assert times is not None
+        grid = self._grid_with()
+        arrives = grid.all_exact(times.data)
+        leaves = arrives if stays is None else arrives + stays
+        if windows is None:
+            always = np.full(self.n_tasks, np.inf, object)
+            return Schedule(arrives, leaves, -always, always)
+        opens, closes = (grid.all_exact(ends.data) for ends in windows)
+        return Schedule(arrives, leaves, opens, closes)
+
+    def _grid_with(self, *more: Floats) -> Grid:
+        """The grid for its arrivals, its windows and these other times."""
+        assert self.workers.times is not None
+        times = np.concatenate([self.workers.times, *(self.tasks.windows or ()), *more])
+        return Grid.for_times(times, self.time_scale)
 
     @cached_property
     def arrivals(self) -> int:
@@ -187,31 +198,26 @@ class Market:
         return replace(self, workers=self.workers._replace(**changes))
 
     def leaving_times(self) -> Floats:
-        assert self.workers.times is not None
-        return self.workers.times if self.workers.leaves is None else self.workers.leaves
+        return to_floats(self.schedule.leaves)
 
-    def with_stays(self, stays: Floats) -> "Market":
+    def with_stays(self, lengths: Floats) -> "Market":
         """The same workers, who each wait this long."""
-        leaves = self.ends_of_stays(self.workers.times, stays)
-        return self.with_workers(leaves=leaves if stays.any() else None)
+        stays = Grid.for_lengths(lengths, self.time_scale).all_exact(lengths.data)
+        return self.with_workers(stays=stays if lengths.any() else None)
 
-    def ends_of_stays(self, arrivals: Any, stays: Any) -> Floats:
-        opens = self.tasks.windows.opens if self.tasks.windows else np.empty(0)
-        ends: Floats = np.maximum(snapped(arrivals + stays, opens), arrivals)
-        return ends
-
-    def at_times(self, times: Floats | None) -> "Market":
-        """The same workers, arriving at these times. Each keeps the length of its stay."""
-        before, leaves = self.workers.times, self.workers.leaves
-        if leaves is not None and before is not None:
-            leaves = np.where(times == before, leaves, self.ends_of_stays(times, leaves - before))
-        return self.with_workers(times=times, leaves=leaves)
+    def with_leaving_times(self, leaves: Floats | None) -> "Market":
+        """The same workers, who each wait until this time."""
+        if leaves is None or self.workers.times is None:
+            return self
+        grid = self._grid_with(leaves)
+        stays = grid.all_exact(leaves.data) - grid.all_exact(self.workers.times.data)
+        return self.with_workers(stays=stays)
 
     def take(self, rows: Ints) -> "Market":
         """These rows in this order, each with its own time."""
-        times, copies, leaves = self.workers.times, self.workers.copies, self.workers.leaves
+        times, copies, stays = self.workers.times, self.workers.copies, self.workers.stays
         workers = self.workers._replace(
-            leaves=None if leaves is None else leaves[rows],
+            stays=None if stays is None else stays[rows],
             times=None if times is None else times[rows],
             copies=None if copies is None else copies[rows],
             numbers=self.row_numbers()[rows],
@@ -263,39 +269,26 @@ class Market:
 
     @cached_property
     def _usable_bids(self) -> "Market":
-        return replace(
-            self,
-            bids=BidTable.joined([part._bids_that_finish() for part in self._parts()]),
-            tasks=self.tasks._replace(windows=None),
-            work=self.work._replace(dropouts=None),
-        )
+        ranks = Ranks.of(self.schedule) if self.tasks.windows else None
+        # A flat market has many pairs. Listed a few rows at a time, they take far less memory.
+        parts = min(self.rows // _FEWEST_ROWS, _MOST_PARTS) if self.flat else 1
+        if parts < 2:
+            bids = self._bids_that_finish(ranks)
+        else:
+            tables = [
+                self.take(rows)._bids_that_finish(ranks and ranks.of_workers(rows))
+                for rows in np.array_split(np.arange(self.rows), parts)
+            ]
+            bids = BidTable.joined(tables)
+        tasks, work = self.tasks._replace(windows=None), self.work._replace(dropouts=None)
+        return replace(self, bids=bids, tasks=tasks, work=work)
 
-    def _parts(self) -> list["Market"]:
-        """A flat market has many pairs. Listed a few rows at a time, they take far less memory."""
-        count = min(self.rows // _FEWEST_ROWS, _MOST_PARTS)
-        if not self.flat or count < 2:
-            return [self]
-        return [self.take(rows) for rows in np.array_split(np.arange(self.rows), count)]
-
-    def _bids_that_finish(self) -> BidTable:
-        bids = self._bids_that_meet()
+    def _bids_that_finish(self, ranks: Ranks | None) -> BidTable:
+        bids = ranks.bids_that_meet(self.bids) if ranks else self.listed().bids
         if self.work.dropouts is None:
             return bids
         workers = self.row_numbers().repeat(np.diff(bids.starts))
         return bids.only(~self.work.are_abandoned(workers, bids.tasks))
-
-    def _bids_that_meet(self) -> BidTable:
-        """The bids on tasks that are open during the worker's stay."""
-        arrives, windows = self.workers.times, self.tasks.windows
-        if windows is None:
-            return self.listed().bids
-        assert arrives is not None
-        leaves = self.leaving_times()
-        if self.flat:
-            return self.bids.listed_on(*meetings(arrives, leaves, *windows))
-        rows, tasks = self.bids.row_of_bid(), self.bids.tasks
-        meet = (windows.opens[tasks] <= leaves[rows]) & (arrives[rows] <= windows.closes[tasks])
-        return self.bids.only(meet)
 
     def to_frame(self) -> pl.DataFrame:
         """One row a bid, which `from_frame` reads back. Rows go by task, to keep their numbers."""
@@ -321,8 +314,8 @@ class Market:
                 columns[name] = pl.Series(ends[tasks]).replace([-np.inf, np.inf], None)
         if capacities is not None:
             columns["capacity"] = capacities[rows]
-        if market.workers.leaves is not None:
-            columns["leaves"] = market.workers.leaves[rows]
+        if market.workers.stays is not None:
+            columns["leaves"] = market.leaving_times()[rows]
         if market.work.durations:
             columns["duration"] = market.work.durations.of_pairs(market.row_numbers()[rows], tasks)
         if market.work.dropouts:

@@ -54,9 +54,6 @@ class Work(NamedTuple):
     dropouts: ByPair | None = None
     reliable: int | None = None  # the number of a worker who never drops out: an audit's liar
 
-    def duration(self, worker: int, task: int) -> float:
-        return float(self.durations.of_pair(worker, task)) if self.durations else 0.0
-
     def is_abandoned(self, worker: int, task: int) -> bool:
         if self.dropouts is None or worker == self.reliable:
             return False

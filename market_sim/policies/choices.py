@@ -8,8 +8,9 @@ import numpy as np
 
 from market_sim.core.component import Component
 from market_sim.core.streams import Streams
-from market_sim.market.market import Tasks
+from market_sim.market.market import Market
 from market_sim.market.money import Floats
+from market_sim.market.times import to_floats
 from market_sim.policies.state import Quote, State
 
 ChoiceName = Literal["cheapest", "first", "random", "ranking", "scarcest", "soonest"]
@@ -27,10 +28,10 @@ class Choice(Component):
         """One of the quotes that qualify, or None to hire nobody. There is at least one."""
 
 
-def task_keys(choice: ChoiceName, tasks: Tasks, streams: Streams) -> Floats:
+def task_keys(choice: ChoiceName, market: Market, streams: Streams) -> Floats:
     """For the choices that go by a fixed order: the lowest key wins, then the lowest number."""
     if choice == "ranking":
-        return streams("ranking").random(tasks.total)
-    if choice == "soonest" and tasks.windows is not None:
-        return tasks.windows.closes
-    return np.zeros(tasks.total)
+        return streams("ranking").random(market.n_tasks)
+    if choice == "soonest" and market.tasks.windows is not None:
+        return to_floats(market.schedule.closes)
+    return np.zeros(market.n_tasks)

@@ -12,6 +12,7 @@ from market_sim.policies.policy import ExactPolicy, compiled
 from market_sim.policies.state import ExactState
 
 BUCKETS = 1024  # a power of two, spaced geometrically over the bid range
+_SHARES = 604_800e6  # into which a horizon is cut, so that the unit of time leaves no trace
 
 
 class Forecast(NamedTuple):
@@ -133,7 +134,7 @@ class Pacing(ExactPolicy):
             # An estimate is good to about its root. Once passed, expect as many again as it missed.
             return max(abs(by_count), math.sqrt(self.expected_workers))
         # Early on the count is the better guide, since the rate may vary; near the end, the clock.
-        gone = min(max(state.time / state.horizon, 0), 1)
+        gone = round(min(max(state.time / state.horizon, 0), 1) * _SHARES) / _SHARES
         by_clock = (1 - gone) * (self.expected_workers + state.seen) / (1 + gone)
         return 1 + (1 - gone) * max(by_count, 0) + gone * by_clock
 

@@ -2,7 +2,6 @@
 
 import math
 from abc import abstractmethod
-from fractions import Fraction
 from typing import Annotated, Any, ClassVar, Literal, NamedTuple, TypeVar
 
 from pydantic import Field, TypeAdapter, field_validator
@@ -162,15 +161,10 @@ def spendable(policy: Policy, budget: int) -> int:
     return policy.spendable(budget) if isinstance(policy, ExactPolicy) else budget
 
 
-def batch_interval(policy: Policy) -> Fraction:
+def batch_interval(policy: Policy) -> float:
     """The time between batches on the market's clock, or 0 without them."""
     given = policy.time_between_batches_
-    if isinstance(given, str):
-        return days_in(given)
-    return Fraction(str(given)) if given else _NO_BATCHES
-
-
-_NO_BATCHES = Fraction(0)
+    return float(days_in(given)) if isinstance(given, str) else given or 0.0
 
 
 def takes_values(policy: Policy) -> bool:

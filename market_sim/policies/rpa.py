@@ -8,6 +8,7 @@ from pydantic import Field
 
 from market_sim.market.market import Market
 from market_sim.market.money import MOST, NONE
+from market_sim.market.times import up_to
 from market_sim.market.valuation import Valuation
 from market_sim.offline.oa.by_count import best_price
 from market_sim.offline.oa.by_value import best_price_by_value
@@ -31,7 +32,7 @@ class RPA(WatchingPolicy):
     def watch(self, state: ExactState) -> Watch:
         if state.horizon is None:
             return Watch(arrivals=state.workers // 2)
-        return Watch(time=state.horizon / 2)
+        return Watch(time=up_to(state.horizon / 2))
 
     def spendable(self, budget: int) -> int:
         return budget // 2 if self.spend == "half" else budget

@@ -74,11 +74,10 @@ class Generated(TimeKeys, TaskKeys, MarketSource):
         return type(self.feasibility) is All and self.bids.same_for_all_tasks()
 
     def _expected_workers(self) -> float:
-        return (
-            float(self.workers or 0)
-            if self.horizon is None
-            else self.arrivals.expected(self.horizon)
-        )
+        if self.horizon is None:
+            return float(self.workers or 0)
+        # The last digits of a rate times a length depend on the unit of time.
+        return float(f"{self.arrivals.expected(self.horizon):.14g}")
 
     def size(self) -> Size:
         workers = self._expected_workers()

@@ -25,7 +25,7 @@ def reorder(market: Market, order: Order, streams: Streams) -> Market:
     else:
         cheapest = market.bids.cheapest()
         rows = np.argsort(cheapest if order == "ascending" else -cheapest, kind="stable")
-    return market.take(rows).at_times(market.workers.times)
+    return market.take(rows).with_workers(times=market.workers.times)
 
 
 def shuffle_runs(market: Market, rng: np.random.Generator) -> Market:

@@ -27,7 +27,7 @@ def timed(workers, times, leaves=None, duration=0, drops=(), needs=None, **more)
     work = Work(durations.unless_zero(), ByPair(dropouts.ravel(), market.n_tasks).unless_zero())
     tasks = market.tasks.with_needs(np.array(needs or [1]))
     market = replace(market, work=work, tasks=tasks)
-    return market.with_workers(leaves=leaves and np.array(leaves, float))
+    return market.with_leaving_times(leaves and np.array(leaves, float))
 
 
 def play(market, policy="greedy", budget=99):

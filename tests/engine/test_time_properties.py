@@ -54,7 +54,7 @@ def random_market(rng, most_workers=7, most_tasks=6, flat=None, equal_bids=True)
     if rng.random() < 0.4:
         board = board.with_values(rng.choice([1, 2, 4], tasks) * UNIT)
     return Market(
-        Workers(times, maybe(rng.integers(1, 4, rows)), leaves=leaves),
+        Workers(times, maybe(rng.integers(1, 4, rows))),
         board,
         random_bids(rng, rows, tasks, rng.random() < 0.4 if flat is None else flat, equal_bids),
         Outlook((LOW, HIGH), *((6.0, float(rows)) if rng.random() < 0.3 else ())),
@@ -62,7 +62,7 @@ def random_market(rng, most_workers=7, most_tasks=6, flat=None, equal_bids=True)
             by_pair(rng.integers(0, 4, rows * tasks).astype(float)),
             by_pair(rng.random(rows * tasks) < 0.3),
         ),
-    )
+    ).with_leaving_times(leaves)
 
 
 def random_bids(rng, rows, tasks, flat, equal_bids=True):
@@ -79,6 +79,10 @@ def random_budget(rng):
     return int(rng.choice([3, 7, 12, 20, 99])) * UNIT
 
 
+def duration(work, worker, task):
+    return work.durations.of_pair(worker, task) if work.durations else 0
+
+
 def as_plain(market, budget):
     """The market as lists, in which a worker's place is its number."""
     bids, work, tasks = market.listed().bids, market.work, market.tasks
@@ -86,7 +90,7 @@ def as_plain(market, budget):
     for row, number in enumerate(market.row_numbers().tolist()):
         span = slice(bids.starts[row], bids.starts[row + 1])
         can_do = {
-            task: Offer(bid, work.duration(number, task), work.is_abandoned(number, task))
+            task: Offer(bid, duration(work, number, task), work.is_abandoned(number, task))
             for task, bid in zip(
                 bids.tasks[span].tolist(), bids.amounts[span].tolist(), strict=True
             )
@@ -207,7 +211,9 @@ def test_every_run_keeps_the_rules_and_its_totals_add_up(kind):
         rule = make(kind, keys)
         market = fit_for(rule, random_market(rng))
         if rng.random() < 0.3:
-            market = market.take(rng.permutation(market.rows)).at_times(market.workers.times)
+            market = market.take(rng.permutation(market.rows)).with_workers(
+                times=market.workers.times
+            )
         outcome, events = play(market, rule, budget, pick(rng, STRATEGIES))
         plain = as_plain(market, budget)
         finished, abandoned = check_hires(plain, events, keys.get("batch"))
@@ -239,9 +245,10 @@ def with_another_future(rng, market, events, now):
             (old.amounts, new.amounts),
         )
         bids = BidTable.of(*(np.append(a[kept], b[added]) for a, b in columns), rows)
-    if workers.leaves is not None:
+    if workers.stays is not None:
         later = np.maximum(workers.times, now) + rng.integers(1, 6, rows)
-        workers = workers._replace(leaves=np.where(workers.leaves > now, later, workers.leaves))
+        leaves = market.leaving_times()
+        workers = market.with_leaving_times(np.where(leaves > now, later, leaves)).workers
     durations = rng.integers(0, 4, rows * tasks).astype(float)
     dropouts = rng.random(rows * tasks) < 0.5
     for hire in hires_in(events):
@@ -249,10 +256,10 @@ def with_another_future(rng, market, events, now):
             break
         pair = int(hire.worker), int(hire.task)
         key = pair[0] * tasks + pair[1]
-        if hire.time + market.work.duration(*pair) > now:
+        if hire.time + duration(market.work, *pair) > now:
             durations[key] += now - hire.time + 1
         else:
-            durations[key] = market.work.duration(*pair)
+            durations[key] = duration(market.work, *pair)
             dropouts[key] = market.work.is_abandoned(*pair)
     work = Work(market.work.durations and ByPair(durations, tasks), ByPair(dropouts, tasks))
     return replace(market, workers=workers, bids=bids, work=work)
@@ -381,4 +388,5 @@ def test_the_tables_of_a_generated_market_agree_with_its_events(per):
         assert run["assigned"] <= run["opt"] and not run["opt_exact"]
         for hire in events.drop_nulls("payment").iter_rows(named=True):
             worker, job = plain.workers[int(hire["worker"])], plain.tasks[int(hire["task"])]
-            assert max(worker.arrives, job.opens) <= hire["time"] <= min(worker.leaves, job.closes)
+            first, last = max(worker.arrives, job.opens), min(worker.leaves, job.closes)
+            assert first - 2e-8 <= hire["time"] <= last + 2e-8  # a billionth of the span

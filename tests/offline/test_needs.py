@@ -79,11 +79,11 @@ def test_workers_with_one_bid_who_meet_only_some_tasks_equal_or_tools():
         leaves = times + rng.exponential(rng.choice([1, 5]), rows)
         windows = OpenTimes(opens, opens + rng.exponential(1, tasks))
         market = Market(
-            Workers(times, rng.integers(1, capacity, rows), leaves=leaves),
+            Workers(times, rng.integers(1, capacity, rows)),
             Tasks(tasks, windows, needs=rng.integers(1, needs, tasks)),
             BidTable(rng.integers(high, size=rows)),
             work=Work(dropouts=ByPair(rng.random(rows * tasks) < 0.2, tasks)),
-        )
+        ).with_leaving_times(leaves)
         most, whole_cost = frontier(market, MOST).at(MOST)
         assert flow_cost(market.playable, most + 1) is None
         for budget in (whole_cost // 2, whole_cost):

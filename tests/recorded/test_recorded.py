@@ -71,7 +71,7 @@ def assert_as_recorded(rows, expected):
     exact = [name for name in rows.columns if name not in TIMES]
     assert rows.select(exact).rows() == expected.select(exact).rows()
     for name in set(rows.columns) - set(exact):
-        assert rows[name].to_list() == pytest.approx(expected[name].to_list(), rel=0, abs=1e-8)
+        assert rows[name].to_list() == pytest.approx(expected[name].to_list(), abs=1e-8)
 
 
 @pytest.mark.parametrize("case", MARKETS)

@@ -100,7 +100,7 @@ class KeyedChooser(Chooser):
     def __init__(self, choice: ChoiceName, replication: Replication, ledger: Ledger) -> None:
         super().__init__(ledger)
         market = replication.market
-        self.keys = task_keys(choice, market.tasks, replication.streams)
+        self.keys = task_keys(choice, market, replication.streams)
         self.by_number = choice == "first" or (choice != "ranking" and not market.tasks.windows)
         # Where no task opens later, the best open one is found by walking this order once.
         opens_later = market.tasks.windows or market.work.dropouts

@@ -1,8 +1,6 @@
-"""Hiring in batches: when the ticks fall, and which pairs are planned at one."""
+"""Hiring in batches: which pairs are planned at a tick."""
 
-import math
 from collections.abc import Sequence
-from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
@@ -13,21 +11,8 @@ from market_sim.engine.timed.requester import TimedRequester
 from market_sim.engine.timed.visitors import Visitor
 from market_sim.market.bid_table import ANY_TASK, BidTable
 from market_sim.market.market import Market, Tasks, Workers
-from market_sim.market.times import ROUNDING
 from market_sim.offline.hires.assignment import Hires
 from market_sim.offline.opt import cheapest_hires
-
-
-class Ticks(NamedTuple):
-    """The multiples of an interval, each rounded only once."""
-
-    interval: Fraction
-
-    def time_of(self, tick: int) -> float:
-        return tick * self.interval.numerator / self.interval.denominator
-
-    def first_from(self, time: float) -> int:
-        return math.ceil(Fraction(time - ROUNDING * abs(time)) / self.interval)
 
 
 class Plan(NamedTuple):

@@ -26,11 +26,9 @@ class TimedRequester(Requester):
         if replication.waits:
             self.pricer = _Revisits(self.pricer, policy.is_builtin(), self.counts_bidders)
 
-    def abandon(self, hire: Hire, time: float) -> bool:
-        """Take the money back, and say whether the task reopens: it does unless it has closed."""
+    def abandon(self, hire: Hire, reopens: bool) -> bool:
+        """Take the money back."""
         self.ledger.cancel(hire)
-        windows = self.board.windows
-        reopens = windows is None or bool(time <= windows.closes[hire.task])
         if reopens:
             self.board.reopen(hire.task)
         return reopens

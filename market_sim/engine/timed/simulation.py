@@ -24,11 +24,12 @@ from market_sim.engine.events import EventLog
 from market_sim.engine.forking import shallow_copy
 from market_sim.engine.ledger import Hire, Outcome, Timing
 from market_sim.engine.replication import Replication
-from market_sim.engine.timed.batches import Ticks, plan_batch
+from market_sim.engine.timed.batches import plan_batch
 from market_sim.engine.timed.requester import PlannedChooser, TimedRequester
 from market_sim.engine.timed.visitors import Assignment, Visitor
-from market_sim.engine.timetable import Step
+from market_sim.engine.timetable import Appointment
 from market_sim.engine.worker import Worker, workers_of
+from market_sim.market.times import TIME_UNIT, Time, to_float, up_to
 from market_sim.policies.policy import Policy, batch_interval
 
 Process = Generator[simpy.Event, None, None]
@@ -43,11 +44,11 @@ class TimedSimulation:
         self, replication: Replication, policy: Policy, budget: int, log: EventLog | None = None
     ) -> None:
         interval = batch_interval(policy)
-        self.ticks = Ticks(interval) if interval else None
+        self.interval = max(replication.timetable.length(interval), 1) if interval else 0
         self.replication = replication.in_batches if interval else replication
         self.policy, self.log = policy, log
         self.market, self.timetable = replication.by_worker, replication.timetable
-        self.numbers, self.leaves = self.market.row_numbers().data, self.market.leaving_times().data
+        self.numbers, self.leaves = self.market.row_numbers().data, self.timetable.leaves
         self.clock = Clock()
         self.requester = TimedRequester(self.replication, policy, budget)
         if log:
@@ -59,19 +60,20 @@ class TimedSimulation:
         self.present: dict[int, Visitor] = {}  # by row
         self.idle: dict[int, Visitor] = {}  # likewise, the longest idle first
         self.last_tick, self.is_tick_due = -math.inf, False
-        self.abandoned, self.waited, self.finish_time = 0, 0.0, -math.inf
+        self.abandoned, self.finish_time = 0, -math.inf
+        self.waited: Time = 0
 
     def run(self) -> Outcome:
         self.clock.process(self.follow_timetable())
         self.clock.run()
         outcome = self.requester.ledger.outcome()
-        mean_wait = self.waited / outcome.assigned if outcome.assigned else None
-        finish_time = self.finish_time if self.hires else None
+        mean_wait = self.waited / (outcome.assigned * TIME_UNIT) if outcome.assigned else None
+        finish_time = to_float(self.finish_time) if self.hires else None
         return outcome._replace(timing=Timing(self.abandoned, mean_wait, finish_time))
 
     def follow_timetable(self, stop: int | None = None) -> Process:
         """Workers arrive, and tasks open and close, up to the step with this index."""
-        steps = self.timetable.steps
+        steps = self.timetable.appointments
         for index in range(self.steps_taken, len(steps) if stop is None else stop):
             step = steps[index]
             if not self.clock.skip_to(step.time):
@@ -90,14 +92,14 @@ class TimedSimulation:
 
     # Workers
 
-    def arrive(self, worker: Worker, leaves: float | None = None) -> simpy.Process | None:
+    def arrive(self, worker: Worker, leaves: Time | None = None) -> simpy.Process | None:
         """Begin a worker's stay, and give its process if it needs one."""
         if not self.replication.waits:
             self.take_turns(worker)
             return None
         visitor = Visitor(worker, self.leaves[worker.row] if leaves is None else leaves)
         self.present[worker.row] = visitor
-        if self.ticks:
+        if self.interval:
             self.note("arrival", worker)
         self.become_idle(visitor)
         return self.clock.process(self.visit(visitor))
@@ -133,14 +135,14 @@ class TimedSimulation:
     def become_idle(self, visitor: Visitor) -> None:
         self.idle[visitor.worker.row] = visitor
         visitor.idle_since = self.idlings = self.idlings + 1
-        if self.ticks:
+        if self.interval:
             self.ask_for_tick()
         else:
             self.decide(visitor)
 
     def decide(self, visitor: Visitor) -> None:
         worker = visitor.worker
-        worker.time = self.clock.now
+        worker.time = to_float(self.clock.now)
         hire = self.requester.decide(worker, visitor.hires)
         worker.is_new = False
         worker.has_bid = worker.has_bid or bool(self.requester.latest_bids)
@@ -161,9 +163,7 @@ class TimedSimulation:
 
     def begin_work(self, worker: Worker, hire: Hire) -> Assignment:
         work, number, now = self.market.work, self.numbers[worker.row], self.clock.now
-        ends = now
-        if duration := work.duration(number, hire.task):
-            ends = max(self.timetable.snapped(now + duration), now)
+        ends = now + self.timetable.duration(number, hire.task)
         self.hires += 1
         return Assignment(hire, self.hires, now, ends, work.is_abandoned(number, hire.task))
 
@@ -172,11 +172,11 @@ class TimedSimulation:
         hire = assignment.hire
         self.finish_time = self.clock.now
         if not assignment.is_abandoned:
-            self.waited += assignment.began - self.market.waits_from(hire.task)
+            self.waited += assignment.began - self.timetable.waits_from(hire.task)
             self.note("finish", worker, hire.task, finished=hire)
             return True
         self.abandoned += 1
-        reopens = self.requester.abandon(hire, self.clock.now)
+        reopens = self.requester.abandon(hire, self.clock.now <= self.timetable.closes[hire.task])
         self.note("dropout", worker, hire.task)
         if reopens:
             self.note("reopen", task=hire.task)
@@ -198,7 +198,7 @@ class TimedSimulation:
 
     def offer_around(self, task: int) -> None:
         """Decide on the idle workers who can do a task, the longest idle first, until it goes."""
-        if self.ticks or not self.idle:
+        if self.interval or not self.idle:
             self.ask_for_tick()
             return
         board = self.requester.board
@@ -233,18 +233,17 @@ class TimedSimulation:
 
     def ask_for_tick(self) -> None:
         """Something has happened that may lead to a hire. Other ticks are skipped."""
-        if self.ticks and self.idle and not self.is_tick_due:
+        if self.interval and self.idle and not self.is_tick_due:
             self.is_tick_due = True
-            self.clock.process(self.tick_while_needed(self.ticks))
+            self.clock.process(self.tick_while_needed())
 
-    def tick_while_needed(self, ticks: Ticks) -> Process:
-        first = int(max(ticks.first_from(self.clock.now), self.last_tick + 1))
-        quiet_ticks, tick = 0, first
+    def tick_while_needed(self) -> Process:
+        now, quiet_ticks = self.clock.now, 0
+        time = max(now + -now % self.interval, self.last_tick + self.interval)
         while quiet_ticks < QUIET_TICKS:
-            time = max(self.timetable.snapped(ticks.time_of(tick)), self.clock.now)
             before = (self.steps_taken, self.hires)
             yield self.clock.at(time, BATCH, 0)
-            self.last_tick, tick = tick, tick + 1
+            self.last_tick, time = time, time + self.interval
             if not (self.idle and self.hire_batch()):
                 self.is_tick_due = False
                 return
@@ -260,7 +259,7 @@ class TimedSimulation:
         waiting, chooser = list(self.idle.values()), self.requester.chooser
         assert isinstance(chooser, PlannedChooser)
         for visitor in waiting:
-            visitor.worker.time = self.clock.now
+            visitor.worker.time = to_float(self.clock.now)
         plan = plan_batch(self.requester, waiting)
         for visitor, chooser.task in plan.pairs:
             self.decide(visitor)
@@ -279,7 +278,9 @@ class TimedSimulation:
     def price_may_drift(self) -> bool:
         """Whether time alone could move a price. A built-in rule heeds it only up to a horizon."""
         horizon = self.market.outlook.horizon
-        return not self.policy.is_builtin() or (horizon is not None and self.clock.now <= horizon)
+        return not self.policy.is_builtin() or (
+            horizon is not None and to_float(self.clock.now) <= up_to(horizon)
+        )
 
     def note(
         self,
@@ -289,11 +290,11 @@ class TimedSimulation:
         finished: Hire | None = None,
     ) -> None:
         if self.log:
-            self.log.note(event, self.clock.now, worker, task, finished)
+            self.log.note(event, to_float(self.clock.now), worker, task, finished)
 
     # For the audit
 
-    def pause_before(self, index: int, moment: Step) -> None:
+    def pause_before(self, index: int, moment: Appointment) -> None:
         """Take the steps before this index, and let all happen that is due before the moment."""
 
         def until_then() -> Process:
@@ -315,6 +316,6 @@ class TimedSimulation:
             twin.present[row] = replace(visitor, worker=worker, bell=None)
             twin.clock.process(twin.visit(twin.present[row]))
         twin.idle = {row: twin.present[row] for row in self.idle}
-        if self.ticks and self.is_tick_due:
-            twin.clock.process(twin.tick_while_needed(self.ticks))
+        if self.interval and self.is_tick_due:
+            twin.clock.process(twin.tick_while_needed())
         return twin

@@ -9,6 +9,7 @@ from market_sim.engine.ledger import Hire
 from market_sim.engine.strategies import Scripted
 from market_sim.engine.worker import Worker
 from market_sim.market.bid_table import ANY_TASK
+from market_sim.market.times import Time
 
 
 class Assignment(NamedTuple):
@@ -16,21 +17,21 @@ class Assignment(NamedTuple):
 
     hire: Hire
     number: int  # among the run's hires, which settles ties
-    began: float
-    ends: float
+    began: Time
+    ends: Time
     is_abandoned: bool  # which the requester learns only then
 
 
 @dataclass(slots=True)
 class Visitor:
     worker: Worker
-    leaves: float
+    leaves: Time
     hires: int = 0
     idle_since: int = 0  # a number that rises each time that any worker becomes idle
     assignment: Assignment | None = None
     bell: simpy.Event | None = None  # what it waits for while idle
 
-    def wants_work(self, now: float) -> bool:
+    def wants_work(self, now: Time) -> bool:
         return self.hires < self.worker.capacity and now <= self.leaves
 
     def wake(self, _: object = None) -> None:

@@ -1,6 +1,8 @@
 """When workers arrive."""
 
+import math
 from abc import abstractmethod
+from decimal import Decimal
 from functools import cached_property
 from typing import Annotated, Self
 
@@ -14,6 +16,7 @@ from market_sim.core.errors import KeyedError, RunError
 from market_sim.core.limits import MARKET_BYTES
 from market_sim.core.streams import Streams
 from market_sim.market.money import Floats
+from market_sim.market.times import up_to
 
 Rate = Annotated[float, Field(ge=1e-12, le=1e12)]
 
@@ -51,12 +54,12 @@ class Arrivals(Component):
 
     def until(self, streams: Streams, horizon: float, guess: int) -> Floats:
         """The arrivals up to and including `horizon`."""
-        guess += 1
-        while (times := self.checked(streams("arrivals"), guess))[-1] <= horizon:
+        guess, last = guess + 1, up_to(horizon)
+        while (times := self.checked(streams("arrivals"), guess))[-1] <= last:
             guess *= 2
             if guess > MARKET_BYTES // 100:
                 raise RunError(f"{type(self).__name__}.times does not reach the horizon {horizon}")
-        return times[: np.searchsorted(times, horizon, side="right")]
+        return times[: np.searchsorted(times, last, side="right")]
 
 
 class Poisson(Arrivals):
@@ -84,11 +87,11 @@ class Regular(Arrivals):
     """Workers a unit of time."""
 
     def times(self, rng: Generator, workers: int) -> Floats:
-        return np.arange(1, workers + 1) / self.rate
+        count, length = Decimal(repr(self.rate)).as_integer_ratio()  # so that 21 / 0.7 is 30
+        return np.arange(1, workers + 1) * float(length) / float(count)
 
     def expected(self, horizon: float) -> float:
-        nearest = round(self.rate * horizon)
-        return nearest - (nearest / self.rate > horizon)
+        return math.floor(self.rate * up_to(horizon))
 
 
 class Daily(Arrivals):

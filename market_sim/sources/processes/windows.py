@@ -12,6 +12,7 @@ from market_sim.core.component import Component
 from market_sim.core.errors import KeyedError, RunError, check_range
 from market_sim.market.market import OpenTimes
 from market_sim.market.money import Floats
+from market_sim.market.times import Grid, to_floats
 from market_sim.sources.processes.arrivals import Rate
 from market_sim.sources.processes.lengths import Length, check_length, draw_lengths, usual_length
 
@@ -85,6 +86,9 @@ class Rolling(Deadlines):
             opens = rng.random(tasks) * span
         else:
             opens = rng.standard_exponential(tasks).cumsum() / self.rate
+        # On a grid that is coarser than the market's, a task closes exactly its stay later.
+        grid = Grid.usual(10 * opens.max(initial=span))
+        opens = to_floats(grid.all_exact(opens.data))
         return opens, opens + self._stays(rng, tasks)
 
     def share_met(self, patience: float, span: float, tasks: int) -> float:

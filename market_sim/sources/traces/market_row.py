@@ -11,7 +11,7 @@ import polars as pl
 
 from market_sim.market.bid_table import BidTable
 from market_sim.market.market import Market, OpenTimes, Outlook, Tasks, Workers
-from market_sim.market.money import MOST
+from market_sim.market.money import MOST, Floats
 from market_sim.market.work import ByPair, Work
 
 _SCHEMA = {
@@ -68,7 +68,7 @@ def market_row(market: Market) -> pl.DataFrame:
         "task_needs": tasks.needs,
         "task_value_millionths": tasks.values,
         "task_estimates": tasks.estimates,
-        "worker_leaves": workers.leaves,
+        "worker_leaves": None if workers.stays is None else market.leaving_times(),
         "durations": durations and durations.values,
         "duration_keys": durations and durations.keys,
         "dropouts": dropouts and dropouts.values,
@@ -112,7 +112,6 @@ def market_in(row: pl.DataFrame) -> Market:
         copies=array("worker_copies"),
         numbers=array("worker_numbers"),
         names=cells["worker_names"],
-        leaves=array("worker_leaves"),
     )
     windows = None
     if cells["task_opens"] is not None:
@@ -132,14 +131,16 @@ def market_in(row: pl.DataFrame) -> Market:
     )
     work = Work(by_pair("durations", "duration_keys"), by_pair("dropouts", "dropout_keys"))
     market = Market(workers, tasks, bids, outlook, work)
-    if not _holds_together(market):
+    leaves = array("worker_leaves")
+    if not _holds_together(market, leaves):
         raise ValueError("it is damaged: its workers, tasks and bids do not fit one another")
-    return market
+    return market.with_leaving_times(leaves)
 
 
-def _holds_together(market: Market) -> bool:
+def _holds_together(market: Market, leaves: Floats | None) -> bool:
     """Whether the arrays fit one another. Kernels index them without checking."""
-    return _has_sound_bids(market) and _has_sound_stays(market) and _has_sound_work(market)
+    has_sound_stays = _has_sound_stays(market.workers.times, leaves)
+    return _has_sound_bids(market) and has_sound_stays and _has_sound_work(market)
 
 
 def _has_sound_bids(market: Market) -> bool:
@@ -167,9 +168,8 @@ def _has_sound_tasks(tasks: Tasks) -> bool:
     return are_positive and _all_have(tasks.total, parts) and tasks.complaint() is None
 
 
-def _has_sound_stays(market: Market) -> bool:
+def _has_sound_stays(times: Floats | None, leaves: Floats | None) -> bool:
     """Whether each worker leaves at some time, and not before it arrives."""
-    times, leaves = market.workers.times, market.workers.leaves
     if leaves is None:
         return True
     if times is None or len(leaves) != len(times):

@@ -317,7 +317,7 @@ def _features_of(market: Market) -> set[str]:
         "needs": market.tasks.needs,
         "values": market.tasks.values,
         "estimate": market.tasks.estimates,
-        "patience": market.workers.leaves,
+        "patience": market.workers.stays,
         "duration": market.work.durations,
         "dropout": market.work.dropouts,
     }

@@ -15,6 +15,7 @@ from market_sim.engine.timed.simulation import TimedSimulation
 from market_sim.engine.worker import Worker
 from market_sim.market.bid_table import ANY_TASK
 from market_sim.market.money import MOST
+from market_sim.market.times import to_float
 from market_sim.policies.policy import Policy
 from market_sim.studies.audit.findings import (
     CurvePoint,
@@ -43,10 +44,10 @@ def examine_claims(
     """Let workers lie in turn, with everyone else and the policy's randomness as they were."""
     market = replication.by_worker
     found = Examination(Grid.of(market, budget, for_plug_in=not policy.is_builtin()))
-    if market.workers.leaves is not None:
+    if market.workers.stays is not None:
         found.tried["leave"] = Tried()
     hired, found.underpaid = _honest_run(TimedSimulation(replication, policy, budget))
-    rng, steps = replication.streams("audit"), replication.timetable.steps
+    rng, steps = replication.streams("audit"), replication.timetable.appointments
     liars = sample_workers(rng, hired, market.n_workers, sample)
     late_comers = rng.permutation(liars)[: max(FEWEST_LATE_COMERS, WORK // (len(steps) + 1) // 4)]
 
@@ -120,7 +121,9 @@ class _Suspect:
         if self.stay.length:
             lies = (None, self.best(with_hiding=True).claim.bids)
             claims = [
-                Claim(bids, share * self.stay.length) for share in SHORTER_STAYS for bids in lies
+                Claim(bids, share * to_float(self.stay.length))
+                for share in SHORTER_STAYS
+                for bids in lies
             ]
             self.early = [self.stay.play(claim) for claim in _distinct(claims)]
 

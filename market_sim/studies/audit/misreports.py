@@ -188,7 +188,7 @@ def _places(
         if step.worker:
             delay += 1
             if delay in delays:
-                worker = replace(start.worker, time=step.time)
+                worker = replace(start.worker, time=step.worker.time)
                 yield _Place(delay, Branch(without_it.requester.fork(), worker, start.grid))
 
 

@@ -28,7 +28,7 @@ def steps_of(replication: Replication) -> list[Step]:
     workers = workers_of(replication)
     return [
         Step(*step, next(workers) if step.phase == WORKERS_ARRIVE else None)
-        for step in replication.timetable.steps
+        for step in replication.timetable.appointments
     ]
 
 
@@ -67,7 +67,7 @@ class Moment:
                 continue
             hires.append(hire)
             if isinstance(self.requester, TimedRequester) and self._drops_out(worker, hire):
-                self.requester.abandon(hire, worker.time)
+                self.requester.abandon(hire, reopens=True)
                 self.requester.ledger.seen += worker.capacity - turn - 1
                 break
         return hires

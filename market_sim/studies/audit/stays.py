@@ -4,8 +4,6 @@ from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
 
-import numpy as np
-
 from market_sim.engine.clock import WORKERS_ARRIVE
 from market_sim.engine.offers import TaskBids, in_order
 from market_sim.engine.requester import Decision
@@ -13,6 +11,7 @@ from market_sim.engine.strategies import Scripted
 from market_sim.engine.timed.simulation import TimedSimulation
 from market_sim.engine.worker import Worker
 from market_sim.market.bid_table import ANY_TASK
+from market_sim.market.times import to_float
 from market_sim.studies.audit.search import Claim, Plan
 
 DECISIONS_KEPT = 50  # of a worker's refusals, whose offers suggest lies
@@ -23,11 +22,9 @@ class Stay:
 
     def __init__(self, run: TimedSimulation, worker: Worker, delay: int = 0) -> None:
         self.run, self.delay = run, delay
-        self.length = run.leaves[worker.row] - worker.time  # of its true stay
-        self.worker = replace(worker, time=run.clock.now)
-        self.leaves: float = run.leaves[worker.row]
-        if self.worker.time != worker.time:
-            self.leaves = self._end_after(self.length)
+        self.length = run.leaves[worker.row] - run.timetable.arrives[worker.row]  # of its true stay
+        self.worker = replace(worker, time=to_float(run.clock.now))
+        self.leaves = run.clock.now + self.length
         self.work = 0  # about how many events have been played for it
 
     @classmethod
@@ -43,7 +40,7 @@ class Stay:
     def later(self, delays: set[int]) -> Iterator["Stay"]:
         """The worker just after each of some later workers."""
         run, delay = self.run.fork(), 0
-        steps = run.timetable.steps
+        steps = run.timetable.appointments
         for index in range(run.steps_taken, len(steps)):
             if steps[index].phase != WORKERS_ARRIVE:
                 continue
@@ -58,10 +55,11 @@ class Stay:
         costs, windows = dict(self.worker.costs()), self.run.market.tasks.windows
         if windows is None or ANY_TASK in costs:
             return costs
+        _, _, opens, closes = self.run.market.schedule
         return {
             task: cost
             for task, cost in costs.items()
-            if windows.opens[task] <= self.leaves and self.worker.time <= windows.closes[task]
+            if opens[task] <= self.leaves and self.run.clock.now <= closes[task]
         }
 
     def carried_over(self, claim: Claim, made_in: "Stay") -> Claim:
@@ -82,7 +80,9 @@ class Stay:
 
         run.requester.witness = witness
         strategy = Scripted(bids=self.costs if claim.bids is None else claim.bids)
-        leaves = self.leaves if claim.stay is None else self._end_after(claim.stay)
+        leaves = (
+            self.leaves if claim.stay is None else run.clock.now + run.timetable.length(claim.stay)
+        )
         visit = run.arrive(replace(self.worker, strategy=strategy), leaves)
         run.clock.process(run.follow_timetable())
         run.clock.run(visit)
@@ -96,6 +96,3 @@ class Stay:
             misbids=not strategy.bids.items() <= self.costs.items(),
             claim=claim,
         )
-
-    def _end_after(self, length: float) -> float:
-        return float(self.run.market.ends_of_stays(np.array([self.worker.time]), length)[0])

@@ -3,7 +3,6 @@
 from datetime import datetime, timedelta
 
 import jsonschema
-import numpy as np
 import polars as pl
 import pytest
 
@@ -41,7 +40,7 @@ def work(market):
 
 def test_named_columns_give_stays_and_work(trace, load):
     market = load(ROWS, columns=NAMED)
-    assert market.workers.leaves.tolist() == [4, 2]
+    assert market.leaving_times().tolist() == [4, 2]
     assert work(market) == [("a", "x", 2.5, True), ("a", "y", 7, False), ("b", "x", 0, False)]
     assert ms.Market.from_frame(market.to_frame(), NAMED).to_frame().equals(market.to_frame())
     assert trace(ROWS, columns=NAMED).describe()[-3:] == [
@@ -70,7 +69,7 @@ def test_a_repeated_pair_has_the_work_of_the_bid_that_stands(load, rule, duratio
 def test_work_and_stays_follow_a_worker_under_order_and_drawn_bids():
     frame = pl.read_csv(ROWS.encode())
     market = ms.draw(scenario(frame, columns=NAMED, order="descending"))
-    assert market.workers.leaves.tolist() == [1, 5]
+    assert market.leaving_times().tolist() == [1, 5]
     drawn = ms.draw(scenario(frame.drop("bid"), columns=NAMED, bids=GENERATED["bids"]))
     assert work(market) == work(drawn) == work(ms.Market.from_frame(frame, NAMED))
 
@@ -95,7 +94,7 @@ def test_bad_cells_are_refused(load, rows, message):
 def test_a_matrix_has_stays_and_no_work(load):
     rows = "worker,time,until,x\na,1,3,2\n"
     market = load(rows, layout="wide", columns={"leaves": "until"})
-    assert (market.n_tasks, market.workers.leaves.tolist()) == (1, [3])
+    assert (market.n_tasks, market.leaving_times().tolist()) == (1, [3])
     with pytest.raises(InputError, match="no column for duration"):
         load(rows, layout="wide", columns={"duration": "until"})
 
@@ -135,21 +134,21 @@ def test_a_generated_market_takes_no_unit():
 
 def test_units_keep_their_precision():
     market = ms.draw(scenario(DATED, patience="10 min", duration="1 s"))
-    assert market.workers.leaves[0] == market.tasks.windows.opens[0]
-    assert market.work.duration(0, 0) == 1 / 86_400
+    assert market.leaving_times()[0] == market.tasks.windows.opens[0]
+    assert market.work.durations.of_pair(0, 0) == 1 / 86_400
 
 
 def test_whole_numbers_are_drawn_in_the_smallest_unit():
     frame = {key: values * 50 for key, values in DATED.items()} | {"worker": range(50)}
     law = {"kind": "uniform_int", "low": "58 min", "high": "1 h"}
-    leaves = ms.draw(scenario(frame, patience=law)).workers.leaves
+    leaves = ms.draw(scenario(frame, patience=law)).leaving_times()
     assert set(leaves) == {58 / 1440, 59 / 1440, 60 / 1440}
 
 
 def test_a_column_of_the_type_duration_needs_no_unit():
     typed = {"time": [datetime(2024, 3, 1)], "took": [timedelta(hours=6)]}
     market = ms.Market.from_frame(pl.DataFrame(PLAIN | typed), {"duration": "took"})
-    assert market.work.duration(0, 0) == 0.25
+    assert market.work.durations.of_pair(0, 0) == 0.25
 
 
 @pytest.mark.parametrize("length", LENGTHS)
@@ -178,4 +177,4 @@ def test_a_market_as_the_frame_keeps_its_time():
     with pytest.raises(InputError, match="is a Market that has patience"):
         load_scenario(scenario(market, patience=2))
     with pytest.raises(ValueError, match="damaged"):
-        market_in(market_row(market.with_workers(leaves=np.zeros(2))))
+        market_in(market_row(market).with_columns(worker_leaves=pl.lit([0.0, 0.0])))

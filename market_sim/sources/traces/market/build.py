@@ -61,7 +61,6 @@ def build(table: Table, form: TraceFormat, drawn: Sequence[str] = ()) -> Reading
         times=schedule.arrivals[order],
         copies=None if capacities is None else capacities[order],
         names=workers.distinct.gather(order).alias("worker"),
-        leaves=None if schedule.leaves is None else schedule.leaves[order],
     )
     row_of_worker = np.empty_like(order)
     row_of_worker[order] = np.arange(len(order))
@@ -71,7 +70,8 @@ def build(table: Table, form: TraceFormat, drawn: Sequence[str] = ()) -> Reading
     if entries.task_rows is not None:
         to_do = with_task_columns(to_do, entries.task_rows, roles, form.columns)
     work = read_work(entries, rows, roles, form, schedule.dated)
-    market = Market(in_line, to_do, bids, work=work)
+    leaves = None if schedule.leaves is None else schedule.leaves[order]
+    market = Market(in_line, to_do, bids, work=work).with_leaving_times(leaves)
     extremes = []
     if "bid" not in drawn:
         _note_zeros(entries, bids)

@@ -6,6 +6,7 @@ from market_sim.core.errors import counted
 from market_sim.core.units import show_days
 from market_sim.market.market import Market, Tasks
 from market_sim.market.money import UNIT, Floats, show
+from market_sim.market.times import to_floats
 from market_sim.sources.processes.bids import Bids
 from market_sim.sources.processes.lengths import InUnits, Length, is_drawn, usual_length
 from market_sim.sources.processes.tasks import TaskKeys, product_within
@@ -72,10 +73,10 @@ def _values(tasks: Tasks, keys: TaskKeys) -> str:
 
 def describe_time(market: Market, keys: TimeKeys, features: set[str], dated: bool) -> list[str]:
     """A line for each feature. The market is as it was read, before the keys draw anything."""
-    times, leaves, work = market.workers.times, market.workers.leaves, market.work
+    work = market.work
     lines = []
     if "patience" in features:
-        stays = None if leaves is None or times is None else leaves - times
+        stays = None if market.workers.stays is None else to_floats(market.workers.stays)
         lines.append(f"stays {_lengths(stays, keys.patience, dated)}")
     if "duration" in features:
         durations = work.durations.values if work.durations else None

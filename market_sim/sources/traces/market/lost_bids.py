@@ -36,7 +36,5 @@ def tell_of_closed(name: str, market: Market) -> None:
             name,
             f"{closed:,}",
             counted(market.n_bids, "bid"),
-            "when the worker arrives"
-            if market.workers.leaves is None
-            else "while the worker stays",
+            "when the worker arrives" if market.workers.stays is None else "while the worker stays",
         )
