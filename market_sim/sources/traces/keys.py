@@ -1,6 +1,7 @@
 """The scenario keys that settle how a file is read."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, ValidationError, field_validator, model_validator
@@ -16,10 +17,20 @@ Value = bool | int | float | str | None
 _Values = Value | Annotated[tuple[Value, ...], Field(min_length=1)]
 Condition = _Values | dict[Literal["not"], _Values]
 
-# Roles that a column takes by having their name. Any other is read only if `columns` names it.
-SELF_NAMED = ("worker", "task", "bid", "time", "opens", "closes", "capacity")
-TASK_ROLES = ("needs", "value", "estimate")
-PAIR_ROLES = ("duration", "drops_out")
+
+@dataclass(frozen=True)
+class Role:
+    """What a column of `Columns` is for. A column takes the role by having its name."""
+
+    of: Literal["worker", "task", "pair"]  # what its cells describe
+
+
+@dataclass(frozen=True)
+class Feature(Role):
+    """The role of a column that is read only if `columns` names it."""
+
+    key: str  # of the scenario, which gives the feature in the column's place
+    held_in: str  # the part of a Market
 
 
 class FileFormat(Settings):
@@ -63,31 +74,33 @@ class LengthColumn(Scaled):
 class Columns(Settings):
     """The file's name for each column. Case and spacing do not matter."""
 
-    worker: Key = "worker"
+    worker: Annotated[Key, Role("worker")] = "worker"
     """Who bids. A list of columns is a compound key."""
-    task: Key = "task"
+    task: Annotated[Key, Role("task")] = "task"
     """What the bid is for. A list of columns is a compound key."""
-    bid: str | Scaled = "bid"
+    bid: Annotated[str | Scaled, Role("pair")] = "bid"
     """The amount."""
-    time: str | None = None
+    time: Annotated[str | None, Role("worker")] = None
     """When the worker arrives. Default: `time`, if there is such a column."""
-    opens: str | None = None
+    opens: Annotated[str | None, Role("task")] = None
     """When the task opens. Default: `opens`, if there is such a column."""
-    closes: str | None = None
+    closes: Annotated[str | None, Role("task")] = None
     """When the task closes. Default: `closes`, if there is such a column."""
-    capacity: str | None = None
+    capacity: Annotated[str | None, Role("worker")] = None
     """How many tasks the worker can take. Default: `capacity`, if there is such a column."""
-    needs: str | None = None
+    needs: Annotated[str | None, Feature("task", "needs", "tasks.needs")] = None
     """How many different workers the task takes. Read only if it is named here."""
-    value: str | Scaled | None = None
+    value: Annotated[str | Scaled | None, Feature("task", "values", "tasks.values")] = None
     """What a hire on the task is worth. Read only if it is named here."""
-    estimate: str | Scaled | None = None
+    estimate: Annotated[str | Scaled | None, Feature("task", "estimate", "tasks.estimates")] = None
     """What the requester expects the task to cost, in any unit. Read only if it is named here."""
-    leaves: str | None = None
+    leaves: Annotated[str | None, Feature("worker", "patience", "workers.stays")] = None
     """When the worker leaves, on the same clock as `time`. Read only if it is named here."""
-    duration: str | LengthColumn | None = None
+    duration: Annotated[
+        str | LengthColumn | None, Feature("pair", "duration", "work.durations")
+    ] = None
     """How long the worker takes over the task. Read only if it is named here."""
-    drops_out: str | None = None
+    drops_out: Annotated[str | None, Feature("pair", "dropout", "work.dropouts")] = None
     """Whether the worker abandons the task: true or false. Read only if it is named here."""
 
     def names(self, role: str) -> tuple[str, ...]:
@@ -96,6 +109,11 @@ class Columns(Settings):
         if isinstance(key, Scaled):
             return (key.column,)
         return (key,) if isinstance(key, str) else key or ()
+
+
+ROLES: dict[str, Role] = {name: field.metadata[0] for name, field in Columns.model_fields.items()}
+FEATURES = {name: role for name, role in ROLES.items() if isinstance(role, Feature)}
+SELF_NAMED = tuple(name for name in ROLES if name not in FEATURES)
 
 
 class TraceFormat(FileFormat):
@@ -145,9 +163,8 @@ class TraceFormat(FileFormat):
         named = [role for role, key in self.columns if key not in SELF_NAMED]
         in_use = {name for role in named for name in self.columns.names(role)}
         for name in self.ignore:
-            is_optional_role = name.lower() in ("bid", "time", "opens", "closes", "capacity")
             if name in in_use or name.lower() in ("worker", "task"):
                 raise KeyedError("ignore", f"'{name}' is needed under `columns`")
-            if self.layout == "long" and not is_optional_role:
+            if self.layout == "long" and name.lower() not in SELF_NAMED:
                 raise KeyedError("ignore", f"'{name}' is not read anyway, with `layout: long`")
         return self

@@ -4,6 +4,7 @@ A table of bids would lose the workers and tasks without one, and swell a flat m
 folders keep this form, so a column may be added but never changed.
 """
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -14,74 +15,46 @@ from market_sim.market.market import Market, OpenTimes, Outlook, Tasks, Workers
 from market_sim.market.money import MOST, Floats
 from market_sim.market.work import ByPair, Work
 
-_SCHEMA = {
-    "worker_times": pl.List(pl.Float64),
-    "worker_copies": pl.List(pl.Int64),
-    "worker_numbers": pl.List(pl.Int64),
-    "worker_names": pl.List(pl.String),
-    "tasks": pl.Int64,
-    "task_opens": pl.List(pl.Float64),
-    "task_closes": pl.List(pl.Float64),
-    "task_names": pl.List(pl.String),
-    "task_types": pl.List(pl.String),
-    "bid_millionths": pl.List(pl.Int64),
-    "bid_starts": pl.List(pl.Int64),
-    "bid_tasks": pl.List(pl.Int32),
-    "bid_range": pl.List(pl.Int64),
-    "horizon": pl.Float64,
-    "expected_arrivals": pl.Float64,
+_FLOATS, _INTS, _TEXTS = pl.List(pl.Float64), pl.List(pl.Int64), pl.List(pl.String)
+_Cells = dict[str, tuple[Any, Callable[[Market], Any]]]  # each one's type, and what it holds
+_SCHEMA: _Cells = {
+    "worker_times": (_FLOATS, lambda m: m.workers.times),
+    "worker_copies": (_INTS, lambda m: m.workers.copies),
+    "worker_numbers": (_INTS, lambda m: m.workers.numbers),
+    "worker_names": (_TEXTS, lambda m: m.workers.names),
+    "tasks": (pl.Int64, lambda m: m.tasks.total),
+    "task_opens": (_FLOATS, lambda m: m.tasks.windows and m.tasks.windows.opens),
+    "task_closes": (_FLOATS, lambda m: m.tasks.windows and m.tasks.windows.closes),
+    "task_names": (_TEXTS, lambda m: m.tasks.names),
+    "task_types": (_TEXTS, lambda m: m.tasks.types),
+    "bid_millionths": (_INTS, lambda m: m.bids.amounts),
+    "bid_starts": (_INTS, lambda m: m.bids.starts),
+    "bid_tasks": (pl.List(pl.Int32), lambda m: m.bids.tasks),
+    "bid_range": (_INTS, lambda m: m.outlook.bid_range),
+    "horizon": (pl.Float64, lambda m: m.outlook.horizon),
+    "expected_arrivals": (pl.Float64, lambda m: m.outlook.arrivals),
 }
 # Stored only where a market has them, so that any other keeps its form and its digest.
-_OPTIONAL = {
-    "task_needs": pl.List(pl.Int64),
-    "task_value_millionths": pl.List(pl.Int64),
-    "task_estimates": pl.List(pl.Float64),
-    "worker_leaves": pl.List(pl.Float64),
-    "durations": pl.List(pl.Float64),
-    "duration_keys": pl.List(pl.Int64),
-    "dropouts": pl.List(pl.Boolean),
-    "dropout_keys": pl.List(pl.Int64),
-    "expected_workers": pl.Float64,
+_OPTIONAL: _Cells = {
+    "task_needs": (_INTS, lambda m: m.tasks.needs),
+    "task_value_millionths": (_INTS, lambda m: m.tasks.values),
+    "task_estimates": (_FLOATS, lambda m: m.tasks.estimates),
+    "worker_leaves": (_FLOATS, lambda m: None if m.workers.stays is None else m.leaving_times()),
+    "durations": (_FLOATS, lambda m: m.work.durations and m.work.durations.values),
+    "duration_keys": (_INTS, lambda m: m.work.durations and m.work.durations.keys),
+    "dropouts": (pl.List(pl.Boolean), lambda m: m.work.dropouts and m.work.dropouts.values),
+    "dropout_keys": (_INTS, lambda m: m.work.dropouts and m.work.dropouts.keys),
+    "expected_workers": (pl.Float64, lambda m: m.outlook.workers),
 }
 
 
 def market_row(market: Market) -> pl.DataFrame:
-    workers, tasks, bids, outlook = market.workers, market.tasks, market.bids, market.outlook
-    opens, closes = tasks.windows or (None, None)
-    durations, dropouts = market.work.durations, market.work.dropouts
-    cells = {
-        "worker_times": workers.times,
-        "worker_copies": workers.copies,
-        "worker_numbers": workers.numbers,
-        "worker_names": workers.names,
-        "tasks": tasks.total,
-        "task_opens": opens,
-        "task_closes": closes,
-        "task_names": tasks.names,
-        "task_types": tasks.types,
-        "bid_millionths": bids.amounts,
-        "bid_starts": bids.starts,
-        "bid_tasks": bids.tasks,
-        "bid_range": outlook.bid_range,
-        "horizon": outlook.horizon,
-        "expected_arrivals": outlook.arrivals,
-        "task_needs": tasks.needs,
-        "task_value_millionths": tasks.values,
-        "task_estimates": tasks.estimates,
-        "worker_leaves": None if workers.stays is None else market.leaving_times(),
-        "durations": durations and durations.values,
-        "duration_keys": durations and durations.keys,
-        "dropouts": dropouts and dropouts.values,
-        "dropout_keys": dropouts and dropouts.keys,
-        "expected_workers": outlook.workers,
-    }
-    schema = _schema_with([name for name in _OPTIONAL if cells[name] is not None])
-    return pl.DataFrame({name: _cell(cells[name], dtype) for name, dtype in schema.items()})
-
-
-def _schema_with(names: list[str]) -> dict[str, Any]:
-    """The columns that every market has, and the optional ones among these."""
-    return _SCHEMA | {name: dtype for name, dtype in _OPTIONAL.items() if name in names}
+    cells = {}
+    for name, (dtype, part_of) in (_SCHEMA | _OPTIONAL).items():
+        part = part_of(market)
+        if name in _SCHEMA or part is not None:
+            cells[name] = _cell(part, dtype)
+    return pl.DataFrame(cells)
 
 
 def _cell(value: Any, dtype: Any) -> pl.Series:
@@ -92,7 +65,8 @@ def _cell(value: Any, dtype: Any) -> pl.Series:
 
 def market_in(row: pl.DataFrame) -> Market:
     """The market that `market_row` stored. Anything else is a ValueError."""
-    if dict(row.schema) != _schema_with(row.columns) or row.height != 1:
+    known = _SCHEMA | {name: cell for name, cell in _OPTIONAL.items() if name in row.columns}
+    if dict(row.schema) != {name: dtype for name, (dtype, _) in known.items()} or row.height != 1:
         raise ValueError("it is damaged, or was saved by a later market-sim")
     cells: dict[str, Any] = dict.fromkeys(_OPTIONAL)
     cells |= {column.name: column[0] for column in row}

@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import replace
 from datetime import datetime
+from operator import attrgetter
 from pathlib import Path
 from typing import Any, Self
 
@@ -26,7 +27,7 @@ from market_sim.sources.source import MarketSource, Size
 from market_sim.sources.traces.cells.table import Table
 from market_sim.sources.traces.formats.reading import FRAME, file_table, frame_columns, frame_table
 from market_sim.sources.traces.frames import FilesAndFrames, Frame, SavedFrame
-from market_sim.sources.traces.keys import Columns, FileFormat, LengthColumn, TraceFormat
+from market_sim.sources.traces.keys import FEATURES, Columns, FileFormat, LengthColumn, TraceFormat
 from market_sim.sources.traces.market.build import Extreme, Reading, build
 from market_sim.sources.traces.market.description import (
     describe_bids,
@@ -37,15 +38,6 @@ from market_sim.sources.traces.market.lost_bids import tell_of_closed, tell_of_r
 from market_sim.sources.traces.market.roles import wanted
 
 _ONLY_FOR_FILES = [key for key in FileFormat.model_fields if key != "decimal"]
-# Each feature, with its role under `columns`.
-_COLUMN_OF = {
-    "needs": "needs",
-    "values": "value",
-    "estimate": "estimate",
-    "patience": "leaves",
-    "duration": "duration",
-    "dropout": "drops_out",
-}
 
 
 class Trace(TimeKeys, TaskKeys, MarketSource, TraceFormat):
@@ -114,8 +106,9 @@ class Trace(TimeKeys, TaskKeys, MarketSource, TraceFormat):
 
     @model_validator(mode="after")
     def _check_keys_and_columns(self) -> Self:
-        for key in sorted(self._features_of_keys() & self._features_of_columns()):
-            raise KeyedError(key, f"takes the place of `columns.{_COLUMN_OF[key]}`; give only one")
+        for role, feature in FEATURES.items():
+            if self.columns.names(role) and feature.key in self._features_of_keys():
+                raise KeyedError(feature.key, f"takes the place of `columns.{role}`; give only one")
         if self.columns.estimate is not None and product_within(self.bids):
             raise KeyedError(
                 "bids",
@@ -127,13 +120,10 @@ class Trace(TimeKeys, TaskKeys, MarketSource, TraceFormat):
     def _features_of_keys(self) -> set[str]:
         return self.keys_in_use(TaskKeys) | self.keys_in_use(TimeKeys)
 
-    def _features_of_columns(self) -> set[str]:
-        return {feature for feature, role in _COLUMN_OF.items() if self.columns.names(role)}
-
     def features(self) -> set[str]:
         """Those of the keys, of the named columns whatever they hold, and of a Market."""
-        held = _features_of(self._loaded().market)
-        return self._features_of_keys() | self._features_of_columns() | held
+        named = {feature.key for role, feature in FEATURES.items() if self.columns.names(role)}
+        return self._features_of_keys() | named | _features_of(self._loaded().market)
 
     def has_values(self) -> bool:
         return super().has_values() or self._loaded().market.tasks.values is not None
@@ -313,15 +303,7 @@ class Trace(TimeKeys, TaskKeys, MarketSource, TraceFormat):
 
 
 def _features_of(market: Market) -> set[str]:
-    parts = {
-        "needs": market.tasks.needs,
-        "values": market.tasks.values,
-        "estimate": market.tasks.estimates,
-        "patience": market.workers.stays,
-        "duration": market.work.durations,
-        "dropout": market.work.dropouts,
-    }
-    return {feature for feature, part in parts.items() if part is not None}
+    return {one.key for one in FEATURES.values() if attrgetter(one.held_in)(market) is not None}
 
 
 def _with_drawn_bids(market: Market, law: Bids, streams: Streams) -> Market:

@@ -113,9 +113,9 @@ def _extremes(entries: Entries, bids: BidTable, form: TraceFormat) -> list[Extre
 
 
 def _capacities(table: Table, roles: Roles, entries: Entries) -> Ints | None:
-    if not roles.capacity or entries.worker_of_row is None:
+    if not roles["capacity"] or entries.worker_of_row is None:
         return None
-    cells = Cells(table, roles.capacity)
+    cells = Cells(table, roles["capacity"])
     values = read_floats(cells)
     wrong = (values < 1) | (values > 1e9) | (np.floor(values) < values)
     cells.refuse(wrong, "is no capacity, which is a whole number from 1 to 1e9")

@@ -12,7 +12,7 @@ from market_sim.sources.source import Size
 from market_sim.sources.traces.cells.names import Coded, combine, notice_doubts, read_names
 from market_sim.sources.traces.cells.numbers import read_micros, read_scaled
 from market_sim.sources.traces.cells.table import Cells, Mask, Table
-from market_sim.sources.traces.keys import TASK_ROLES, Scaled, TraceFormat
+from market_sim.sources.traces.keys import FEATURES, Scaled, TraceFormat
 from market_sim.sources.traces.market.roles import Roles
 
 
@@ -39,29 +39,31 @@ class Entries(NamedTuple):
 
 
 def long_entries(table: Table, roles: Roles, form: TraceFormat) -> Entries:
-    keys = _Keys(table, {"worker": roles.worker, "task": roles.task}, form)
-    if not roles.bid:
+    keys = _Keys(table, {"worker": roles["worker"], "task": roles["task"]}, form)
+    if not roles["bid"]:
         micros = np.zeros(len(table.rows), np.int64)
     elif isinstance(form.columns.bid, Scaled):
-        micros = read_scaled(Cells(table, roles.bid), form.columns.bid.times)
+        micros = read_scaled(Cells(table, roles["bid"]), form.columns.bid.times)
     else:
-        micros = read_micros(Cells(table, roles.bid))
+        micros = read_micros(Cells(table, roles["bid"]))
     blank = micros == NONE
     if blank.any():
         keys.leave_out(blank, "a blank bid")
         micros = micros[~blank]
     workers, tasks = keys.combined("worker"), keys.combined("task")
-    cells = Cells(table, roles.bid or roles.task[:1])
+    cells = Cells(table, roles["bid"] or roles["task"][:1])
     task_rows = keys.task_rows(tasks) if _describes_tasks(roles) else None
     return Entries(workers, tasks, micros, workers, cells, task_rows=task_rows)
 
 
 def wide_entries(table: Table, roles: Roles, form: TraceFormat) -> Entries:
     """Rows are workers and columns are tasks, or the other way about."""
-    role = "worker" if roles.worker else "task"
-    keys = _Keys(table, {role: getattr(roles, role)}, form)
-    headings = pl.Series([table.header[place] or None for place in roles.matrix], dtype=pl.String)
-    cells = Cells(table, roles.matrix)
+    role = "worker" if roles["worker"] else "task"
+    keys = _Keys(table, {role: roles[role]}, form)
+    headings = pl.Series(
+        [table.header[place] or None for place in roles["matrix"]], dtype=pl.String
+    )
+    cells = Cells(table, roles["matrix"])
     grid = read_micros(cells).reshape(len(headings), -1)
     nameless = headings.is_null().to_numpy()[:, np.newaxis]
     cause = "is in a column without a name. Name that column, or delete it."
@@ -79,7 +81,7 @@ def wide_entries(table: Table, roles: Roles, form: TraceFormat) -> Entries:
     across = Coded((np.cumsum(has_bids) - 1)[column], headings.filter(has_bids))
     of_row = keys.combined(role)
     down = Coded(of_row.codes[row], of_row.distinct)
-    micros, cells = grid.ravel()[places], Cells(table, roles.matrix)
+    micros, cells = grid.ravel()[places], Cells(table, roles["matrix"])
     if role == "worker":
         return Entries(down, across, micros, of_row, cells, places)
     task_rows = keys.task_rows(of_row) if _describes_tasks(roles) else None
@@ -87,7 +89,7 @@ def wide_entries(table: Table, roles: Roles, form: TraceFormat) -> Entries:
 
 
 def _describes_tasks(roles: Roles) -> bool:
-    return any(getattr(roles, role) for role in TASK_ROLES)
+    return any(roles[role] for role, feature in FEATURES.items() if feature.of == "task")
 
 
 class _Keys:

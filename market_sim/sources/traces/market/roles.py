@@ -2,34 +2,15 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import NamedTuple
 
 from market_sim.core.errors import InputError
 from market_sim.sources.traces.cells.table import Table, Wanted, fold
-from market_sim.sources.traces.keys import PAIR_ROLES, SELF_NAMED, TASK_ROLES, Columns, TraceFormat
+from market_sim.sources.traces.keys import FEATURES, ROLES, SELF_NAMED, TraceFormat
 
-ROLES = tuple(Columns.model_fields)
-NAMED_ONLY = tuple(role for role in ROLES if role not in SELF_NAMED)
 NAMES_SHOWN = 40
 
-
-class Roles(NamedTuple):
-    """The positions of the columns in each role. A role that the table lacks has none."""
-
-    worker: list[int]
-    task: list[int]
-    bid: list[int]
-    time: list[int]
-    opens: list[int]
-    closes: list[int]
-    capacity: list[int]
-    needs: list[int]
-    value: list[int]
-    estimate: list[int]
-    leaves: list[int]
-    duration: list[int]
-    drops_out: list[int]
-    matrix: list[int]  # with `layout: wide`, the columns of bids
+# The positions of the columns in each role, and under "matrix" those of a matrix's bids.
+Roles = dict[str, list[int]]
 
 
 def wanted(form: TraceFormat, drawn: Sequence[str] = ()) -> Wanted:
@@ -60,15 +41,20 @@ def wanted(form: TraceFormat, drawn: Sequence[str] = ()) -> Wanted:
 
 def find_roles(table: Table, form: TraceFormat, drawn: Sequence[str]) -> Roles:
     ignored = {table.find(name) for name in form.ignore}
-    found = {role: _named_places(table, form, role, ignored) for role in NAMED_ONLY}
-    taken = {place for places in found.values() for place in places}
-    for role in SELF_NAMED:
+    found: Roles = {"matrix": []}
+    taken = set(ignored)  # with `needs: capacity`, that column is not the workers' capacity as well
+    for role in (*FEATURES, *SELF_NAMED):
         names = () if role in drawn else form.columns.names(role)
-        places = [table.find(name) for name in names or [role]]
-        # With `needs: capacity`, that column is not the workers' capacity as well.
-        unavailable = ignored if names else ignored | taken
-        is_whole = None not in places and not unavailable.intersection(places)
+        places = [table.find(name) for name in names or [role] if names or role in SELF_NAMED]
+        is_whole = None not in places and not (ignored if names else taken).intersection(places)
         found[role] = [place for place in places if is_whole and place is not None]
+        if role in FEATURES:
+            taken.update(places)
+            if not is_whole:
+                raise InputError(
+                    f"{table.name}: `columns.{role}` names column {names[0]!r}, which `ignore` "
+                    "leaves out. Remove it from one of them."
+                )
     for role in drawn:
         if found[role]:
             key = "bids" if role == "bid" else role
@@ -76,86 +62,46 @@ def find_roles(table: Table, form: TraceFormat, drawn: Sequence[str]) -> Roles:
                 f"{table.name} has a column {table.header[found[role][0]]!r}, and the scenario "
                 f"gives `{key}` too. Remove the key, or list the column under `ignore`."
             )
-    roles = Roles(**found, matrix=[])
     if form.layout == "wide":
-        roles = _as_matrix(table, form, roles, ignored)
-    _note(table, roles)
-    return roles
-
-
-def _named_places(
-    table: Table, form: TraceFormat, role: str, ignored: set[int | None]
-) -> list[int]:
-    """The column for a role that has one only if `columns` names it."""
-    places = []
-    for name in form.columns.names(role):
-        place = table.find(name)
-        assert place is not None, "the header has every wanted column"
-        if place in ignored:
-            raise InputError(
-                f"{table.name}: `columns.{role}` names {table.column_name(place)}, which `ignore` "
-                "leaves out. Remove it from one of them."
-            )
-        places.append(place)
-    return places
+        found = _as_matrix(table, form, found, ignored)
+    _note(table, found)
+    return found
 
 
 def _as_matrix(table: Table, form: TraceFormat, roles: Roles, ignored: set[int | None]) -> Roles:
-    looks_long = roles.worker and all(table.find(name) is not None for name in ("task", "bid"))
-    if looks_long or (roles.worker and (roles.opens or roles.closes)):
-        raise InputError(
-            f"{table.name}: with `layout: wide` each column is a task, so there can be none for "
-            "task, bid, opens or closes. Use `layout: long`."
-        )
-    for role in PAIR_ROLES:
-        if getattr(roles, role):
+    down, across = ("worker", "task") if roles["worker"] else ("task", "worker")
+    if roles["worker"] and all(table.find(name) is not None for name in ("task", "bid")):
+        raise InputError(f"{table.name} has columns for task and bid. Use `layout: long`.")
+    if roles["worker"] and form.columns.task != "task":
+        table.notice("rows are workers, so `columns.task` is not used")
+    roles = roles | {across: [], "bid": []}
+    for name, role in ROLES.items():
+        # A task's window means nothing without the times of the workers.
+        if roles[name] and (role.of != down or name in ("opens", "closes")):
             raise InputError(
-                f"{table.name}: a matrix has one cell for each pair, which holds its bid, so "
-                f"there can be no column for {role}. Use `layout: long`."
+                f"{table.name}: rows are {down}s and columns are {across}s, so there can be no "
+                f"column for {name} (`columns.{name}`). Leave it out with `ignore`, or use "
+                "`layout: long`."
             )
-    if roles.worker:
-        for role in TASK_ROLES:
-            if getattr(roles, role):
-                raise InputError(
-                    f"{table.name}: rows are workers and columns are tasks, so `columns.{role}` "
-                    "cannot give each task its own. Use `layout: long`, or one row a task."
-                )
-        if form.columns.task != "task":
-            table.notice("rows are workers, so `columns.task` is not used")
-        roles = roles._replace(task=[], bid=[])
-    else:
-        for role in ("time", "opens", "closes", "capacity"):
-            if getattr(roles, role):
-                raise InputError(
-                    f"{table.name}: rows are tasks and columns are workers, so there can be no "
-                    f"column for {role}. List it under `ignore`, or use `layout: long`."
-                )
-        if roles.leaves:
-            raise InputError(
-                f"{table.name}: rows are tasks and columns are workers, so `columns.leaves` "
-                "cannot give each worker its own. Use `layout: long`, or one row a worker."
-            )
-        roles = roles._replace(bid=[])
     filters = (table.find(name) for name in form.where)
-    others = {*ignored, *filters, *(place for places in roles for place in places)}
+    others = {*ignored, *filters, *(place for places in roles.values() for place in places)}
     matrix = [place for place in range(len(table.header)) if place not in others]
     if not matrix:
-        across = "task" if roles.worker else "worker"
         raise InputError(f"{table.name} has no column for a {across}. Check `delimiter`.")
-    return roles._replace(matrix=matrix)
+    return roles | {"matrix": matrix}
 
 
 def _note(table: Table, roles: Roles) -> None:
     used = [
-        f"{role} = {' + '.join(repr(table.header[place]) for place in getattr(roles, role))}"
+        f"{role} = {' + '.join(repr(table.header[place]) for place in roles[role])}"
         for role in ROLES
-        if getattr(roles, role)
+        if roles[role]
     ]
     table.notes.append(f"columns: {', '.join(used)}")
-    if roles.matrix:
-        names = [repr(table.header[place]) for place in roles.matrix if table.header[place]]
+    if roles["matrix"]:
+        names = [repr(table.header[place]) for place in roles["matrix"] if table.header[place]]
         if len(names) > NAMES_SHOWN:  # an odd one out is most often at either end
             half = NAMES_SHOWN // 2
             names = [*names[:half], f"({len(names) - 2 * half:,} more)", *names[-half:]]
-        across = "task" if roles.worker else "worker"
+        across = "task" if roles["worker"] else "worker"
         table.notes.append(f"{across} columns: {', '.join(names)}; `ignore` leaves one out")

@@ -29,12 +29,7 @@ class Schedule(NamedTuple):
 
 
 def read_schedule(table: Table, roles: Roles, entries: Entries, form: TraceFormat) -> Schedule:
-    columns = {
-        "time": roles.time,
-        "opens": roles.opens,
-        "closes": roles.closes,
-        "leaves": roles.leaves,
-    }
+    columns = {role: roles[role] for role in ("time", "opens", "closes", "leaves")}
     used = {role: at[0] for role, at in columns.items() if at and _is_used(Cells(table, at))}
     workers = entries.worker_of_row
     if not used or workers is None:
@@ -46,7 +41,7 @@ def read_schedule(table: Table, roles: Roles, entries: Entries, form: TraceForma
         _refuse_lengths(table, used["leaves"], used["time"])
     by_column, dated, first_date = read_times(Cells(table, list(used.values())), form.dates)
     read = dict(zip(used, by_column, strict=True))
-    times, cells = read["time"], Cells(table, roles.time)
+    times, cells = read["time"], Cells(table, roles["time"])
     cells.refuse(np.isinf(times), "is infinite")
     arrivals = np.full(len(workers.distinct), np.nan)
     np.fmin.at(arrivals, workers.codes, times)
@@ -54,7 +49,7 @@ def read_schedule(table: Table, roles: Roles, entries: Entries, form: TraceForma
     returning = len(np.unique(workers.codes[times > arrivals[workers.codes]]))
     leaves = None
     if "leaves" in read:
-        leaves = _leaves(Cells(table, roles.leaves), read["leaves"], workers, arrivals)
+        leaves = _leaves(Cells(table, roles["leaves"]), read["leaves"], workers, arrivals)
     if "opens" not in read and "closes" not in read:
         return Schedule(arrivals, None, returning, leaves, dated, first_date)
 
@@ -67,7 +62,7 @@ def read_schedule(table: Table, roles: Roles, entries: Entries, form: TraceForma
     windows = OpenTimes(of_each_task("opens", -np.inf), of_each_task("closes", np.inf))
     if "closes" in read:
         early = read["closes"] < windows.opens[entries.tasks.codes]
-        Cells(table, roles.closes).refuse(early, "is before the task opens")
+        Cells(table, roles["closes"]).refuse(early, "is before the task opens")
     return Schedule(arrivals, windows, returning, leaves, dated, first_date)
 
 

@@ -21,14 +21,14 @@ LEAST_ESTIMATE, GREATEST_ESTIMATE = 1e-100, 1e100
 def with_task_columns(tasks: Tasks, rows: TaskRows, roles: Roles, columns: Columns) -> Tasks:
     """The tasks, with what the named columns say of each."""
     table = rows.table
-    if roles.needs:
-        tasks = tasks.with_needs(_needs(Cells(table, roles.needs), rows))
-    if roles.value:
-        tasks = tasks.with_values(_values(Cells(table, roles.value), rows, columns.value))
+    if roles["needs"]:
+        tasks = tasks.with_needs(_needs(Cells(table, roles["needs"]), rows))
+    if roles["value"]:
+        tasks = tasks.with_values(_values(Cells(table, roles["value"]), rows, columns.value))
         if complaint := tasks.complaint():
-            raise InputError(f"{table.name}, {table.column_name(roles.value[0])}: {complaint}")
-    if roles.estimate:
-        estimates = _estimates(Cells(table, roles.estimate), rows, columns.estimate)
+            raise InputError(f"{table.name}, {table.column_name(roles['value'][0])}: {complaint}")
+    if roles["estimate"]:
+        estimates = _estimates(Cells(table, roles["estimate"]), rows, columns.estimate)
         tasks = tasks._replace(estimates=estimates if (estimates != 1).any() else None)
     return tasks
 

@@ -20,7 +20,7 @@ _FALSE = ["false", "f", "no", "n", "0", "0.0", "0.00", "0,0", "0,00"]
 
 def read_work(entries: Entries, rows: Ints, roles: Roles, form: TraceFormat, dated: bool) -> Work:
     """The work of each pair, where `rows` is the place in line of each entry's worker."""
-    if not roles.duration and not roles.drops_out:
+    if not roles["duration"] and not roles["drops_out"]:
         return Work()
     table, n_tasks = entries.cells.table, len(entries.tasks.distinct)
     keys, pair_of = np.unique(rows * n_tasks + entries.tasks.codes, return_inverse=True)
@@ -30,11 +30,11 @@ def read_work(entries: Entries, rows: Ints, roles: Roles, form: TraceFormat, dat
         return np.bincount(pair_of[counted], values[counted], len(keys)).astype(np.float64)
 
     durations = dropouts = None
-    if roles.duration:
-        lengths = _durations(Cells(table, roles.duration), form.columns.duration, dated)
+    if roles["duration"]:
+        lengths = _durations(Cells(table, roles["duration"]), form.columns.duration, dated)
         durations = ByPair(totals(lengths), n_tasks, keys).unless_zero()
-    if roles.drops_out:
-        abandoned = _truths(Cells(table, roles.drops_out))
+    if roles["drops_out"]:
+        abandoned = _truths(Cells(table, roles["drops_out"]))
         dropouts = ByPair(totals(abandoned) > 0, n_tasks, keys).unless_zero()
     return Work(durations, dropouts)
 
