@@ -10,11 +10,11 @@ from market_sim.core.streams import Streams
 from market_sim.market.money import MOST, UNIT
 from market_sim.offline.opt import frontier
 from market_sim.scenario import yaml_text
+from market_sim.scenario.guesses import Guess, guess
 from market_sim.scenario.scenario import load
 from market_sim.sources.traces import FileFormat, Trace
 from market_sim.sources.traces.cells.table import Wanted
 from market_sim.sources.traces.formats.reading import file_table
-from market_sim.sources.traces.guesses import Guess, guess
 
 _GUESSED = "Each line marked GUESS may be wrong. `market-sim check` shows how the file is read."
 
