@@ -4,7 +4,6 @@ import contextlib
 import json
 from collections.abc import Iterator
 from pathlib import Path
-from shlex import quote
 from typing import Annotated, Any
 
 import typer
@@ -267,8 +266,7 @@ def new(
     """Write a bundled scenario, or one for your own table of bids, into the current folder."""
     with _handling():
         if _names_a_table(source):
-            file = write_starter(user_path(source), Path())
-            views.say(f"Wrote {file}. Read its guesses. Next: market-sim run {quote(str(file))}")
+            views.starter(write_starter(user_path(source), Path()))
             return
         written = bundled.copy_example(source, Path())
         file, names = written[0], ", ".join(map(str, written))

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from pathlib import Path
+from shlex import quote
 
 from rich import box
 from rich.table import Column, Table
@@ -20,9 +21,11 @@ from market_sim.report.text.run_findings import run_findings
 from market_sim.report.text.score import has_bounds, is_timed
 from market_sim.results.tables import ResultTables
 from market_sim.scenario import bundled, reference
+from market_sim.scenario.document import OPEN
 from market_sim.scenario.keys import Precision
 from market_sim.scenario.plugins import is_stand_in
 from market_sim.scenario.scenario import Scenario
+from market_sim.scenario.starter import Starter
 from market_sim.sources.processes.arrivals import Arrivals
 from market_sim.sources.processes.feasibility import Feasibility
 from market_sim.sources.processes.windows import Windows
@@ -104,6 +107,17 @@ def check(scenario: Scenario, held: list[str], job: Job) -> None:
         say(*(f"  {line}" for line in described))
         held = [note for note in held if not note.endswith(described)]
     say(*(f"note: {note}" for note in held))
+
+
+def starter(written: Starter) -> None:
+    titles, *rows = ([cell[:40] for cell in row] for row in written.first_rows)
+    say(f"Wrote {written.file}. These are the first rows, as they were read:")
+    draw(tables.Table(titles, [False] * len(titles), rows))
+    if written.to_fill:
+        say(f"It cannot run yet. Replace each {OPEN} in it:", style="bold")
+        say(*(f"  {key}: {remark}" for key, remark in written.to_fill.items()))
+    command = "check" if written.to_fill else "run"
+    say(f"Read its guesses. Next: market-sim {command} {quote(str(written.file))}")
 
 
 def _facts(scenario: Scenario, job: Job) -> dict[str, str]:

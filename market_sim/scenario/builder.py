@@ -16,7 +16,7 @@ from market_sim.policies.choices import CHOICE_NAMES, Choice
 from market_sim.policies.policy import Policy
 from market_sim.scenario import commas, lengths, plugin_keys, plugins
 from market_sim.scenario.digests import with_sets_in_order
-from market_sim.scenario.document import Document, as_mapping, plain
+from market_sim.scenario.document import OPEN, Document, as_mapping, open_keys, plain
 from market_sim.scenario.text_keys import Keys
 from market_sim.sources.generated import Generated
 from market_sim.sources.processes.bids import Bids
@@ -52,6 +52,10 @@ class Builder:
 
     def settings(self, cls: type[S], data: dict[str, Any], doc: Document, keys: Keys) -> S:
         declared, values = keys_of(cls), {}
+        if issubclass(cls, MarketSource) and (unfilled := list(open_keys(data))):
+            listed = ", ".join(".".join(map(str, one)) for one in unfilled)
+            cause = f"was left open by `new`. Replace {OPEN}, as the comments say, in: {listed}"
+            raise doc.error((*keys, *unfilled[0]), cause)
         for key, value in data.items():
             if key not in declared:
                 known = [*declared, "kind"] if issubclass(cls, Component) else declared

@@ -1,6 +1,6 @@
 """A scenario's raw data: where each value came from, and how dotted keys change it."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import PurePath
 from typing import Any, NamedTuple, Self
@@ -12,6 +12,8 @@ from market_sim.core import limits
 from market_sim.core.component import Component, Settings, keys_of
 from market_sim.core.errors import InputError, suggest
 from market_sim.scenario.text_keys import Keys
+
+OPEN = "FILL_IN"  # what `new` writes for a key that it cannot guess
 
 
 class Origin(NamedTuple):
@@ -63,6 +65,15 @@ class Document:
         except LookupError as error:
             raise InputError(f"{origin}: '{dotted}' matches nothing: {error.args[0]}") from None
         return replace(self, data=data, origins=(*self.origins, Origin(keys, origin)))
+
+
+def open_keys(data: dict[str, Any]) -> Iterator[Keys]:
+    """The way to each key that is still to be filled in."""
+    for key, value in data.items():
+        if isinstance(value, dict):
+            yield from ((key, *within) for within in open_keys(value))
+        elif isinstance(value, str) and value == OPEN:
+            yield (key,)
 
 
 def _put(data: Any, dotted: str, value: Any, keys: Keys) -> tuple[Any, Keys]:

@@ -86,18 +86,17 @@ def test_the_error_for_a_known_export_prints_columns_that_work(write, platform):
             },
             2,
         ),
-        (
-            "wer,was,wieviel\nW1,T1,3\nW2,T2,4\n",
-            {"worker": "wer", "task": "was", "bid": "wieviel"},
-            2,
-        ),
         ("firm,manual,web site\nAna,120,80\nBen,95,\n", {"worker": "firm"}, 3),
         ("item,Alder,Birch\ngravel,120,80\nkerb,95,\n", {"task": "item"}, 3),
         ("Unnamed: 0,firm,a,b\n0,Ana,120,80\n1,Ben,95,\n", {"worker": "firm"}, 3),
         (",firm,a,b\n0,Ana,120,80\n1,Ben,95,\n", {"worker": "firm"}, 3),
         ("worker,task\na,x\nb,y\n", {"worker": "worker", "task": "task"}, 2),
         ("worker,task,bid,day\na,x,1,soon\nb,y,2,late\n", {"bid": "bid"}, 2),
-        ('"firm: #1\nname",no,yes\na,x,1\nb,y,2\n', {"worker": "firm: #1\nname", "task": "no"}, 2),
+        (
+            '"firm: #\nname",job no,fee\na,x,1\nb,y,2\n',
+            {"worker": "firm: #\nname", "bid": "fee"},
+            2,
+        ),
     ],
 )
 def test_other_tables_are_guessed_with_a_budget_that_binds(write, table, columns, bids):
@@ -113,7 +112,7 @@ def test_other_tables_are_guessed_with_a_budget_that_binds(write, table, columns
 def test_a_table_in_doubt_still_gets_a_scenario_to_put_the_key_in(write):
     done = cli("new", write("bids.csv", "worker;task;bid\na;x;1,234\n"))
     assert done.exit_code == 0 and "needs an edit" in done.stderr and "`decimal`" in done.stderr
-    assert "placeholder" in Path("bids.yaml").read_text()
+    assert "budget: FILL_IN" in Path("bids.yaml").read_text()
 
 
 def test_nothing_is_replaced_or_half_written(write):

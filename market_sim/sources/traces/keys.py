@@ -38,14 +38,15 @@ class FileFormat(Settings):
 
     encoding: str | None = None
     """The encoding of a text file, such as `cp1251`. Default: detected."""
-    delimiter: Literal[",", ";", "|", "\t", "tab"] | None = None
-    """What separates the fields of a text file. Default: detected."""
+    delimiter: Literal[",", ";", "|", "\t", "tab", "space"] | None = None
+    """What separates the fields of a text file. Default: detected, but for `space`."""
     decimal: Literal[".", ","] | None = None
     """The decimal mark; the other one may group thousands. Default: detected."""
     sheet: str | None = None
     """The name of the workbook's sheet. Default: the only one that has the columns."""
-    header_row: Annotated[int, Field(ge=1, le=10**6)] | None = None
-    """The row that names the columns, counted from 1. Default: the first that has them."""
+    header_row: Annotated[int, Field(ge=0, le=10**6)] | None = None
+    """The row that names the columns, counted from 1. Default: the first that has them.
+    With 0 there is none, and the columns go by their numbers from 1."""
 
 
 class Scaled(Settings):

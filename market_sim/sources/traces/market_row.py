@@ -106,22 +106,16 @@ def market_in(row: pl.DataFrame) -> Market:
     work = Work(by_pair("durations", "duration_keys"), by_pair("dropouts", "dropout_keys"))
     market = Market(workers, tasks, bids, outlook, work)
     leaves = array("worker_leaves")
-    if not _holds_together(market, leaves):
+    # Kernels index the arrays without checking.
+    has_sound_stays = _has_sound_stays(workers.times, leaves)
+    if not (_has_sound_bids(market) and has_sound_stays and _has_sound_work(market)):
         raise ValueError("it is damaged: its workers, tasks and bids do not fit one another")
     return market.with_leaving_times(leaves)
 
 
-def _holds_together(market: Market, leaves: Floats | None) -> bool:
-    """Whether the arrays fit one another. Kernels index them without checking."""
-    has_sound_stays = _has_sound_stays(market.workers.times, leaves)
-    return _has_sound_bids(market) and has_sound_stays and _has_sound_work(market)
-
-
 def _has_sound_bids(market: Market) -> bool:
     workers, tasks, bids = market.workers, market.tasks, market.bids
-    if any(part is None for part in (tasks.total, *bids)):
-        return False
-    if not _has_sound_tasks(tasks):
+    if any(part is None for part in (tasks.total, *bids)) or not _has_sound_tasks(tasks):
         return False
     by_row = (workers.times, workers.copies, workers.numbers)
     by_task = (*(tasks.windows or ()), tasks.names, tasks.types)

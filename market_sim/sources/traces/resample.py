@@ -8,14 +8,14 @@ from numpy.random import Generator
 
 from market_sim.core.component import Files
 from market_sim.core.errors import InputError
-from market_sim.market.money import NONE, Floats, Ints, array_to_units
+from market_sim.market.money import Floats, Ints, array_to_units
 from market_sim.sources.processes.bids import Bids
 from market_sim.sources.processes.feasibility import Pairs
-from market_sim.sources.traces.cells.numbers import read_micros
+from market_sim.sources.traces.cells.numbers import BLANK, read_micros
 from market_sim.sources.traces.cells.table import Cells, Wanted
 from market_sim.sources.traces.formats.reading import file_table
 from market_sim.sources.traces.keys import FileFormat
-from market_sim.sources.traces.market.build import TOTAL, refuse_totals
+from market_sim.sources.traces.market.build import TOTAL, notice_currencies, refuse_totals
 
 
 class Resample(Bids, FileFormat):
@@ -50,8 +50,8 @@ def read_amounts(path: Path, column: str, form: FileFormat) -> Ints:
     at = table.find(column)
     assert at is not None
     micros = read_micros(Cells(table, [at]))
-    table.leave_out(micros == NONE, f"a blank {table.header[at]!r}")
-    amounts: Ints = micros[micros != NONE]
+    table.leave_out(micros == BLANK, f"a blank {table.header[at]!r}")
+    amounts: Ints = micros[micros != BLANK]
     if not len(amounts):
         raise InputError(f"{path} has no amount in column {column!r}")
     labelled = np.zeros(len(amounts), np.bool_)
@@ -59,4 +59,5 @@ def read_amounts(path: Path, column: str, form: FileFormat) -> Ints:
         if text.dtype == pl.String:
             labelled |= text.str.strip_chars().str.contains(TOTAL).fill_null(False).to_numpy()
     refuse_totals(labelled, amounts, Cells(table, [at]))
+    notice_currencies(table)
     return amounts

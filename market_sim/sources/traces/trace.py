@@ -223,9 +223,9 @@ class Trace(TimeKeys, TaskKeys, MarketSource, TraceFormat):
                 frame_table(frame.columns(), self.decimal, wanted(self._form, self._drawn))
             )
         market = frame.market()
-        extremes = [
-            Extreme(bid, f"the Market's bid of {show(bid / UNIT)}") for bid in _ends(market)
-        ]
+        amounts = market.bids.amounts
+        ends = [int(amounts.min()), int(amounts.max())] if len(amounts) else []
+        extremes = [Extreme(bid, f"the Market's bid of {show(bid / UNIT)}") for bid in ends]
         return Reading(market, ["a Market from Python"], extremes)
 
     def _read_table(self, table: Table) -> Reading:
@@ -317,12 +317,6 @@ def _with_drawn_bids(market: Market, law: Bids, streams: Streams) -> Market:
     amounts = law.checked(streams("bids"), pairs)
     bids = BidTable.of(workers, tasks, amounts, market.rows)
     return replace(market, bids=bids, outlook=Outlook(law.stated_micros()))
-
-
-def _ends(market: Market) -> list[int]:
-    """The least bid and the greatest, if there is any."""
-    amounts = market.bids.amounts
-    return [int(amounts.min()), int(amounts.max())] if len(amounts) else []
 
 
 def _open_pairs(market: Market, patience: float) -> int:

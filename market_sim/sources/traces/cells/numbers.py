@@ -1,27 +1,32 @@
 """Numbers as people spell them, and exact amounts."""
 
+import re
+from collections.abc import Iterator
 from decimal import ROUND_HALF_UP, Decimal
 from typing import Literal
 
 import numpy as np
 import polars as pl
 
-from market_sim.market.money import LARGEST, NONE, UNIT, Floats, Ints, array_to_micros
+from market_sim.market.money import LARGEST, UNIT, Floats, Ints, array_to_micros
 from market_sim.sources.traces.cells.names import Coded, encode
-from market_sim.sources.traces.cells.table import BLANKS, Cells, as_text
+from market_sim.sources.traces.cells.table import BLANKS, Cells, Table, as_text
+from market_sim.sources.traces.keys import Scaled
 
-AmountRole = Literal["bid", "value"]
+AmountRole = Literal["bid", "value", "line"]  # the lines of a bid add up, and one may be a credit
 
+BLANK = -(2**63)  # in millionths
 _LEAST = {"bid": "0 or more", "value": "above 0"}
 _CODES = (
     "AED ARS AUD BDT BGN BRL CAD CHF CLP CNY COP CZK DKK EGP EUR GBP HKD HUF IDR ILS INR JPY KES "
     "KRW MXN MYR NGN NOK NZD PHP PKR PLN RMB RON RUB SAR SEK SGD THB TRY TWD UAH USD VND ZAR "
     r"kr\.? zł Kč Ft Fr\.? Rs\.? Rp 円 元 원"
 )
-_CURRENCY = rf"(?:(?:US|CA|AU|NZ|HK|NT|MX|[RCAS])\$|\p{{Sc}}|(?i:{_CODES.replace(' ', '|')}))"
-_SIGN = rf"^-?\s*{_CURRENCY}|{_CURRENCY}$"
+CURRENCY = rf"(?:(?:US|CA|AU|NZ|HK|NT|MX|[RCAS])\$|\p{{Sc}}|(?i:{_CODES.replace(' ', '|')}))"
+_SIGN = rf"^-?\s*{CURRENCY}|{CURRENCY}$"
 _OTHER = {".": ",", ",": "."}
 _TOO_LARGE = "is above 1e12, the largest amount"
+_UNREADABLE = "is not a number. Correct it, or leave the cell blank."
 _ASK = 'Set `decimal` to "." or ",".'
 
 
@@ -41,7 +46,7 @@ def trimmed(values: pl.Series) -> Coded:
     return Coded(codes, text.set(text.str.to_lowercase().is_in(BLANKS).fill_null(False), None))
 
 
-def read_floats(cells: Cells, unreadable: str = "is not a number") -> Floats:
+def read_floats(cells: Cells, unreadable: str = _UNREADABLE) -> Floats:
     """The cells as floats, with NaN for a blank."""
     numbers = _quickly(cells, pl.col("cell").cast(pl.Float64, strict=False))
     if numbers is not None:
@@ -51,29 +56,32 @@ def read_floats(cells: Cells, unreadable: str = "is not a number") -> Floats:
     return floats
 
 
-def read_micros(cells: Cells, role: AmountRole = "bid") -> Ints:
-    """The cells as amounts in millionths, with NONE for a blank."""
+def read_micros(cells: Cells, role: AmountRole = "bid", key: str | Scaled | None = None) -> Ints:
+    """The cells as amounts in millionths, scaled if their key says so, with BLANK for a blank."""
+    if isinstance(key, Scaled):
+        return _scaled(cells, key.times, role)
     if cells.values.dtype == pl.Float64:
         floats = cells.values.to_numpy()
         _check_amounts(cells, floats, role)
-        return np.where(np.isnan(floats), NONE, array_to_micros(np.nan_to_num(floats)))
+        sizes = array_to_micros(np.nan_to_num(np.abs(floats)))
+        return np.where(np.isnan(floats), BLANK, np.where(floats < 0, -sizes, sizes))
     exact = pl.col("cell").cast(pl.Decimal(38, 24), strict=False)
     rounded = (exact.to_physical() + 5 * 10**17) // 10**18
-    micros = pl.when(exact.is_between(0, int(LARGEST))).then(rounded.cast(pl.Int64, strict=False))
+    fits = exact.is_between(-int(LARGEST) if role == "line" else 0, int(LARGEST))
+    micros = pl.when(fits).then(rounded.cast(pl.Int64, strict=False))
     if (quick := _quickly(cells, micros)) is not None:
-        return quick.fill_null(NONE).to_numpy()
-    coded = _respelt(cells, "is not a number. Correct it, or leave the cell blank.")
+        return quick.fill_null(BLANK).to_numpy()
+    coded = _respelt(cells, _UNREADABLE)
     _check_amounts(cells, coded.distinct.cast(pl.Float64).to_numpy()[coded.codes], role)
     distinct = coded.distinct.to_frame("cell").select(micros).to_series()
     # What is left is too large by less than a float can tell.
     cells.refuse(coded.where(distinct.is_null() & coded.distinct.is_not_null()), _TOO_LARGE)
-    amounts: Ints = distinct.fill_null(NONE).to_numpy()[coded.codes]
+    amounts: Ints = distinct.fill_null(BLANK).to_numpy()[coded.codes]
     return amounts
 
 
-def read_scaled(cells: Cells, times: float, role: AmountRole = "bid") -> Ints:
-    """The cells times a factor, in millionths, with NONE for a blank."""
-    numbers = read_floats(cells, "is not a number. Correct it, or leave the cell blank.")
+def _scaled(cells: Cells, times: float, role: AmountRole) -> Ints:
+    numbers = read_floats(cells)
     _check_amounts(cells, numbers * times, role)
     cells.table.notes.append(f"{role}s: each of those numbers times {times:g}")
     distinct, index = np.unique(np.nan_to_num(numbers), return_inverse=True)
@@ -81,13 +89,28 @@ def read_scaled(cells: Cells, times: float, role: AmountRole = "bid") -> Ints:
     factor = Decimal(repr(times)) * UNIT
     products = (Decimal(repr(number)) * factor for number in distinct.tolist())
     micros = np.array([int(p.to_integral_value(ROUND_HALF_UP)) for p in products], np.int64)
-    return np.where(np.isnan(numbers), NONE, micros[index])
+    return np.where(np.isnan(numbers), BLANK, micros[index])
 
 
 def _check_amounts(cells: Cells, floats: Floats, role: AmountRole) -> None:
     cells.refuse(np.isinf(floats), "is infinite")
-    cells.refuse(floats < 0, f"is negative, and a {role} is {_LEAST[role]}")
-    cells.refuse(floats > LARGEST, _TOO_LARGE)
+    if role != "line":
+        cells.refuse(floats < 0, f"is negative, and a {role} is {_LEAST[role]}")
+    cells.refuse(np.abs(floats) > LARGEST, _TOO_LARGE)
+
+
+def mixed_currencies(table: Table) -> Iterator[tuple[str, list[str]]]:
+    """Each column that gives the currency of a row, if they differ, with those that it gives."""
+    for heading, column in zip(table.header, table.columns, strict=True):
+        if column.dtype not in (pl.String, pl.Categorical, pl.Enum):
+            continue
+        is_named = re.search(r"(?i)currenc|ccy|währung|devise|moneda|moeda|valuta", heading)
+        spelling = r"^\D*$" if is_named else rf"^\s*{CURRENCY}\s*$"
+        if as_text(column.drop_nulls().head(20)).str.contains(spelling).any():
+            used = trimmed(column).distinct.drop_nulls().unique(maintain_order=True)
+            named = used.filter(used.str.contains(spelling)).str.to_uppercase()
+            if named.n_unique() > 1 and 2 * len(named) > len(used):
+                yield heading, used.head(8).to_list()
 
 
 def _quickly(cells: Cells, number: pl.Expr) -> pl.Series | None:
@@ -106,10 +129,10 @@ def _respelt(cells: Cells, unreadable: str) -> Coded:
     """The cells without currency signs and groups, and with a decimal point."""
     coded = trimmed(cells.values)
     text = coded.distinct.str.replace("−", "-", literal=True)
+    text = text.str.replace(r"^(\D*)\((.*)\)$", "-${1}${2}")  # an accountant's minus
     signs = text.str.extract(f"({_SIGN})").str.strip_chars("- ").str.to_uppercase()
     if len(used := signs.drop_nulls().unique(maintain_order=True)):
-        text = text.str.replace(rf"^(-?)\s*{_CURRENCY}\s*|\s*{_CURRENCY}$", "${1}")
-    text = text.str.replace(r"^\((.*)\)$", "-${1}")  # an accountant's minus
+        text = text.str.replace(rf"^(-?)\s*{CURRENCY}\s*|\s*{CURRENCY}$", "${1}")
     fits = {mark: text.str.contains(_spelling(mark)) for mark in ".,"}
     cells.refuse(coded.where(~(fits["."] | fits[","])), unreadable)
     if len(used) > 1:

@@ -6,9 +6,9 @@ from collections.abc import Mapping
 import numpy as np
 import polars as pl
 
-from market_sim.core.errors import InputError, counted, suggest
+from market_sim.core.errors import InputError, counted
 from market_sim.sources.traces.cells.names import Coded, encode
-from market_sim.sources.traces.cells.table import Cells, Table, as_text
+from market_sim.sources.traces.cells.table import Cells, Table, as_text, offer
 from market_sim.sources.traces.keys import Condition, Value
 
 _TRUTHS = {True: ["true", "1"], False: ["false", "0"]}
@@ -30,9 +30,9 @@ def select_rows(table: Table, where: Mapping[str, Condition]) -> None:
         matches = [_matches(texts, value) for value in values]
         for value, match in zip(values, matches, strict=True):
             if not match.any():
-                table.notice(
-                    f"no row has {_shown(value)} in {name!r} (`where`). {_hint(value, texts)}"
-                )
+                shown = "a blank" if value in (None, "") else repr(value)
+                hint = offer(value, texts.head(1000), VALUES_SHOWN) or "It has only blanks."
+                table.notice(f"no row has {shown} in {name!r} (`where`). {hint}")
         is_listed = Coded(codes, texts).where(pl.select(pl.any_horizontal(matches)).to_series())
         kept &= ~is_listed if isinstance(condition, dict) else is_listed
     if not kept.any():
@@ -52,16 +52,3 @@ def _matches(texts: pl.Series, value: Value) -> pl.Series:
         numbers = texts.cast(pl.Float64, strict=False)
         return (numbers == value).fill_null(False)
     return texts == unicodedata.normalize("NFC", (value or "").strip())
-
-
-def _shown(value: Value) -> str:
-    return "a blank" if value in (None, "") else repr(value)
-
-
-def _hint(value: Value, texts: pl.Series) -> str:
-    known = [text[:40] for text in texts.unique(maintain_order=True).head(1000) if text]
-    hint = suggest(value, known)
-    if hint.startswith("Did you mean"):
-        return hint
-    more = f" and {len(known) - VALUES_SHOWN:,} or more others" if len(known) > VALUES_SHOWN else ""
-    return f"It has: {', '.join(known[:VALUES_SHOWN]) or 'only blanks'}{more}."

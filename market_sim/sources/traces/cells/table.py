@@ -1,7 +1,7 @@
 """A table as it was read: its cells, where each one came from, and what was assumed."""
 
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 from market_sim.core.errors import InputError, counted, notices, suggest
 from market_sim.core.limits import check_memory
 from market_sim.market.money import Ints
-from market_sim.sources.traces.exports import advice
+from market_sim.sources.traces.exports import Has, known_export
 
 Mask = NDArray[np.bool_]
 
@@ -31,6 +31,10 @@ def check_cells(name: str, rows: float, columns: float) -> None:
 def fold(heading: str) -> str:
     """A column's name without what does not matter: case and spacing."""
     return "".join(unicodedata.normalize("NFKC", heading).casefold().replace("_", "").split())
+
+
+def has_column(header: Sequence[str]) -> Has:
+    return lambda name: fold(name) in map(fold, header)
 
 
 def as_text(values: pl.Series) -> pl.Series:
@@ -111,26 +115,24 @@ class Wanted:
         for name, key in self.keys.items():
             if fold(name) not in map(fold, header):
                 is_default = key == f"columns.{name}"
-                if is_default and (to_paste := advice(lambda n: fold(n) in map(fold, header))):
-                    raise InputError(f"{where}: no column is named {name!r}. {to_paste}")
-                hint = _offer(name, header)
+                if is_default and (export := known_export(has := has_column(header))):
+                    raise InputError(f"{where}: no column is named {name!r}. {export.advice(has)}")
+                hint = offer(name, header, _LISTED) or "There are no names at all."
                 wide = " A matrix of workers by tasks needs `layout: wide`." * (name == "task")
                 raise InputError(
                     f"{where}: no column is named {name!r}. {hint} "
-                    f"Set `{key}`, or `header_row` if the names are in another row.{wide}"
+                    f"Set `{key}`, or `header_row` if the names are in another row or none.{wide}"
                 )
         return header
 
 
-def _offer(name: str, header: Sequence[str]) -> str:
-    """The nearest name in the header, or else a list of its first names."""
-    known = [repr(cell[:40])[1:-1] for cell in header if cell]
-    if not known:
-        return "There are no names at all."
-    hint = suggest(name, known)
-    if len(known) > _LISTED and hint.startswith("Choose from"):
-        return f"Choose from: {', '.join(known[:_LISTED])} and {len(known) - _LISTED:,} more."
-    return hint
+def offer(wanted: object, texts: Iterable[str], most: int) -> str | None:
+    """The nearest of the texts, or else a list of the first ones; or None if all are blank."""
+    known = [repr(text[:40])[1:-1] for text in texts if text]
+    hint = suggest(wanted, known)
+    if len(known) > most and hint.startswith("Choose from"):
+        return f"Choose from: {', '.join(known[:most])} and {len(known) - most:,} more."
+    return hint if known else None
 
 
 @dataclass

@@ -10,7 +10,7 @@ import polars as pl
 from market_sim.market.money import Floats
 from market_sim.sources.traces.cells.names import Coded
 from market_sim.sources.traces.cells.numbers import read_floats, trimmed
-from market_sim.sources.traces.cells.table import Cells
+from market_sim.sources.traces.cells.table import Cells, as_text
 from market_sim.sources.traces.cells.zones import ZONE, minutes_east
 from market_sim.sources.traces.keys import DateOrder
 
@@ -35,6 +35,12 @@ _PACKED = {
 }
 # The year after the hour, as Mechanical Turk writes it: Sun Nov 03 01:10:00 PST 2019.
 _YEAR_AFTER_HOUR = r"^((?:[a-z]+,? )?[a-z]+ \d\d?) (\d\d?:\d\d.*) (\d{4})$"
+_NO_DAY = r"^(?:1899-12-3[01]|1904-01-01) "  # the date that a workbook gives to a mere hour
+_AMOUNT = r"\d+(?:\.\d+)?"
+_LENGTH = (
+    rf"^(?:(?<d>{_AMOUNT}) ?d(?:ays?)?,? ?)?(?:(?<h>{_AMOUNT}) ?h(?:ours?|rs?)? ?)?"
+    rf"(?:(?<min>{_AMOUNT}) ?m(?:inutes?|ins?)? ?)?(?:(?<s>{_AMOUNT}) ?s(?:econds?|ecs?)?)?$"
+).replace(r"\d", "[0-9]")
 
 
 class _Moments(NamedTuple):
@@ -63,12 +69,46 @@ def read_times(cells: Cells, order: DateOrder | None) -> Times:
         return Times(read_floats(cells, cause).reshape(len(cells.columns), -1), are_days)
     else:
         moments = _moments(cells, order)
+        if not moments.has_dates:
+            _notice_midnight(cells, moments.micros[: len(cells.table.rows)])
     start = np.nanmin(moments.micros)
     cells.table.notes.append(f"times: days since {np.datetime64(int(start / 1e6), 's')}")
     elapsed = moments.micros - start + moments.nanos / 1000
     days: Floats = (elapsed - np.nanmin(elapsed)) / _DAY
     by_column = days.reshape(len(cells.columns), -1)
     return Times(by_column, dated=True, first_date=_first_date(moments))
+
+
+def _notice_midnight(cells: Cells, hours: Floats) -> None:
+    earlier = hours < np.fmax.accumulate(hours)
+    if earlier.any():
+        cells.table.notice(
+            f"the hours run backwards at {cells.cite(int(earlier.argmax()))}, and all are read as "
+            "of one day. If they pass midnight, give each its date"
+        )
+
+
+def read_seconds(cells: Cells, unit: str | None) -> Floats | None:
+    """Lengths of time that spell their units, as 1:30:00, 1h 30m and PT90M do; or else None."""
+    if not as_text(cells.values).str.contains(r"(?i)\d(:| ?[dhms])").any():
+        return None
+    coded = trimmed(cells.values)
+    respellings = {
+        _NO_DAY: "",
+        r"^1900-01-(\d\d) ": "${1}d",  # a workbook's length of a day or more
+        r"^p(?:(\d+d)t?|t)": "$1",
+        r"(\d+):([0-5]\d):([0-5]\d(?:\.\d+)?)$": "${1}h${2}m${3}s",
+    }
+    if unit in ("h", "min"):
+        respellings[r"^(\d+):([0-5]\d)$"] = "${1}h${2}m" if unit == "h" else "${1}m${2}s"
+    text = coded.distinct.str.to_lowercase()
+    for pattern, spelling in respellings.items():
+        text = text.str.replace(pattern, spelling)
+    cause = "is no length such as 1:30:00 or 1h 30m. For 1:30, set `unit` to h or min."
+    cells.refuse(coded.where(~text.str.contains(_LENGTH)), cause)
+    parts = text.str.extract_groups(_LENGTH).struct.unnest().cast(pl.Float64).fill_null(0)
+    seconds: Floats = parts.to_numpy() @ [86_400, 3600, 60, 1]
+    return seconds[coded.codes]
 
 
 def _first_date(moments: _Moments) -> datetime | None:
@@ -91,6 +131,8 @@ def _typed_moments(values: pl.Series) -> _Moments:
 def _unpacked(text: pl.Series) -> pl.Series:
     """The times in lower case, and respelt where their form is not that of `_DATE`."""
     text = text.str.to_lowercase()
+    if text.str.contains(_NO_DAY).all():
+        text = text.str.replace(_NO_DAY, "")
     if text.str.contains(r" \d{4}$").any():
         text = text.str.replace(_YEAR_AFTER_HOUR, "$1 $3 $2")
     if text.str.contains(r"^\d{7}").any():

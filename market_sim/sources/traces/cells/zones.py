@@ -48,6 +48,7 @@ _MEANINGS = {
     "ct": "-06:00 in winter, -05:00 in summer",
     "et": "-05:00 in winter, -04:00 in summer",
 }
+_IF_RANGE = "For a range, give its start as `time` and its end as `leaves`."
 _FIX = "Write its distance from UTC in place of the name"
 
 
@@ -62,7 +63,19 @@ def minutes_east(cells: Cells, coded: Coded, parts: pl.DataFrame) -> pl.Series:
     cells.refuse(coded.where(has_two), "has both a zone's name and a distance from UTC. Keep one.")
     distance = 60 * parts["east"].cast(pl.Float64) + parts["rest"].cast(pl.Float64).fill_null(0)
     distance = distance.zip_with(parts["sign"].ne_missing("-"), -distance)
-    return distance.fill_null(0) + 60 * hours.fill_null(0)
+    cause = f"is no time in a zone, whose offsets run from −12 to +14. {_IF_RANGE}"
+    cells.refuse(coded.where(~distance.is_between(-720, 840) | (distance % 15 != 0)), cause)
+    # Programs write an offset after a date with seconds or a T, and people write 09:00-11:00.
+    is_bare = coded.distinct.str.contains(r"(^| )\d\d?:\d\d ?-\d")
+    is_later = -distance > 60 * parts["hour"].cast(pl.Float64)
+    if (is_bare & (is_later | parts["a"].is_null())).all():
+        cause = f"may be a range of hours. {_IF_RANGE} Write a zone as in 09:00 UTC-11:00."
+        cells.refuse(coded.where(is_bare), cause)
+    east = distance.fill_null(0) + 60 * hours.fill_null(0)
+    if len(zones := east.filter(names.is_not_null() | distance.is_not_null()).unique().sort()):
+        shown = ", ".join(f"UTC{minutes / 60:+g}" for minutes in zones)
+        cells.table.notes.append(f"time zones: {shown}; times count in UTC")
+    return east
 
 
 def _why_unknown(name: str) -> str:

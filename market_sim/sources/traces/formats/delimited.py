@@ -17,16 +17,22 @@ from market_sim.core.errors import InputError, counted
 from market_sim.core.text import to_utf8
 from market_sim.market.money import Ints
 from market_sim.sources.traces.cells.table import HEAD, Table, Wanted, check_cells, row_name
-from market_sim.sources.traces.formats.headers import header_at
+from market_sim.sources.traces.formats.headers import header_at, numbered
 from market_sim.sources.traces.formats.short_rows import first_doubtful, usual_width
 from market_sim.sources.traces.keys import FileFormat
 
-_DELIMITERS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars"}
+_DELIMITERS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars", " ": "spaces"}
+_DETECTED = ",;\t|"
+_BY_NAME: dict[str | None, str] = {"tab": "\t", "space": " "}
 _LEFT_TO_FILL = {"Approve", "Reject"}  # Mechanical Turk writes these in the header alone
 _OTHER_TEXTS = {
     "JSON": re.compile(rb'\s*(\[\s*[{\[]|\{\s*")'),
     "HTML or XML": re.compile(rb"\s*<(\?xml|!doctype|html|table)", re.IGNORECASE),
 }
+
+
+class SplitBySpaces(InputError):
+    """Spaces also stand within names, so they separate fields only if `delimiter` says so."""
 
 
 class _Record(NamedTuple):
@@ -94,6 +100,8 @@ class _Text:
 
 def read_delimited(data: bytes, name: str, form: FileFormat, wanted: Wanted) -> Table:
     data, encoding = to_utf8(data, name, form.encoding)
+    if form.delimiter == "space":
+        data = re.sub(rb"(?m) +$", b"", data.replace(b"\t", b" "))
     with _fields_up_to(len(data)):
         text, top, header = _find_header(data, name, form, wanted)
         is_plain = text.delimiter == ","
@@ -105,7 +113,8 @@ def read_delimited(data: bytes, name: str, form: FileFormat, wanted: Wanted) -> 
     empty = pl.Series(dtype=pl.String)
     columns += [empty.clear(len(body.frame)) for _ in header[len(columns) :]]
     split = f"split at {_DELIMITERS[text.delimiter]}"
-    notes = [f"text in {encoding}, {split}, with the header in {row_name(top.row, top.line)}"]
+    place = f"the header in {row_name(top.row, top.line)}" if top.row else "no header"
+    notes = [f"text in {encoding}, {split}, with {place}"]
     table = Table(name, header, columns, body.rows, notes, form.decimal, is_plain)
     if body.lines is not None:
         table.lines = np.arange(body.rows.max(initial=0) + 1)
@@ -133,8 +142,8 @@ def _find_header(
     data: bytes, name: str, form: FileFormat, wanted: Wanted
 ) -> tuple[_Text, _Record, list[str]]:
     """The text with its delimiter, the header's row, and the names in it."""
-    stated = "\t" if form.delimiter == "tab" else form.delimiter
-    heads = {mark: _Text(data, name, mark).head(form.header_row) for mark in stated or _DELIMITERS}
+    stated = _BY_NAME.get(form.delimiter, form.delimiter)
+    heads = {mark: _Text(data, name, mark).head(form.header_row) for mark in stated or _DETECTED}
     searched = 1 if form.header_row else HEAD
     candidates = [(mark, record) for mark in heads for record in heads[mark][:searched]]
     if not any(record.cells for _, record in candidates):
@@ -142,13 +151,16 @@ def _find_header(
         raise InputError(f"{name} has no header{where}" if data.strip() else f"{name} is empty")
     delimiter, top = max(candidates, key=lambda candidate: wanted.score(candidate[1].cells))
     has_a_name = bool(wanted.keys) and wanted.score(top.cells)[0] > 0
-    if not has_a_name and not wanted.corner:
+    if form.header_row == 0 or not (has_a_name or wanted.corner):
         # Width alone would mislead: a quoted style sheet is full of semicolons.
         delimiter = max(heads, key=lambda mark: _splitting(heads[mark]))
         top = max(heads[delimiter][:searched], key=lambda record: wanted.score(record.cells))
     text, head = _Text(data, name, delimiter), heads[delimiter]
-    if not (wanted.keys and wanted.met_by(top.cells)):
+    if form.header_row == 0 or not (wanted.keys and wanted.met_by(top.cells)):
         _refuse_other_text(data, name, head, wanted)
+    if form.header_row == 0:
+        first = next((record for record in head if not record.is_blank), top)
+        return text, _Record(0, 0, 0, []), wanted.header(numbered(len(first.cells)), name)
     if form.header_row and form.header_row > 1:
         head = [text.head(form.header_row - 1)[0], *head]
     rows = [record.cells for record in head]
@@ -172,11 +184,8 @@ def _refuse_other_text(data: bytes, name: str, head: list[_Record], wanted: Want
     if 2 * len(lines) < len(rows) or not lines:
         return
     has_the_names = bool(wanted.keys) and any(map(wanted.met_by, lines))
-    if has_the_names or (len(lines) > 1 and np.median([len(words) for words in lines]) > 2):
-        raise InputError(
-            f"{name} has its fields separated by spaces, which is not read. "
-            "Save it with commas or tabs between them."
-        )
+    if has_the_names or (len(lines) > 1 and np.median([len(words) for words in lines]) > 1):
+        raise SplitBySpaces(f"{name} has its fields separated by spaces. Set `delimiter: space`.")
 
 
 def _parse(data: bytes, delimiter: str, skip: int, width: int) -> pl.DataFrame:
@@ -189,13 +198,14 @@ def _parse(data: bytes, delimiter: str, skip: int, width: int) -> pl.DataFrame:
 def _regular(text: _Text, top: _Record, header: list[str], used: list[int]) -> _Body | None:
     """The rows, if all have one length and Polars is sure to read them as they are meant.
 
-    It pads short rows without a word, and promises nothing about stray quotes.
+    It pads short rows without a word, promises nothing about stray quotes, and splits a run of
+    spaces at each.
     """
     data, delimiter = text.data, text.delimiter
     n_lines = data.count(b"\n") + (not data.endswith(b"\n")) - top.last_line
     start = sum(map(len, islice(io.BytesIO(data), top.last_line)))
     has_quotes = data.find(b'"', start) >= 0
-    if has_quotes and not _has_sound_quotes(data[start:], delimiter):
+    if delimiter == " " or (has_quotes and not _has_sound_quotes(data[start:], delimiter)):
         return None
     try:
         check_cells(text.name, n_lines, len(header))

@@ -17,7 +17,7 @@ _INDEX = re.compile(r"__index_level_\d+__|Unnamed: 0(\.\d+)?")
 def header_at(rows: Sequence[Row], at: int, wanted: Wanted, where: str) -> list[str]:
     """The names in this row, unless it is half of a header of two rows."""
     row = rows[at]
-    above = rows[at - 1] if at else []
+    above = rows[at - 1] if at > 0 else []
     below = rows[at + 1] if at + 1 < len(rows) else []
     is_settled = bool(wanted.keys) and wanted.met_by(row)
     for place in _grouped(above, row):
@@ -29,6 +29,11 @@ def header_at(rows: Sequence[Row], at: int, wanted: Wanted, where: str) -> list[
     if is_spread and (wanted.is_matrix or not is_settled):
         raise _two_rows(where, below[grouped[0]], "below")
     return wanted.header(row, where)
+
+
+def numbered(width: int) -> list[str]:
+    """What stands for the header of a table without one."""
+    return [str(number) for number in range(1, width + 1)]
 
 
 def _grouped(upper: Row, lower: Row) -> list[int]:

@@ -10,7 +10,7 @@ import polars as pl
 
 from market_sim.core.errors import InputError, suggest
 from market_sim.sources.traces.cells.table import HEAD, Table, Wanted, as_text
-from market_sim.sources.traces.formats.headers import header_at
+from market_sim.sources.traces.formats.headers import header_at, numbered
 from market_sim.sources.traces.formats.sheet_checks import apply_markup
 from market_sim.sources.traces.formats.xlsx import made_readable, read_markup
 from market_sim.sources.traces.keys import FileFormat
@@ -29,7 +29,7 @@ class _Head(NamedTuple):
 
     sheet: str
     rows: list[tuple[str, ...]]
-    at: int
+    at: int  # -1 without a header, where the last row holds the numbers of the columns
 
     @property
     def cells(self) -> tuple[str, ...]:
@@ -41,7 +41,8 @@ def read_workbook(data: bytes, name: str, form: FileFormat, wanted: Wanted) -> T
 
     is_zip = data.startswith(ZIP)
     try:
-        book = fastexcel.read_excel(made_readable(data, name) if is_zip else data)
+        data = made_readable(data, name) if is_zip else data
+        book = fastexcel.read_excel(data)
         head, header = _find_header(book, name, form, wanted)
         table = _table(book, head, header, name, form)
         markup = read_markup(data, head.sheet)
@@ -52,13 +53,12 @@ def read_workbook(data: bytes, name: str, form: FileFormat, wanted: Wanted) -> T
         else:
             what = "an xls or password-protected workbook that cannot be read"
         raise InputError(f"{name} is {what}: {cause}") from None
-    place = f"sheet {head.sheet!r}, with the header in row {head.at + 1}"
-    if markup is None:
-        table.notes.append(f"workbook, {place}")
-        table.notes.append("formulas, merged cells and currency formats are checked only in xlsx")
-    else:
-        table.notes.append(f"xlsx workbook, {place}")
+    place = f"the header in row {head.at + 1}" if head.at >= 0 else "no header"
+    table.notes.append(f"{'xlsx ' if markup else ''}workbook, sheet {head.sheet!r}, with {place}")
+    if markup:
         apply_markup(table, markup, wanted)
+    else:
+        table.notes.append("formulas, merged cells and currency formats are checked only in xlsx")
     return table
 
 
@@ -79,7 +79,9 @@ def _find_header(
     for sheet in [form.sheet] if form.sheet else book.sheet_names:
         rows = _load(book, sheet, "string", searched + 1).to_polars().fill_null("").rows()
         scores = [wanted.score(row) for row in rows[skip:searched]]
-        if scores:
+        if scores and form.header_row == 0:
+            heads.append(_Head(sheet, [tuple(numbered(len(rows[0])))], -1))
+        elif scores:
             heads.append(_Head(sheet, rows, skip + scores.index(max(scores))))
     if not heads:
         raise InputError(f"{name} is empty from row {skip + 1} on. Check `sheet` and `header_row`.")

@@ -15,8 +15,11 @@ from market_sim.sources.traces.cells.table import check_cells
 CURRENCY = r"(?:US|CA|AU|NZ|HK|NT|MX|[RCAS])\$|\p{Sc}|\b[A-Z]{3}\b|\bkr\b|zł|Kč|\bFt\b"
 
 _BOOK = "xl/workbook.xml"
-_SHEET = re.compile(r"xl/worksheets/[^/]+\.xml")
+_SHEET = re.compile(r"(?i)xl/(?:worksheets/[^/]+|sheet[^/]*)\.xml")
 _CELL = r"(?s)<(?:\w+:)?c [^>]*[^/>]>.*?</(?:\w+:)?c>"
+_TAG = re.compile(rb"(<(?:\w+:)?(row|c|mergeCell))((?:\s[^>]*)?/?>)")
+_ODD_TAG = re.compile(rb"""<(?:\w+:)?c(?! r="[A-Z]+\d+"[^>']*>)[\s/>]""")
+_PLACE = re.compile(rb'\sr="([A-Z]*)(\d+)"', re.IGNORECASE)
 _MERGED = r'mergeCell ref="(([A-Z]+)(\d+):([A-Z]+)(\d+))"'
 _ERROR = re.compile(rb'( t="e"[^>/]*>(?:(?!</(?:\w+:)?c>).)*?<(?:\w+:)?v>)([^<]*)', re.DOTALL)
 _KNOWN_ERRORS = {b"#DIV/0!", b"#N/A", b"#NAME?", b"#NULL!", b"#NUM!", b"#REF!", b"#VALUE!"}
@@ -40,12 +43,14 @@ class Markup(NamedTuple):
 
 
 def made_readable(data: bytes, name: str) -> bytes:
-    """The file with #N/A for each error value that fastexcel fails on, unless it is too large."""
+    """The file as Excel would write it, with #N/A for each error value that fastexcel fails on."""
     mended = {}
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         check_memory(8 * sum(part.file_size for part in archive.infolist()), f"{name}, unpacked,")
         for part in filter(_SHEET.fullmatch, archive.namelist()):
             xml = archive.read(part)
+            if _ODD_TAG.search(xml):
+                mended[part] = xml = _with_places(xml)
             _check_extent(xml, name)
             if any(error[2] not in _KNOWN_ERRORS for error in _ERROR.finditer(xml)):
                 mended[part] = _ERROR.sub(rb"\1#N/A", xml)
@@ -56,6 +61,30 @@ def made_readable(data: bytes, name: str) -> bytes:
             for part in archive.namelist():
                 target.writestr(part, mended.get(part) or archive.read(part))
     return copy.getvalue()
+
+
+def _with_places(xml: bytes) -> bytes:
+    """Begin each cell with its place. A row or a cell that states none follows the one before."""
+    row = column = 0
+
+    def placed(tag: re.Match[bytes]) -> bytes:
+        nonlocal row, column
+        rest = tag[3].replace(b"'", b'"')
+        stated = _PLACE.search(rest)
+        if tag[2] == b"row":
+            row, column = int(stated[2]) if stated else row + 1, 0
+        if tag[2] != b"c":
+            return tag[1] + rest
+        column = _column_number(stated[1].decode().upper()) if stated else column + 1
+        row = int(stated[2]) if stated else row
+        return tag[1] + f' r="{_letters(column)}{row}"'.encode() + _PLACE.sub(b"", rest)
+
+    return _TAG.sub(placed, xml)
+
+
+def _letters(column: int) -> str:
+    before, last = divmod(column - 1, 26)
+    return _letters(before) + chr(ord("A") + last) if column else ""
 
 
 def _check_extent(xml: bytes, name: str) -> None:

@@ -10,8 +10,8 @@ from market_sim.core.errors import counted
 from market_sim.market.bid_table import BidTable
 from market_sim.market.market import Market, Tasks, Workers
 from market_sim.market.money import UNIT, Ints, show
-from market_sim.sources.traces.cells.numbers import read_floats
-from market_sim.sources.traces.cells.owned import one_each
+from market_sim.sources.traces.cells.numbers import mixed_currencies
+from market_sim.sources.traces.cells.owned import count_each
 from market_sim.sources.traces.cells.selection import select_rows
 from market_sim.sources.traces.cells.table import Cells, Mask, Table
 from market_sim.sources.traces.keys import TraceFormat
@@ -74,6 +74,7 @@ def build(table: Table, form: TraceFormat, drawn: Sequence[str] = ()) -> Reading
     market = Market(in_line, to_do, bids, work=work).with_leaving_times(leaves)
     extremes = []
     if "bid" not in drawn:
+        notice_currencies(table)
         _note_zeros(entries, bids)
         extremes = _extremes(entries, bids, form)
     return Reading(
@@ -94,11 +95,20 @@ def refuse_totals(labelled: Mask, micros: Ints, cells: Cells, places: Ints | Non
         raise cells.error(first if places is None else int(places[first]), cause)
 
 
+def notice_currencies(table: Table) -> None:
+    for heading, used in mixed_currencies(table):
+        table.notice(
+            f"column {heading!r} has several currencies ({', '.join(used)}), and amounts are "
+            f"compared as they stand. Convert them, or keep one: `where: {{{heading}: {used[0]}}}`"
+        )
+
+
 def _note_zeros(entries: Entries, bids: BidTable) -> None:
     """Every policy takes a bid of 0, and it is often only a form that nobody filled in."""
     if zeros := len(bids.amounts) - np.count_nonzero(bids.amounts):
+        least = entries.cite(np.abs(entries.micros).argmin())
         entries.cells.table.notice(
-            f"{counted(zeros, 'bid')} of 0, such as {entries.cite(entries.micros.argmin())}, "
+            f"{counted(zeros, 'bid')} of 0, such as {least}, "
             "will be hired for nothing. If that is not meant, leave the rows out with `where`"
         )
 
@@ -115,9 +125,7 @@ def _extremes(entries: Entries, bids: BidTable, form: TraceFormat) -> list[Extre
 def _capacities(table: Table, roles: Roles, entries: Entries) -> Ints | None:
     if not roles["capacity"] or entries.worker_of_row is None:
         return None
+    cause = "is no capacity, which is a whole number from 1 to 1e9"
     cells = Cells(table, roles["capacity"])
-    values = read_floats(cells)
-    wrong = (values < 1) | (values > 1e9) | (np.floor(values) < values)
-    cells.refuse(wrong, "is no capacity, which is a whole number from 1 to 1e9")
-    capacities = one_each(cells, values, np.isnan(values), entries.worker_of_row, "worker", 1)
-    return capacities.astype(np.int64) if (capacities > 1).any() else None
+    capacities = count_each(cells, entries.worker_of_row, "worker", 10**9, cause)
+    return capacities if (capacities > 1).any() else None

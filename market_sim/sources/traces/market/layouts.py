@@ -7,12 +7,12 @@ import numpy as np
 import polars as pl
 
 from market_sim.core.limits import check_memory
-from market_sim.market.money import NONE, Ints
+from market_sim.market.money import Ints
 from market_sim.sources.source import Size
 from market_sim.sources.traces.cells.names import Coded, combine, notice_doubts, read_names
-from market_sim.sources.traces.cells.numbers import read_micros, read_scaled
+from market_sim.sources.traces.cells.numbers import BLANK, AmountRole, read_micros
 from market_sim.sources.traces.cells.table import Cells, Mask, Table
-from market_sim.sources.traces.keys import FEATURES, Scaled, TraceFormat
+from market_sim.sources.traces.keys import FEATURES, TraceFormat
 from market_sim.sources.traces.market.roles import Roles
 
 
@@ -42,11 +42,10 @@ def long_entries(table: Table, roles: Roles, form: TraceFormat) -> Entries:
     keys = _Keys(table, {"worker": roles["worker"], "task": roles["task"]}, form)
     if not roles["bid"]:
         micros = np.zeros(len(table.rows), np.int64)
-    elif isinstance(form.columns.bid, Scaled):
-        micros = read_scaled(Cells(table, roles["bid"]), form.columns.bid.times)
     else:
-        micros = read_micros(Cells(table, roles["bid"]))
-    blank = micros == NONE
+        role: AmountRole = "line" if form.duplicates == "sum" else "bid"
+        micros = read_micros(Cells(table, roles["bid"]), role, form.columns.bid)
+    blank = micros == BLANK
     if blank.any():
         keys.leave_out(blank, "a blank bid")
         micros = micros[~blank]
@@ -67,17 +66,17 @@ def wide_entries(table: Table, roles: Roles, form: TraceFormat) -> Entries:
     grid = read_micros(cells).reshape(len(headings), -1)
     nameless = headings.is_null().to_numpy()[:, np.newaxis]
     cause = "is in a column without a name. Name that column, or delete it."
-    cells.refuse(((grid != NONE) & nameless).ravel(), cause)
+    cells.refuse(((grid != BLANK) & nameless).ravel(), cause)
     for heading in headings.drop_nulls().filter(headings.drop_nulls().is_duplicated()):
         table.find(heading)  # refuses the repeated name
 
-    blank = (grid == NONE).all(axis=0)
+    blank = (grid == BLANK).all(axis=0)
     keys.leave_out(blank, "a blank bid")
     grid = grid[:, ~blank]
-    places = np.flatnonzero(grid != NONE)
+    places = np.flatnonzero(grid != BLANK)
     check_memory(Size(0, len(table.rows), len(places)).memory, table.name)
     column, row = np.divmod(places, max(grid.shape[1], 1))
-    has_bids = (grid != NONE).any(axis=1)
+    has_bids = (grid != BLANK).any(axis=1)
     across = Coded((np.cumsum(has_bids) - 1)[column], headings.filter(has_bids))
     of_row = keys.combined(role)
     down = Coded(of_row.codes[row], of_row.distinct)
@@ -106,8 +105,9 @@ class _Keys:
         self._whole_table = replace(table)  # as it is before any row is left out
         self._whole_task_parts = [self.parts[place] for place in columns.get("task", ())]
         keeps_parts = form.blank_parts == "keep"
-        nameless = (np.logical_and.reduce(self._blanks(role)) for role in columns)
-        self.leave_out(np.logical_or.reduce(list(nameless)), f"a blank {' or '.join(columns)}")
+        blanks = ([self._blank(place) for place in places] for places in columns.values())
+        nameless = [np.logical_and.reduce(parts) for parts in blanks]
+        self.leave_out(np.logical_or.reduce(nameless), f"a blank {' or '.join(columns)}")
         for role, places in columns.items():
             for place in places if len(places) > 1 and not keeps_parts else ():
                 why = (
@@ -118,9 +118,6 @@ class _Keys:
 
     def _blank(self, place: int) -> Mask:
         return self.parts[place].where(self.parts[place].distinct.is_null())
-
-    def _blanks(self, role: str) -> list[Mask]:
-        return [self._blank(place) for place in self.columns[role]]
 
     def leave_out(self, unwanted: Mask, why: str) -> None:
         if unwanted.any():

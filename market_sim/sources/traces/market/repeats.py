@@ -4,8 +4,7 @@ import numpy as np
 import polars as pl
 
 from market_sim.core.errors import InputError, counted
-from market_sim.core.jit import kernel
-from market_sim.market.bid_table import BidTable, TaskNumbers
+from market_sim.market.bid_table import BidTable
 from market_sim.market.money import MOST, Ints
 from market_sim.sources.traces.cells.names import encode
 from market_sim.sources.traces.keys import Duplicates
@@ -16,11 +15,12 @@ def one_bid_a_pair(entries: Entries, rows: Ints, rule: Duplicates, drawn: bool) 
     """The table of bids, where `rows` is the place in line of each entry's worker."""
     tasks, n_tasks = entries.tasks.codes, len(entries.tasks.distinct)
     n_workers = len(entries.workers.distinct)
-    bids = BidTable.of(rows, tasks, entries.micros, n_workers)
-    if not _has_repeats(bids.starts, bids.tasks, n_tasks):
-        return bids
+    keys = rows * n_tasks + tasks
+    has_credits = entries.micros.min() < 0  # which have to be summed, or refused
+    if np.diff(np.sort(keys)).all() and not has_credits:
+        return BidTable.of(rows, tasks, entries.micros, n_workers)
 
-    pairs = encode(pl.Series(rows * n_tasks + tasks))
+    pairs = encode(pl.Series(keys))
     index = np.arange(len(rows))
     # Pairs are numbered as they appear, so a repeat is the first to fall behind its index.
     second = int((pairs.codes != index).argmax())
@@ -54,21 +54,11 @@ def one_bid_a_pair(entries: Entries, rows: Ints, rule: Duplicates, drawn: bool) 
 def _sums(entries: Entries, pair_of: Ints, last: Ints) -> Ints:
     sums = np.zeros(len(last), np.int64)
     np.add.at(sums, pair_of, entries.micros)
-    may_have_overflowed = np.bincount(pair_of, entries.micros) > 2 * MOST
-    if len(too_large := np.flatnonzero(may_have_overflowed | (sums > MOST))):
-        raise InputError(
-            f"{entries.cells.table.name}, {entries.cite(last[too_large[0]])} brings its pair's "
-            "sum above 1e12, the largest amount"
-        )
+    roughly = np.bincount(pair_of, entries.micros)  # in floats, which cannot overflow
+    too_large = (roughly > 2 * MOST) | (sums > MOST)
+    below_zero = (roughly < -MOST) | (sums < 0)
+    for wrong, end in ((too_large, "above 1e12, the largest amount"), (below_zero, "below 0")):
+        if wrong.any():
+            cell = entries.cite(last[wrong.argmax()])
+            raise InputError(f"{entries.cells.table.name}, {cell} brings its pair's sum {end}")
     return sums
-
-
-@kernel
-def _has_repeats(starts: Ints, tasks: TaskNumbers, n_tasks: int) -> bool:
-    last_row = np.full(n_tasks, -1, np.int32)
-    for row in range(len(starts) - 1):
-        for task in tasks[starts[row] : starts[row + 1]]:
-            if last_row[task] == row:
-                return True
-            last_row[task] = row
-    return False

@@ -5,9 +5,9 @@ import polars as pl
 
 from market_sim.core.errors import InputError
 from market_sim.market.market import Tasks
-from market_sim.market.money import NONE, Floats, Ints
-from market_sim.sources.traces.cells.numbers import read_floats, read_micros, read_scaled
-from market_sim.sources.traces.cells.owned import one_each
+from market_sim.market.money import Floats, Ints
+from market_sim.sources.traces.cells.numbers import BLANK, read_floats, read_micros
+from market_sim.sources.traces.cells.owned import count_each, one_each
 from market_sim.sources.traces.cells.table import Cells, Mask
 from market_sim.sources.traces.keys import Columns, Scaled
 from market_sim.sources.traces.market.layouts import TaskRows
@@ -22,7 +22,9 @@ def with_task_columns(tasks: Tasks, rows: TaskRows, roles: Roles, columns: Colum
     """The tasks, with what the named columns say of each."""
     table = rows.table
     if roles["needs"]:
-        tasks = tasks.with_needs(_needs(Cells(table, roles["needs"]), rows))
+        cause = "is not what a task needs, which is a whole number from 1 to 1e6"
+        needs = count_each(Cells(table, roles["needs"]), rows.tasks, "task", MOST_NEEDS, cause)
+        tasks = tasks.with_needs(needs)
     if roles["value"]:
         tasks = tasks.with_values(_values(Cells(table, roles["value"]), rows, columns.value))
         if complaint := tasks.complaint():
@@ -33,22 +35,12 @@ def with_task_columns(tasks: Tasks, rows: TaskRows, roles: Roles, columns: Colum
     return tasks
 
 
-def _needs(cells: Cells, rows: TaskRows) -> Ints:
-    needs = read_floats(cells)
-    wrong = (needs < 1) | (needs > MOST_NEEDS) | (np.floor(needs) < needs)
-    cells.refuse(wrong, "is not what a task needs, which is a whole number from 1 to 1e6")
-    return one_each(cells, needs, np.isnan(needs), rows.tasks, "task", 1).astype(np.int64)
-
-
 def _values(cells: Cells, rows: TaskRows, key: str | Scaled | None) -> Ints:
-    if isinstance(key, Scaled):
-        micros = read_scaled(cells, key.times, "value")
-    else:
-        micros = read_micros(cells, "value")
+    micros = read_micros(cells, "value", key)
     cells.refuse(micros == 0, "is 0 to the nearest millionth, and a value is above 0")
-    blank = micros == NONE
+    blank = micros == BLANK
     _require(cells, blank, rows, "a value")
-    return one_each(cells, micros, blank, rows.tasks, "task", NONE)
+    return one_each(cells, micros, blank, rows.tasks, "task", BLANK)
 
 
 def _estimates(cells: Cells, rows: TaskRows, key: str | Scaled | None) -> Floats:

@@ -10,6 +10,7 @@ from market_sim.market.work import ByPair, Work
 from market_sim.sources.processes.lengths import LONGEST
 from market_sim.sources.traces.cells.numbers import read_floats, trimmed
 from market_sim.sources.traces.cells.table import Cells, Mask
+from market_sim.sources.traces.cells.times import read_seconds
 from market_sim.sources.traces.keys import Duplicates, LengthColumn, TraceFormat
 from market_sim.sources.traces.market.layouts import Entries
 from market_sim.sources.traces.market.roles import Roles
@@ -52,7 +53,11 @@ def _counted_rows(pair_of: Ints, micros: Ints, rule: Duplicates) -> Ints:
 def _durations(cells: Cells, key: str | LengthColumn | None, dated: bool) -> Floats:
     """On the market's clock, with 0 for a blank."""
     unit, times = (key.unit, key.times) if isinstance(key, LengthColumn) else (None, 1.0)
-    numbers = read_floats(cells, "is not a number. Correct it, or leave the cell blank.")
+    if (numbers := read_seconds(cells, unit)) is None:
+        numbers = read_floats(cells)
+    else:
+        cells.refuse((numbers > 0) & (not dated), "has a unit, but the times are not dates")
+        unit = "s" if dated else None
     cells.refuse(numbers < 0, "is negative, and a duration is 0 or more")
     with np.errstate(over="ignore"):  # refused below
         lengths = np.where(np.isnan(numbers), 0, numbers) * times
