@@ -8,8 +8,16 @@ from typing import Self
 
 from market_sim.engine.bidders import Bidders
 from market_sim.engine.forking import shallow_copy
-from market_sim.engine.offers import NO_OFFERS, ByValue, Offers, TaskBids
-from market_sim.engine.open_worths import OpenWorths
+from market_sim.engine.offers import (
+    NO_OFFERS,
+    ByValue,
+    Offers,
+    OnePrice,
+    TaskBids,
+    bid_on,
+    in_order,
+)
+from market_sim.engine.open_values import OpenValues
 from market_sim.engine.replication import Replication
 from market_sim.engine.worker import Worker
 from market_sim.market.bid_table import ANY_TASK
@@ -23,27 +31,34 @@ class Board:
 
     def __init__(self, replication: Replication) -> None:
         market = replication.market
-        self.flat, self.windows = market.flat, market.tasks.windows
-        self.is_open = bytearray([self.windows is None]) * market.n_tasks
-        self.assigned_at = array("i", [_NEVER]) * market.n_tasks  # the arrival that got each task
-        # For workers who can do anything: the open tasks, with the lowest number last.
-        self.queue, self.keeps_queue = array("i"), self.flat
-        if self.flat and self.windows is None:
+        needs, valuation = market.tasks.needs, replication.valuation
+        opens_later = market.tasks.windows is not None
+        self.flat = market.flat
+        self.is_open = bytearray([not opens_later]) * market.n_tasks
+        self.bidders = Bidders(replication)
+        # The open tasks, with the lowest number last. It is kept for workers who can do anything,
+        # and for those who wait while tasks come and go.
+        self.queue = array("i")
+        self.keeps_queue = self.flat or (opens_later and replication.waits)
+        if self.flat and not opens_later:
             self.queue.extend(reversed(range(market.n_tasks)))
-        self.bidders: Bidders = Bidders(replication)
-        needs = market.tasks.needs
-        self.recalls = needs is None and not (self.flat or self.windows)
+        # In the paper's market, the arrival that got each task tells what was open at any other.
+        self.assigned_at = array("i", [_NEVER]) * market.n_tasks
+        is_timed = market.is_timed or replication.batched
+        self.can_rebuild_past_bids = needs is None and not (self.flat or opens_later or is_timed)
+
         # These are used only where tasks need several workers.
         self.room = array("i", [] if needs is None else needs.data)  # the hires that each lacks
         self.facing = NOBODY  # the row of that one worker
         self.hidden: list[int] = []  # its tasks that are open to others
         self.given: dict[int, tuple[int, ...]] = {}  # the same for the other workers
-        # And these only where they have values.
-        valuation = replication.valuation
-        self.worths: Sequence[float] = valuation.worths.data if valuation else ()
-        self.open_worths: OpenWorths | None = None
+        self.has_dropouts = market.work.dropouts is not None
+        self.holders: dict[int, tuple[int, ...]] = {}  # with those: the rows that have had a task
+        # And these only where tasks have values.
+        self.values: Sequence[float] = valuation.values.data if valuation else ()
+        self.open_values: OpenValues | None = None
         if valuation and self.flat:
-            self.open_worths = OpenWorths(valuation.worths * (self.windows is None))
+            self.open_values = OpenValues(valuation.values * (not opens_later))
 
     def open(self, task: int) -> None:
         self.bidders.start_from_zero(task)
@@ -64,10 +79,27 @@ class Board:
             self.room[task] -= 1
             if self.room[task]:
                 self.hidden.append(task)
+            if self.has_dropouts:
+                self.holders[task] = (*self.holders.get(task, ()), self.facing)
+
+    def reopen(self, task: int) -> None:
+        """Give back the place of a worker who dropped out."""
+        self.turn_to(NOBODY)
+        if self.room:
+            self.room[task] += 1
+        if self.is_open[task]:
+            return
+        self._put_up(task)
+        for row in self.holders.get(task, ()):
+            self.given[row] = tuple({*self.given.get(row, ()), task})
+
+    def lacks_workers(self, task: int) -> bool:
+        """For a task within its window."""
+        return bool((self.room or self.is_open)[task])
 
     def turn_to(self, row: int) -> None:
         """Show the tasks that are open to this worker."""
-        if row == self.facing:
+        if row == self.facing or not self.room:
             return
         if self.hidden:
             self.given[self.facing] = tuple(self.hidden)
@@ -82,36 +114,44 @@ class Board:
         self.is_open[task] = True
         if self.keeps_queue:
             insort(self.queue, task, key=neg)
-            if self.open_worths:
-                self.open_worths.set(task, self.worths[task])
+            if self.open_values:
+                self.open_values.set(task, self.values[task])
 
     def _take_down(self, task: int) -> None:
         self.is_open[task] = False
         if self.keeps_queue:
             del self.queue[bisect_left(self.queue, -task, key=neg)]
-            if self.open_worths:
-                self.open_worths.set(task, 0.0)
+            if self.open_values:
+                self.open_values.set(task, 0.0)
 
     def offers_by_value(self, price: float, ceiling: int) -> Offers:
-        """The offers that a price for a lot of value comes to. A negative one makes none."""
+        """The offers that a price for value comes to. A negative one makes none."""
         if price < 0:
             return NO_OFFERS
-        if self.open_worths:
-            return ByValue.among_open(price, self.worths, ceiling, self.open_worths)
-        return ByValue(price, self.worths, ceiling)
+        if self.open_values:
+            return ByValue.among_open(price, self.values, ceiling, self.open_values)
+        return ByValue(price, self.values, ceiling)
 
     def open_costs(self, worker: Worker) -> TaskBids:
-        """The worker's true costs on the tasks that are open now."""
+        """Turn to the worker, and give its true costs on the tasks that are open to it."""
+        if self.room:
+            self.turn_to(worker.row)
         if self.flat:
-            return self.cheapest_open_cost(worker)
+            return {ANY_TASK: worker.amounts[worker.start]} if self.queue else {}
+        if self.keeps_queue and 4 * len(self.queue) + 30 < worker.stop - worker.start:
+            # A worker who stays long may bid on far more tasks than are ever open at once.
+            costs = worker.cost_of = worker.cost_of or dict(worker.costs())
+            return in_order({task: costs[task] for task in self.queue if task in costs})
         is_open = self.is_open
         return {task: cost for task, cost in worker.costs() if is_open[task]}
 
     def cheapest_open_cost(self, worker: Worker) -> TaskBids:
-        """The first of `open_costs` alone, which is six times as quick to find."""
+        """At least the first of `open_costs`. Alone, that is six times as quick to find."""
+        if self.keeps_queue:
+            return self.open_costs(worker)
+        if self.room:
+            self.turn_to(worker.row)
         at = worker.start
-        if self.flat:
-            return {ANY_TASK: worker.amounts[at]} if self.queue else {}
         while at < worker.stop:
             task = worker.tasks[at]
             if self.is_open[task]:
@@ -128,11 +168,21 @@ class Board:
         """The open tasks that these bids are on, in their order."""
         return reversed(self.queue) if ANY_TASK in bids else bids
 
+    def first_open(self) -> int:
+        return self.queue[-1]
+
+    def qualifying(self, bids: TaskBids, offers: Offers) -> list[int]:
+        """The tasks whose bid is at most their offer: cheapest first, and by number on a tie."""
+        if isinstance(offers, OnePrice) and bids.get(ANY_TASK, 0) > offers.amount:
+            return []
+        return [task for task in self.tasks_of(bids) if bid_on(bids, task) <= offers.on(task)]
+
     def fork(self) -> Self:
         twin = shallow_copy(self)
         twin.is_open, twin.assigned_at = self.is_open[:], self.assigned_at[:]
         twin.queue, twin.bidders = self.queue[:], self.bidders.fork()
-        twin.open_worths = self.open_worths and self.open_worths.fork()
+        twin.open_values = self.open_values and self.open_values.fork()
         if self.room:
             twin.room, twin.hidden, twin.given = self.room[:], self.hidden[:], self.given.copy()
+            twin.holders = self.holders.copy()
         return twin

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import polars as pl
 
-from market_sim.engine.ledger import Hire
+from market_sim.engine.ledger import Decision, Hire
 from market_sim.engine.offers import TaskBids
 from market_sim.engine.replication import Replication
-from market_sim.engine.requester import Decision, Requester
+from market_sim.engine.requester import Requester
 from market_sim.engine.worker import Worker
 from market_sim.market.money import NONE, UNIT
 

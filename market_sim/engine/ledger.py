@@ -6,6 +6,8 @@ from typing import NamedTuple, Self
 from market_sim.core.errors import RunError
 from market_sim.engine.board import Board
 from market_sim.engine.forking import shallow_copy
+from market_sim.engine.offers import Offers, TaskBids
+from market_sim.market.bid_table import ANY_TASK
 from market_sim.market.money import UNIT, Ints
 
 
@@ -17,6 +19,22 @@ class Hire:
     cost: int
     bid: int
     payment: int
+
+
+@dataclass(slots=True)
+class Decision:
+    """One turn of one worker."""
+
+    # On open tasks. Where nobody reads more, these hold only the cheapest.
+    costs: TaskBids
+    bids: TaskBids
+    offers: Offers
+    hire: Hire | None = None
+
+    def qualifies(self, task: int) -> bool:
+        """Whether the worker bid on this open task, and no more than the offer."""
+        bid = self.bids.get(task, self.bids.get(ANY_TASK))
+        return bid is not None and bid <= self.offers.on(task)
 
 
 class Timing(NamedTuple):

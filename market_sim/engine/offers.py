@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Self
 
-from market_sim.engine.open_worths import OpenWorths
+from market_sim.engine.open_values import OpenValues
 from market_sim.market.bid_table import ANY_TASK
 from market_sim.market.money import NONE
 from market_sim.market.valuation import offer_at
@@ -76,27 +76,27 @@ class Menu:
 
 @dataclass(slots=True)
 class ByValue:
-    """A price for a lot of value, which comes to an offer for each task."""
+    """A price for value, which comes to an offer for each task."""
 
     price: float
-    worths: Sequence[float]
+    values: Sequence[float]
     ceiling: int  # on any one offer
     # A flat market's open tasks as they were at the offer, since a decision may be read later.
     best_open: int | None = None  # the first whose offer was as high as any
-    greatest_open_worth: float = 0.0
+    greatest_open_value: float = 0.0
 
     @classmethod
     def among_open(
-        cls, price: float, worths: Sequence[float], ceiling: int, open_worths: OpenWorths
+        cls, price: float, values: Sequence[float], ceiling: int, open_values: OpenValues
     ) -> Self:
-        if not open_worths.greatest:
-            return cls(price, worths, ceiling)
-        best = _offer_at(price, open_worths.greatest, ceiling)
-        best_open = open_worths.first(lambda worth: _offer_at(price, worth, best) == best)
-        return cls(price, worths, ceiling, best_open, open_worths.greatest)
+        if not open_values.greatest:
+            return cls(price, values, ceiling)
+        best = _offer_at(price, open_values.greatest, ceiling)
+        best_open = open_values.first(lambda value: _offer_at(price, value, best) == best)
+        return cls(price, values, ceiling, best_open, open_values.greatest)
 
     def on(self, task: int) -> int:
-        return _offer_at(self.price, self.worths[task], self.ceiling)
+        return _offer_at(self.price, self.values[task], self.ceiling)
 
     def favourite(self, bids: TaskBids) -> int | None:
         task = self._best(bids)

@@ -17,14 +17,19 @@ from market_sim.market.work import Work
 from market_sim.offline.oa.by_count import best_price
 from market_sim.offline.oa.by_value import best_price_by_value, candidate_prices, search_prices
 from market_sim.policies.oa import OA
-from market_sim.policies.policy import Policy, batch_interval, is_compiled
+from market_sim.policies.policy import Policy, batch_interval, is_compiled, is_exact, payment_of
 
 TIMED_WORK = 200_000  # prices × workers and tasks, up to which OA plays every price on SimPy
 
 
 def can_compile(policy: Policy) -> bool:
     """Whether the compiled engine can play the policy, given strategies that it can play."""
-    return is_compiled(policy) and isinstance(policy.choice, str) and not batch_interval(policy)
+    return is_compiled(policy) and _hires_compile(policy) and not batch_interval(policy)
+
+
+def _hires_compile(policy: Policy) -> bool:
+    """Whether compiled code can pick and pay as it does."""
+    return isinstance(policy.choice, str) and payment_of(policy).compiles
 
 
 def simulate(
@@ -52,7 +57,7 @@ def time_matters(replication: Replication, policy: Policy) -> bool:
 def play_compiled(replication: Replication, policy: Policy, budget: int) -> Outcome:
     if isinstance(policy, OA):
         policy = _in_hindsight(replication, policy, budget)
-    if replication.standing_bids.is_by_task and not policy.is_builtin():
+    if replication.standing_bids.is_by_task and not is_exact(policy):
         return _simulate(replication, policy, budget)  # that loop shows a rule too little
     try:
         return replay(replication, policy, budget)
@@ -78,13 +83,13 @@ def _in_hindsight(replication: Replication, policy: OA, budget: int) -> OA:
     if time_matters(replication, policy):
         return policy.at(_best_timed_price(replication, policy, budget))
     bids, valuation = replication.standing_bids, replication.valuation
-    if isinstance(policy.choice, str):
-        terms = (budget, policy.payment == "posted", replication.picker(policy))
+    if _hires_compile(policy):
+        terms = (budget, payment_of(policy).pays_offer, replication.picker(policy))
         if not bids.is_by_task:
             return policy.at(best_price(bids, *terms)[1])
         _, price = best_price_by_value(bids, valuation, *terms, replication.ceiling(policy))
         return policy.at(price)
-    # Nothing is known of a plug-in choice, so every price is played. It is shown the windows.
+    # Nothing rules a price out here, so each is played. A plug-in choice is shown the windows.
     market = replication.market
     outlook = market.outlook._replace(bid_range=market.bid_range)
     as_bid = Replication(replace(bids, tasks=market.tasks, outlook=outlook), replication.streams)

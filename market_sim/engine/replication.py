@@ -14,9 +14,8 @@ from market_sim.market.money import MOST, Floats, Ints
 from market_sim.market.picking import AT_RANDOM, FEWEST_BIDDERS, LOWEST_KEY, Flags, Picker
 from market_sim.market.valuation import Valuation
 from market_sim.policies.choices import task_keys
-from market_sim.policies.fixed_threshold import FixedThreshold
-from market_sim.policies.policy import Policy
-from market_sim.policies.state import ExactState
+from market_sim.policies.policy import Policy, is_capped, payment_of
+from market_sim.policies.state import ExactState, Facts
 
 _CHEAPEST = Picker()
 
@@ -55,11 +54,11 @@ class Replication:
         market, valuation = self.market, self.valuation
         low, high = market.bid_range
         workers, tasks, horizon = self._workers(), market.tasks.places, market.outlook.horizon
-        state = ExactState(budget, 0, budget, 0, 0, 0.0, workers, tasks, horizon, low, high)
+        state = Facts(budget, 0, budget, 0, 0, 0.0, workers, tasks, horizon, low, high)
         if valuation is None:
             return state
         low, high = valuation.price_range(low, high)
-        return state._replace(low=low, high=high, greatest_worth=valuation.greatest)
+        return replace(state, low=low, high=high)
 
     def _workers(self) -> float:
         market, outlook = self.market, self.market.outlook
@@ -72,12 +71,8 @@ class Replication:
         return Valuation.of(self.market)
 
     def ceiling(self, policy: Policy) -> int:
-        """The most that a price for value may come to for one task, apart from the budget.
-
-        A learnt price suits the least valuable tasks too, and would overpay for the others.
-        """
-        learns = policy.is_builtin() and not isinstance(policy, FixedThreshold)
-        if self.valuation and learns and policy.payment == "posted":
+        """The most that a price for value may come to for one task, apart from the budget."""
+        if self.valuation and is_capped(policy) and payment_of(policy).pays_offer:
             return self.market.bid_range[1]
         return MOST
 

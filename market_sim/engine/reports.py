@@ -12,6 +12,7 @@ from market_sim.engine.strategies import Crowd, Markup
 from market_sim.market.bid_table import ANY_TASK, BidTable
 from market_sim.market.market import Market, Workers
 from market_sim.market.money import MOST
+from market_sim.policies.payments import PAYMENTS
 
 
 def standing_bids(crowd: Crowd) -> Market:
@@ -30,7 +31,7 @@ def standing_bids(crowd: Crowd) -> Market:
         return replace(market, bids=market.bids._replace(amounts=amounts))
     fresh = [strategy.fresh() for strategy in strategies]
     reports = [
-        fresh[index].respond(_costs(market.bids, row), NO_OFFERS, posted=False)
+        fresh[index].respond(market.bids.of_row(row), NO_OFFERS, PAYMENTS["bid"])
         for row, index in enumerate(strategy_of)
     ]
     return replace(market, bids=_table(reports, market.flat)).playable
@@ -52,13 +53,6 @@ def market_of_reports(reports: Sequence[Report], like: Market) -> Market:
     workers = Workers(times, copies=turns if (turns > 1).any() else None)
     bids = _table([report.bids for report in reports], like.flat)
     return Market(workers, like.tasks, bids).playable
-
-
-def _costs(bids: BidTable, row: int) -> TaskBids:
-    if bids.flat:
-        return {ANY_TASK: int(bids.amounts[row])}
-    span = slice(bids.starts[row], bids.starts[row + 1])
-    return dict(zip(bids.tasks[span].tolist(), bids.amounts[span].tolist(), strict=True))
 
 
 def _table(reports: Sequence[TaskBids], flat: bool) -> BidTable:

@@ -1,84 +1,89 @@
 """The requester. It is plain state with plain calls, so SimPy, the audit or a user can drive it."""
 
 from collections.abc import Callable, Hashable
-from dataclasses import dataclass
+from dataclasses import replace
 from typing import Self
 
 from market_sim.engine.board import Board
 from market_sim.engine.forking import shallow_copy
-from market_sim.engine.ledger import Hire, Ledger
-from market_sim.engine.offers import FIRST_OPEN, Offers, TaskBids, bid_on
+from market_sim.engine.ledger import Decision, Hire, Ledger
+from market_sim.engine.offers import FIRST_OPEN, TaskBids, bid_on
 from market_sim.engine.pricing.choosers import chooser_for
 from market_sim.engine.pricing.pricers import pricer_for
 from market_sim.engine.replication import Replication
 from market_sim.engine.worker import Worker
-from market_sim.policies.policy import Policy, is_exact
-
-
-@dataclass(slots=True)
-class Decision:
-    """One turn of one worker."""
-
-    # On open tasks. Where nobody reads more, these hold only the cheapest.
-    costs: TaskBids
-    bids: TaskBids
-    offers: Offers
-    hire: Hire | None
+from market_sim.policies.policy import Policy, payment_of
 
 
 class Requester:
-    def __init__(
-        self, replication: Replication, policy: Policy, budget: int, board: Board | None = None
-    ) -> None:
-        self.board = board or Board(replication)
+    """It *quotes*, which commits it to nothing, and then *settles*. A batch does so for many."""
+
+    def __init__(self, replication: Replication, policy: Policy, budget: int) -> None:
+        self.board = Board(replication)
         self.ledger = Ledger(budget, self.board, replication.market.tasks.values)
         self.pricer = pricer_for(policy, replication, self.ledger)
         self.chooser = chooser_for(policy.choice, replication, self.ledger)
-        self.posted = policy.payment == "posted"
-        self.counts_bidders = self.chooser.reads_bidders or not is_exact(policy)
+        self.payment = payment_of(policy)
+        self.workers_wait = replication.waits
+        self.counts_bidders = self.chooser.reads_bidders or self.pricer.reads_bidders
         self.witness: Callable[[Worker, Decision], None] | None = None  # is told each decision
-        self.latest_bids: TaskBids = {}
 
-    def decide(self, worker: Worker, turn: int = 0) -> Hire | None:
+    def decide(self, worker: Worker) -> Hire | None:
         """A price, then a choice, then a payment."""
-        if self.board.room:
-            self.board.turn_to(worker.row)
-        if worker.strategy:
-            worker = worker.at_turn(turn)
         if worker.strategy or self.pricer.reads_every_bid or self.chooser.reads_every_bid:
             costs = self.board.open_costs(worker)
         else:
             costs = self.board.cheapest_open_cost(worker)
+        decision = self.quote(worker, costs)
+        task = self.chooser.choose(worker, decision.bids, decision.offers)
+        return self.settle(worker, decision, task)
 
+    def quote(self, worker: Worker, costs: TaskBids, suggested: int | None = None) -> Decision:
+        """The policy's offers, and the worker's bids in answer, given its costs on open tasks.
+
+        A worker who bids on one task, and does not mind which, takes the `suggested` one.
+        """
         offers = self.pricer.offers(worker, costs)
-        bids = self._bids(worker, costs, offers) if worker.strategy else costs
-        task = self.chooser.choose(worker, turn, bids, offers)
-        hire = None if task is None else self._hire(task, costs, bids, offers)
+        if not worker.strategy:
+            return Decision(costs, costs, offers)
+        bids = worker.strategy_now().respond(costs, offers, self.payment)
+        if FIRST_OPEN in bids:
+            bids = {self.board.first_open() if suggested is None else suggested: bids[FIRST_OPEN]}
+        return Decision(costs, bids, offers)
+
+    def settle(self, worker: Worker, decision: Decision, task: int | None) -> Hire | None:
+        """Hire the worker for this task, or else refuse it. The policy learns from either."""
+        hire = None
+        if task is not None:
+            bid, cost = bid_on(decision.bids, task), bid_on(decision.costs, task)
+            payment = self.payment.amount(bid, decision.offers.on(task))
+            hire = decision.hire = Hire(task, cost, bid, payment)
 
         if self.pricer.observes:
-            self.pricer.observe(worker, bids, offers, hire)
+            if self.workers_wait and self.pricer.samples_once:
+                self._sample_once(worker, decision)
+            else:
+                self.pricer.observe(worker, decision)
         if self.counts_bidders:
-            self.board.bidders.note(worker, bids)
+            self.board.bidders.note(worker, decision.bids)
         if hire:
             self.ledger.enter(hire)
         self.ledger.seen += worker.is_new
-        self.latest_bids = bids
         if self.witness:
-            self.witness(worker, Decision(costs, bids, offers, hire))
+            self.witness(worker, decision)
+
+        if self.workers_wait:
+            worker.is_new, worker.has_bid = False, worker.has_bid or bool(decision.bids)
+        if hire or not self.workers_wait:
+            worker.turn += 1
         return hire
 
-    def _bids(self, worker: Worker, costs: TaskBids, offers: Offers) -> TaskBids:
-        assert worker.strategy is not None
-        bids = worker.strategy.respond(costs, offers, self.posted)
-        if FIRST_OPEN in bids:
-            return {self.chooser.first_open(): bids[FIRST_OPEN]}
-        return bids
-
-    def _hire(self, task: int, costs: TaskBids, bids: TaskBids, offers: Offers) -> Hire:
-        bid = bid_on(bids, task)
-        cost = bid if bids is costs else bid_on(costs, task)
-        payment = offers.on(task) if self.posted else bid
-        return Hire(task, cost, bid, payment)
+    def _sample_once(self, worker: Worker, decision: Decision) -> None:
+        """After a worker's first bids, the rule learns only of its hires."""
+        if decision.bids and not worker.has_bid:
+            self.pricer.observe(worker, decision)
+        elif decision.hire:
+            self.pricer.observe(worker, replace(decision, bids={}))
 
     def memory(self) -> Hashable:
         """All but the open tasks on which a worker's remaining turns can depend."""

@@ -43,8 +43,8 @@ class Simulation:
 
         It neither waits nor takes time over its work, so it needs no process of its own.
         """
-        for turn in range(worker.capacity):
-            self.requester.decide(worker, turn)
+        while worker.turn < worker.capacity:
+            self.requester.decide(worker)
 
     def task(self, task: int, opens: Time, closes: Time) -> Process:
         """A task is on the board from its opening until it is assigned or closes."""

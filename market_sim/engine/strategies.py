@@ -17,6 +17,7 @@ from market_sim.market.bid_table import ANY_TASK
 from market_sim.market.market import Market
 from market_sim.market.money import LARGEST, MOST, NONE, UNIT, Ints, to_micros
 from market_sim.market.times import exact_length
+from market_sim.policies.payments.payment import Payment
 
 
 class Crowd(NamedTuple):
@@ -41,7 +42,7 @@ class Strategy(Component):
         """
         raise NotImplementedError(f"{type(self).__name__} must define report(self, costs, offer)")
 
-    def respond(self, costs: TaskBids, offers: Offers, posted: bool) -> TaskBids:
+    def respond(self, costs: TaskBids, offers: Offers, payment: Payment) -> TaskBids:
         """`report` in the engine's terms, with its answer checked."""
         asked = [cost / UNIT for cost in costs.values()]
         offer = offers.shown(costs)
@@ -70,7 +71,7 @@ class Truthful(Strategy):
 
     kind = "truthful"
 
-    def respond(self, costs: TaskBids, offers: Offers, posted: bool) -> TaskBids:
+    def respond(self, costs: TaskBids, offers: Offers, payment: Payment) -> TaskBids:
         return costs
 
     def assign(self, market: Market, streams: Streams) -> Crowd:
@@ -85,7 +86,7 @@ class Markup(Strategy):
     factor: Annotated[float, Field(ge=1, le=1e6)]
     """Each bid is the cost times this."""
 
-    def respond(self, costs: TaskBids, offers: Offers, posted: bool) -> TaskBids:
+    def respond(self, costs: TaskBids, offers: Offers, payment: Payment) -> TaskBids:
         extra = self.factor - 1
         return {task: cost + round(min(cost * extra, MOST)) for task, cost in costs.items()}
 
@@ -103,11 +104,11 @@ class BestResponse(Strategy):
 
     kind = "best_response"
 
-    def respond(self, costs: TaskBids, offers: Offers, posted: bool) -> TaskBids:
+    def respond(self, costs: TaskBids, offers: Offers, payment: Payment) -> TaskBids:
         task = offers.favourite(costs)
         if task is None:
             return costs
-        bid = bid_on(costs, task) if posted else offers.on(task)
+        bid = bid_on(costs, task) if payment.pays_offer else offers.on(task)
         return {FIRST_OPEN if task == ANY_TASK else task: bid}
 
 
@@ -148,7 +149,7 @@ class Scripted(Strategy):
     def fresh(self) -> Self:
         return self  # at once, since the audit makes one for each lie
 
-    def respond(self, costs: TaskBids, offers: Offers, posted: bool) -> TaskBids:
+    def respond(self, costs: TaskBids, offers: Offers, payment: Payment) -> TaskBids:
         return in_order({task: bid for task, bid in self.bids.items() if task in costs})
 
     def compiles(self) -> bool:
@@ -163,8 +164,8 @@ class InTurns(Strategy):
     def at(self, turn: int) -> Strategy:
         return self.turns[turn] if turn < len(self.turns) else Truthful()
 
-    def respond(self, costs: TaskBids, offers: Offers, posted: bool) -> TaskBids:
-        return self.at(0).respond(costs, offers, posted)
+    def respond(self, costs: TaskBids, offers: Offers, payment: Payment) -> TaskBids:
+        return self.at(0).respond(costs, offers, payment)
 
     def compiles(self) -> bool:
         return False

@@ -1,14 +1,16 @@
 """Workers, one at a time, as the SimPy engine meets them."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import repeat
 
 import numpy as np
 
 from market_sim.engine.replication import Replication
-from market_sim.engine.strategies import InTurns, Strategy
+from market_sim.engine.strategies import InTurns, Scripted, Strategy, Truthful
 from market_sim.market.bid_table import ANY_TASK
+
+_TRUTHFUL = Truthful()
 
 
 @dataclass(slots=True)
@@ -23,15 +25,21 @@ class Worker:
     tasks: Sequence[int]
     start: int
     stop: int
+    turn: int = 0  # its decisions so far or, if it waits, its hires
     # These change only for a worker who waits.
     is_new: bool = True  # it has not been decided on
     has_bid: bool = False  # it has been decided on with a bid on an open task
     cost_of: dict[int, int] | None = None  # by task, once that is needed
 
-    def at_turn(self, turn: int) -> "Worker":
+    def strategy_now(self) -> Strategy:
         if isinstance(self.strategy, InTurns):
-            return replace(self, strategy=self.strategy.at(turn))
-        return self
+            return self.strategy.at(self.turn)
+        return self.strategy or _TRUTHFUL
+
+    def hides(self, task: int) -> bool:
+        """Whether it has told the requester that it cannot do a task that it can."""
+        strategy = self.strategy_now()
+        return isinstance(strategy, Scripted) and strategy.bids.keys().isdisjoint((task, ANY_TASK))
 
     def costs(self) -> Iterator[tuple[int, int]]:
         """Each task that it can do, with the cost."""

@@ -53,6 +53,13 @@ class BidTable(NamedTuple):
     def rows(self) -> int:
         return len(self.amounts) if self.flat else len(self.starts) - 1
 
+    def of_row(self, row: int) -> dict[int, int]:
+        """Its bid on each task, cheapest first."""
+        if self.flat:
+            return {ANY_TASK: int(self.amounts[row])}
+        span = slice(self.starts[row], self.starts[row + 1])
+        return dict(zip(self.tasks[span].data, self.amounts[span].data, strict=True))
+
     def row_of_bid(self) -> Ints:
         rows = np.arange(self.rows)
         return rows if self.flat else np.repeat(rows, np.diff(self.starts))

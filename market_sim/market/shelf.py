@@ -39,7 +39,7 @@ class Shelf(NamedTuple):
             tasks=bids.tasks,
             bids=bids.amounts,
             copies=NO_INTS if copies is None else copies,
-            worths=valuation.worths if valuation else NO_FLOATS,
+            worths=valuation.values if valuation else NO_FLOATS,
             greatest_worth=valuation.greatest if valuation else 1.0,
             needs=np.ones(tasks.total, np.int64) if tasks.needs is None else tasks.needs,
             hires=np.zeros(tasks.total, np.int64),

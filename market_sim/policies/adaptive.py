@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from market_sim.market.money import MOST
+from market_sim.market.money import MOST, NONE
 from market_sim.policies.pacing import BUCKETS, Forecast, Pacing, Tree, times
 from market_sim.policies.policy import compiled
-from market_sim.policies.state import ExactState
+from market_sim.policies.state import ExactState, Observation
 from market_sim.policies.trend import Trend, find_trend
 
 MOST_KEPT = 4096  # bids kept in their order of arrival
@@ -42,8 +42,9 @@ class Adaptive(Pacing):
 
     kind = "adaptive"
 
-    def prepare(self, state: ExactState) -> None:
-        super().prepare(state)  # its tree holds the forecast, and this one the bids as they were
+    def prepare(self, state: ExactState, greatest_value: float) -> None:
+        super().prepare(state, greatest_value)
+        # Its tree holds the forecast, and this one the bids as they were.
         self.past_weights = self.weights.copy()
         self.past_pay = self.weighted_pay.copy()
         self.past_dearest = self.dearest.copy()
@@ -53,19 +54,18 @@ class Adaptive(Pacing):
         room = int(min(2 * self.expected_workers + 4 * PERIODS, MOST_KEPT))
         self.kept, self.share_kept = 0, 1.0
         self.kept_bids = np.zeros(room, np.int64)
-        self.kept_worths = np.zeros(room)
+        self.kept_values = np.zeros(room)
         self.kept_draws = np.zeros(room)
 
         self.means, self.levels, self.costs = (np.zeros(PERIODS + 1) for _ in range(3))
         self.starts = np.zeros(PERIODS + 1, np.int64)
 
-    def observe(self, state: ExactState, payment: int | None) -> None:
-        self._charge_guard(state, payment)
-        if state.cheapest_bid is None:
+    def observe(self, state: ExactState, observed: Observation) -> None:
+        self._charge_guard(state, observed)
+        if observed.bid == NONE:
             return
-        bid = int(state.cheapest_bid)
-        self._add_to_sample(state, bid)
-        self._remember(state, bid)
+        self._add_to_sample(state, observed)
+        self._remember(state, observed.bid, observed.value)
         if self.sampled >= self.next_forecast:
             self.next_forecast = self.sampled + 1 + int(GROWTH * self.sampled)
             self._forecast(state)
@@ -77,16 +77,16 @@ class Adaptive(Pacing):
         share_gone = (state.seen + 1) / (state.seen + self.workers_to_come(state))
         return state.spent + dearer.price * dearer.pay <= share_gone * state.budget
 
-    def _remember(self, state: ExactState, bid: int) -> None:
+    def _remember(self, state: ExactState, bid: int, value: float) -> None:
         past = Tree(self.past_weights, self.past_pay, self.past_dearest)
-        self._enter(state, past, bid, state.cheapest_worth, state.seen + 1.0)
+        self._enter(state, past, bid, value, state.seen + 1.0)
         self.lowest_seen = min(self.lowest_seen, max(bid, state.low))
         self.highest_seen = max(self.highest_seen, min(bid, state.high))
         self.sampled += 1
         draw = self.sampled * _ROOT_3 % 1
         if draw < self.share_kept:
             self.kept_bids[self.kept] = bid
-            self.kept_worths[self.kept] = state.cheapest_worth
+            self.kept_values[self.kept] = value
             self.kept_draws[self.kept] = draw
             self.kept += 1
         while self.kept == len(self.kept_bids):
@@ -99,7 +99,7 @@ class Adaptive(Pacing):
         for index in range(len(self.kept_bids)):
             if self.kept_draws[index] < self.share_kept:
                 self.kept_bids[self.kept] = self.kept_bids[index]
-                self.kept_worths[self.kept] = self.kept_worths[index]
+                self.kept_values[self.kept] = self.kept_values[index]
                 self.kept_draws[self.kept] = self.kept_draws[index]
                 self.kept += 1
 
@@ -144,10 +144,10 @@ class Adaptive(Pacing):
             for shift, share in moves:
                 if share > 0:
                     bid = _moved(state, self.kept_bids[index], shift)
-                    if self.posted:
+                    if self.pays_offer:
                         bid = self._nearest_seen(bid)
                     weight = share * (index + 1) * first_weight
-                    self._enter(state, tree, bid, self.kept_worths[index], weight)
+                    self._enter(state, tree, bid, self.kept_values[index], weight)
                     entered += weight
         return entered
 

@@ -12,7 +12,7 @@ from pydantic import Field
 
 from market_sim.market.money import NONE
 from market_sim.policies.policy import ExactPolicy, compiled
-from market_sim.policies.state import ExactState
+from market_sim.policies.state import ExactState, Observation
 
 
 @compiled
@@ -25,7 +25,7 @@ class BPUCB(ExactPolicy):
     step: Annotated[float, Field(ge=0.001, le=1e6)] = 0.2
     """Each price of the grid is this share above the one before; the last is the top bid."""
 
-    def prepare(self, state: ExactState) -> None:
+    def prepare(self, state: ExactState, greatest_value: float) -> None:
         steps = math.ceil(math.log(state.high / state.low) / math.log1p(self.step))
         grid = (round(state.low * (1 + self.step) ** index) for index in range(1, steps))
         between = (min(price, state.high) for price in grid)
@@ -49,9 +49,10 @@ class BPUCB(ExactPolicy):
                 self.arm, best_hope = arm, hope
         return NONE if self.arm == NONE else int(self.prices[self.arm])
 
-    def observe(self, state: ExactState, payment: int | None) -> None:
-        was_met_before = payment is not None and state.cheapest_bid is None
+    def observe(self, state: ExactState, observed: Observation) -> None:
+        was_taken = observed.payment != NONE
+        was_met_before = was_taken and observed.bid == NONE
         if self.arm != NONE and not was_met_before:
             self.offered[self.arm] += 1
-            if payment is not None:
+            if was_taken:
                 self.accepted[self.arm] += 1

@@ -9,7 +9,7 @@ import numpy as np
 
 from market_sim.market.money import NONE, Ints
 from market_sim.policies.policy import ExactPolicy, compiled
-from market_sim.policies.state import ExactState
+from market_sim.policies.state import ExactState, Observation
 
 
 @compiled
@@ -19,7 +19,7 @@ class Doubling(ExactPolicy):
     kind = "doubling"
     takes_values = False
 
-    def prepare(self, state: ExactState) -> None:
+    def prepare(self, state: ExactState, greatest_value: float) -> None:
         self.workers = max(1, round(state.workers))
         # A stage ends at `workers >> halvings` arrivals, with at most `budget >> halvings` spent.
         self.halvings = self.workers.bit_length() - 1
@@ -34,10 +34,10 @@ class Doubling(ExactPolicy):
             self.threshold = _proportional_share(bids, state.budget >> self.halvings)
         return min(self.threshold, (state.budget >> self.halvings) - state.spent)
 
-    def observe(self, state: ExactState, payment: int | None) -> None:
+    def observe(self, state: ExactState, observed: Observation) -> None:
         has_room = self.sampled < len(self.sample)  # a batch can show it any number at once
-        if self.halvings > 0 and has_room and state.cheapest_bid is not None:
-            self.sample[self.sampled] = state.cheapest_bid
+        if self.halvings > 0 and has_room and observed.bid != NONE:
+            self.sample[self.sampled] = observed.bid
             self.sampled += 1
 
 

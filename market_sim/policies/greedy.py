@@ -2,21 +2,21 @@
 
 import math
 
-from market_sim.policies.policy import PricePolicy, compiled
+from market_sim.policies.policy import PricePolicy, capped, compiled
 from market_sim.policies.state import State
 
 
 @compiled
+@capped
 class Greedy(PricePolicy):
     """Hires at any affordable bid. Posted, it offers the top of the bid range."""
 
     kind = "greedy"
 
     def price(self, state: State) -> float:
-        # Posting an unlimited price would hand the whole budget to the first worker.
-        if self.payment == "posted":
-            return state.high
-        return math.inf
+        if self.payment == "bid":
+            return math.inf
+        return state.high  # an unlimited price would hand the whole budget to the first worker
 
     def proven_ratio(self, budget: int, low: int, high: int) -> float:
         # Either it never lacks money, and its matching is maximal; or it hires budget // high.

@@ -7,7 +7,7 @@ from pydantic import model_validator
 
 from market_sim.core.errors import check_range
 from market_sim.market.money import PositiveAmount, to_micros
-from market_sim.policies.policy import PricePolicy, compiled
+from market_sim.policies.policy import PricePolicy, capped, compiled
 from market_sim.policies.state import State
 
 
@@ -17,6 +17,7 @@ def falling_price(low: float, high: float, share_spent: float) -> float:
 
 
 @compiled
+@capped
 class OHA(PricePolicy):
     """A price that starts at the top of the bid range and falls as the budget is spent."""
 

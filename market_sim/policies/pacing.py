@@ -8,8 +8,8 @@ from pydantic import Field
 
 from market_sim.market.money import MOST, NONE, Floats, Ints
 from market_sim.policies.oha import falling_price
-from market_sim.policies.policy import ExactPolicy, compiled
-from market_sim.policies.state import ExactState
+from market_sim.policies.policy import ExactPolicy, compiled, payment_of
+from market_sim.policies.state import ExactState, Observation
 
 BUCKETS = 1024  # a power of two, spaced geometrically over the bid range
 _SHARES = 604_800e6  # into which a horizon is cut, so that the unit of time leaves no trace
@@ -43,7 +43,7 @@ class Pacing(ExactPolicy):
 
     The sample is each earlier worker's cheapest open bid. The k-th arrival has weight k, so the
     price follows a drift with no window length to tune. With values, prices and bids are for a
-    lot of value, and come to money when multiplied by a task's worth.
+    unit of value, and come to money when multiplied by a task's value.
     """
 
     kind = "pacing"
@@ -53,13 +53,13 @@ class Pacing(ExactPolicy):
     workers: Annotated[float, Field(ge=1, le=1e15)] | None = None
     """An estimate of the number of workers, used in place of what the market tells."""
 
-    def prepare(self, state: ExactState) -> None:
-        self.posted = self.payment == "posted"
+    def prepare(self, state: ExactState, greatest_value: float) -> None:
+        self.pays_offer, self.greatest_value = payment_of(self).pays_offer, greatest_value
         self.expected_workers = float(self.workers or state.workers)
         self.knows_workers = self.workers is None and state.horizon is None
         self.purse = round(self.guard * state.budget)  # the guard's own money
         self.purse_spent = 0
-        self.sample_weight, self.usual_worth = 0.0, state.greatest_worth
+        self.sample_weight, self.usual_value = 0.0, greatest_value
         self.buckets_a_log = (BUCKETS - 3) / max(math.log(state.high / state.low), 1e-15)
         # Fenwick trees over the buckets, which count from 1.
         self.weights = np.zeros(BUCKETS + 1)
@@ -72,20 +72,21 @@ class Pacing(ExactPolicy):
         if guard_price == NONE:
             return self._paced_price(state, money)
         # The guard keeps its purse and one more hire, so it never refuses for lack of money.
-        one_hire = times(guard_price, state.greatest_worth)
+        one_hire = times(guard_price, self.greatest_value)
         money = max(0, money - (self.purse - self.purse_spent) - one_hire)
-        affordable = times(money, 1 / state.greatest_worth)
+        affordable = times(money, 1 / self.greatest_value)
         return max(guard_price, min(affordable, self._paced_price(state, money)))
 
-    def observe(self, state: ExactState, payment: int | None) -> None:
-        self._charge_guard(state, payment)
-        if state.cheapest_bid is not None:
-            self._add_to_sample(state, int(state.cheapest_bid))
+    def observe(self, state: ExactState, observed: Observation) -> None:
+        self._charge_guard(state, observed)
+        if observed.bid != NONE:
+            self._add_to_sample(state, observed)
 
-    def _charge_guard(self, state: ExactState, payment: int | None) -> None:
-        if payment is not None and self.purse_spent < self.purse:
-            guard_offer = times(self._guard_price(state), state.hired_worth)
-            self.purse_spent += payment if payment <= guard_offer else 0
+    def _charge_guard(self, state: ExactState, observed: Observation) -> None:
+        if observed.payment != NONE and self.purse_spent < self.purse:
+            guard_offer = times(self._guard_price(state), observed.hired_value)
+            if observed.payment <= guard_offer:
+                self.purse_spent += observed.payment
 
     def _guard_price(self, state: ExactState) -> int:
         """OHA's price on the guard's own purse, or NONE once that is spent."""
@@ -105,8 +106,8 @@ class Pacing(ExactPolicy):
         fitting, dearer = self._bracket(money, workers_a_weight, open_tasks)
 
         payable_to_all = money // max(1, min(math.ceil(to_come), open_tasks))
-        payable_to_all = times(payable_to_all, 1 / state.greatest_worth)
-        if self.posted:
+        payable_to_all = times(payable_to_all, 1 / self.greatest_value)
+        if self.pays_offer:
             # A price between two bids would only pay more for the same workers.
             affords_dearer = money > dearer.price * max(fitting.hires, 1) * fitting.pay
             posts_dearer = affords_dearer and self._risks_posting(state, dearer)
@@ -115,7 +116,7 @@ class Pacing(ExactPolicy):
 
         # Bids that tie are taken when at least half of them can be paid for.
         spare = money - fitting.spending
-        like_newest = newest_weight * workers_a_weight * self.usual_worth
+        like_newest = newest_weight * workers_a_weight * self.usual_value
         if 2 * spare >= dearer.spending - fitting.spending + like_newest * dearer.price:
             return max(payable_to_all, dearer.price)
         between = min(int(min(2 * spare / like_newest, MOST)), dearer.price - 1)
@@ -142,8 +143,8 @@ class Pacing(ExactPolicy):
         self, money: int, workers_a_weight: float, open_tasks: int
     ) -> tuple[Forecast, Forecast]:
         """Forecasts at the dearest bid seen that fits in `money`, and at the next one up."""
-        fitting = Forecast(0, 0.0, 0.0, self.usual_worth)
-        dearer = Forecast(MOST, 0.0, math.inf, self.usual_worth)
+        fitting = Forecast(0, 0.0, 0.0, self.usual_value)
+        dearer = Forecast(MOST, 0.0, math.inf, self.usual_value)
         node, stride = 0, BUCKETS
         weight_so_far = pay_so_far = 0.0
         while stride:
@@ -151,8 +152,8 @@ class Pacing(ExactPolicy):
             weighted_pay = pay_so_far + self.weighted_pay[node + stride]
             price = max(fitting.price, self.dearest[node + stride])
             hires = min(weight * workers_a_weight, open_tasks)
-            pay = weighted_pay / weight if weight else self.usual_worth
-            mean_payment = price * pay if self.posted else pay
+            pay = weighted_pay / weight if weight else self.usual_value
+            mean_payment = price * pay if self.pays_offer else pay
             forecast = Forecast(price, hires, hires * mean_payment, pay)
             if forecast.spending <= money:
                 fitting = forecast
@@ -165,14 +166,15 @@ class Pacing(ExactPolicy):
             stride >>= 1
         return fitting, dearer
 
-    def _add_to_sample(self, state: ExactState, bid: int) -> None:
-        weight, worth = state.seen + 1.0, state.cheapest_worth
+    def _add_to_sample(self, state: ExactState, observed: Observation) -> None:
+        weight = state.seen + 1.0
         self.sample_weight += weight
-        self.usual_worth += (worth - self.usual_worth) * weight / self.sample_weight
-        self._enter(state, Tree(self.weights, self.weighted_pay, self.dearest), bid, worth, weight)
+        self.usual_value += (observed.value - self.usual_value) * weight / self.sample_weight
+        tree = Tree(self.weights, self.weighted_pay, self.dearest)
+        self._enter(state, tree, observed.bid, observed.value, weight)
 
-    def _enter(self, state: ExactState, tree: Tree, bid: int, worth: float, weight: float) -> None:
-        pay = worth if self.posted else bid * worth
+    def _enter(self, state: ExactState, tree: Tree, bid: int, value: float, weight: float) -> None:
+        pay = value if self.pays_offer else bid * value
         bucket = math.log(max(bid, 0.5) / state.low) * self.buckets_a_log + 2
         node = int(min(max(bucket, 1), BUCKETS))
         while node <= BUCKETS:

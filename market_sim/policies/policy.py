@@ -2,7 +2,7 @@
 
 import math
 from abc import abstractmethod
-from typing import Annotated, Any, ClassVar, Literal, NamedTuple, TypeVar
+from typing import Annotated, Any, ClassVar, NamedTuple, TypeVar
 
 from pydantic import Field, TypeAdapter, field_validator
 
@@ -12,7 +12,9 @@ from market_sim.core.units import days_in
 from market_sim.market.market import Market
 from market_sim.market.valuation import Valuation
 from market_sim.policies.choices import CHOICE_NAMES, Choice, ChoiceName
-from market_sim.policies.state import ExactState, State, Task
+from market_sim.policies.payments import PAYMENTS, PaymentName
+from market_sim.policies.payments.payment import Payment
+from market_sim.policies.state import ExactState, Observation, State, Task
 
 _Interval = Annotated[float, Field(ge=0, le=1e15)]
 _PLAIN_BATCH: TypeAdapter[float] = TypeAdapter(_Interval, config={"defer_build": True})
@@ -29,7 +31,7 @@ class Policy(Component):
 
     label: Annotated[str, Field(min_length=1, max_length=200)] | None = None
     """The policy's name in results and sweeps. Default: its kind."""
-    payment: Literal["bid", "posted"] = "bid"
+    payment: PaymentName = "bid"
     """Whether a hire is paid its bid, or the offer."""
     choice: ChoiceName | Choice = "cheapest"
     """Which task a hire gets, of those on which it bid at most the offer."""
@@ -93,22 +95,27 @@ class MenuPolicy(Policy):
 
 
 class ExactPolicy(Policy):
-    """A `PricePolicy` for rules that need whole numbers: all its money is in millionths."""
+    """A `PricePolicy` for rules that need whole numbers: all its money is in millionths.
+
+    It runs as compiled code on both engines. Asked twice with nothing learnt or paid between, it
+    must name the same price, unless time has passed before the horizon.
+    """
 
     takes_values: ClassVar[bool] = True
+    __capped__ = True
 
     def spendable(self, budget: int) -> int:
         """How much of the budget it may spend. Offers are capped at what is left of that."""
         return budget
 
-    def prepare(self, state: ExactState) -> None:
+    def prepare(self, state: ExactState, greatest_value: float) -> None:
         """Set up the numbers and arrays that the rule keeps. This runs once, uncompiled."""
 
     @abstractmethod
     def price(self, state: ExactState) -> int:
         """The price for this arrival, or NONE."""
 
-    def observe(self, state: ExactState, payment: int | None) -> None:
+    def observe(self, state: ExactState, observed: Observation) -> None:
         """Learn from the arrival just priced."""
 
 
@@ -143,6 +150,29 @@ def compiled(rule: Rule) -> Rule:
     return rule
 
 
+def capped(rule: Rule) -> Rule:
+    """Declare that the rule posts at most the top bid for any task, whatever the task's value.
+
+    A price that reaches the least valuable tasks would otherwise overpay for the others.
+    """
+    rule.__capped__ = True  # type: ignore[attr-defined]
+    return rule
+
+
+def is_capped(policy: Policy) -> bool:
+    return hasattr(type(policy), "__capped__")
+
+
+def payment_of(policy: Policy) -> Payment:
+    # A plug-in may have a parameter of this name with a meaning of its own.
+    return PAYMENTS.get(policy.payment) or PAYMENTS["bid"]
+
+
+def has_plug_in(policy: Policy) -> bool:
+    """Whether its price or its choice is a user's code, of which nothing is known."""
+    return not (policy.is_builtin() and isinstance(policy.choice, str))
+
+
 def is_compiled(policy: Policy) -> bool:
     """Whether its own class is marked. A subclass may add code that cannot be compiled."""
     return "__compiled__" in vars(type(policy))
@@ -151,8 +181,9 @@ def is_compiled(policy: Policy) -> bool:
 def is_exact(policy: Policy) -> bool:
     """Whether the policy is shown money in millionths.
 
-    The built-in price rules hold in any unit. They are given millionths so that even the largest
-    amounts lose no digit, while a user's copy of one counts in the market's unit.
+    The built-in `PricePolicy` rules hold in any unit, and are given millionths so that even the
+    largest amounts lose no digit. They do not declare that, since a user's copy would carry the
+    declaration along, and an amount that the user then wrote into it would be in millionths.
     """
     return isinstance(policy, ExactPolicy) or policy.is_builtin()
 

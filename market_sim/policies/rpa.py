@@ -47,8 +47,8 @@ class RPA(WatchingPolicy):
         if gained:
             # (1 + alpha) × (budget / parts) / gained, in whole numbers so that it rounds exactly.
             above, below = _one_plus(self.alpha)
-            lot = valuation.lot if valuation else 1
-            doubled = 2 * above * state.budget * lot // (below * parts * gained)
+            unit = valuation.unit if valuation else 1
+            doubled = 2 * above * state.budget * unit // (below * parts * gained)
             self.threshold = min((doubled + 1) // 2, MOST)
 
     def price(self, state: ExactState) -> int:

@@ -3,11 +3,13 @@
 import math
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, NamedTuple, Protocol, Self
+from typing import Any, Generic, NamedTuple, Protocol, Self, TypeVar
 
 import numpy as np
 
 NO_OFFER = -math.inf
+
+Money = TypeVar("Money", int, float)
 
 
 class Task(NamedTuple):
@@ -33,7 +35,7 @@ class Quote(NamedTuple):
     offer: float | None  # None if there is no offer, or none yet
 
 
-class Sight(Protocol):
+class Viewer(Protocol):
     """Fetches the parts of a state that take time to work out, when they are read."""
 
     def bids(self, arrival: Any) -> tuple[float, ...]: ...
@@ -44,24 +46,36 @@ class Sight(Protocol):
 
 
 @dataclass(unsafe_hash=True)  # not frozen, which would triple the time that it takes to make
-class State:
-    """What the requester knows when a worker arrives. Money is in the market's unit.
+class Facts(Generic[Money]):
+    """What every rule is told of the run, on either engine.
 
-    It is a snapshot: changing it changes nothing else.
+    With values, `low` and `high` are for a unit of value, as the price is.
     """
 
-    budget: float
-    spent: float
-    budget_left: float
+    budget: Money
+    spent: Money
+    budget_left: Money
     assigned: int  # tasks so far
     seen: int  # earlier arrivals
     time: float
     workers: float  # in all; only an expectation if there is a horizon
     tasks: int  # the hires that they need in all
     horizon: float | None
-    low: float
-    high: float
-    _sight: Sight = field(repr=False, compare=False)
+    low: Money
+    high: Money
+
+
+ExactState = Facts[int]  # money is in whole millionths
+
+
+@dataclass(unsafe_hash=True)
+class State(Facts[float]):
+    """What the requester knows when a worker arrives. Money is in the market's unit.
+
+    It is a snapshot: changing it changes nothing else.
+    """
+
+    _view: Viewer = field(repr=False, compare=False)
     _arrival: Any = field(repr=False, compare=False)
 
     @property
@@ -71,41 +85,29 @@ class State:
         A price that depends on them is no posted price, and workers can steer it. With values, a
         `PricePolicy` sees each bid divided by its task's value.
         """
-        return self._sight.bids(self._arrival)
+        return self._view.bids(self._arrival)
 
     @cached_property
     def quotes(self) -> tuple[Quote, ...]:
         """The same bids, each with its task and its offer."""
-        return self._sight.quotes(self._arrival)
+        return self._view.quotes(self._arrival)
 
     @property
     def rng(self) -> np.random.Generator:
         """The plug-in's own random stream, which the seed replays."""
-        return self._sight.rng()
+        return self._view.rng()
 
     def __deepcopy__(self, memo: Any) -> Self:
         return self  # a copy would take the whole market along
 
 
-class ExactState(NamedTuple):
-    """A `State` whose money is in whole millionths.
+class Observation(NamedTuple):
+    """What came of an offer, in millionths. Without values, each value is 1.
 
-    With values, `low`, `high` and `cheapest_bid` are for a lot of value, as the price is: see
-    `market/valuation.py`. Without them, every worth is 1.
+    Values are in the unit of `market/valuation.py`.
     """
 
-    budget: int
-    spent: int
-    budget_left: int
-    assigned: int
-    seen: int
-    time: float
-    workers: float
-    tasks: int
-    horizon: float | None
-    low: int
-    high: int
-    cheapest_bid: int | None = None  # this worker's, on an open task; known only in `observe`
-    cheapest_worth: float = 1.0  # of that bid's task
-    hired_worth: float = 1.0  # of the task that the worker got
-    greatest_worth: float = 1.0  # of all tasks
+    bid: int  # the worker's lowest for a unit of value; NONE if it has none, or was sampled before
+    value: float  # of that bid's task
+    payment: int  # or NONE
+    hired_value: float  # of the task that the worker got

@@ -20,7 +20,7 @@ from market_sim.engine.play import play_compiled, simulate
 from market_sim.engine.replication import Replication
 from market_sim.market.market import Market
 from market_sim.market.money import MOST
-from market_sim.policies.policy import Policy
+from market_sim.policies.policy import Policy, has_plug_in
 from market_sim.results.columns import measured
 from market_sim.scenario.scenario import Point
 from market_sim.sweeps.job import Job, Span, has_story
@@ -253,8 +253,7 @@ class _Work:
 
 
 def _is_all_built_in(point: Point, policy: Policy) -> bool:
-    has_built_in_choice = isinstance(policy.choice, str)
-    return policy.is_builtin() and has_built_in_choice and point.market.strategy.compiles()
+    return not has_plug_in(policy) and point.market.strategy.compiles()
 
 
 def _reason(error: BaseException, prefix: str = "") -> str:

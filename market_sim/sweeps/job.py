@@ -8,7 +8,7 @@ from market_sim.core.errors import InputError
 from market_sim.core.limits import check_memory
 from market_sim.engine.compiled.rule import compile_ahead
 from market_sim.engine.play import can_compile
-from market_sim.policies.policy import Policy
+from market_sim.policies.policy import Policy, has_plug_in, is_exact
 from market_sim.results.columns import has_time
 from market_sim.scenario.keys import Engine, Precision
 from market_sim.scenario.plugins import is_stand_in
@@ -20,7 +20,7 @@ from market_sim.sweeps.oa_time import warn_of_slow_oa
 SMALL_JOB = 200_000  # arrivals over all runs, which SimPy plays in about a second
 STORY_ARRIVALS = 20_000
 STORY_BIDS = 1_000_000
-_NOT_RANDOM = ("cheapest", "first", "scarcest", "soonest")
+_RANDOM = ("random", "ranking")  # of the choices
 
 
 class Span(NamedTuple):
@@ -93,7 +93,7 @@ def never_varies(point: Point) -> bool:
     """Whether all its replications are known to be alike."""
     if not isinstance(point.market, Trace) or point.market.is_random():
         return False
-    return all(policy.is_builtin() and policy.choice in _NOT_RANDOM for policy in point.policies)
+    return not any(has_plug_in(p) or p.choice in _RANDOM for p in point.policies)
 
 
 def most_replications(scenario: Scenario) -> int:
@@ -158,6 +158,6 @@ def _check_compiling(scenario: Scenario, required: bool) -> None:
 
 
 def _compiles(point: Point, policy: Policy) -> bool:
-    if not policy.is_builtin() and point.market.has_values():
+    if point.market.has_values() and not is_exact(policy):
         return False
     return can_compile(policy) and point.market.strategy.compiles()

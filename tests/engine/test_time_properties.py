@@ -1,5 +1,6 @@
 """What must hold in any market where time matters, tried on small random ones full of ties."""
 
+import inspect
 import math
 from collections import Counter
 from dataclasses import replace
@@ -17,6 +18,7 @@ from market_sim.market.bid_table import BidTable
 from market_sim.market.market import Market, OpenTimes, Outlook, Tasks, Workers
 from market_sim.market.money import UNIT
 from market_sim.market.work import ByPair, Work
+from market_sim.policies import fixed_threshold, greedy, oha
 from market_sim.policies.choices import CHOICE_NAMES
 from tests.samples import KINDS, ONLINE, STREAMS, policy, spec
 from tests.timed_model import Job, Model, Offer, Person, Plain, brute_force, usable_tasks
@@ -308,6 +310,26 @@ def test_skipping_refusals_that_nobody_sees_changes_nothing(kind):
         outcome, events = play(market, rule, budget, strategy)
         seen = [event for event in events if not event.is_repeat]
         assert play(market, rule, budget, strategy, repeats=False) == (outcome, seen), seed
+
+
+@pytest.mark.parametrize("module", [oha, greedy, fixed_threshold])
+def test_a_users_copy_of_a_built_in_rule_makes_its_hires(module):
+    kind, copied = module.__name__.rpartition(".")[2], {"__name__": "mine"}
+    exec(inspect.getsource(module), copied)
+    copy = copied[type(policy(kind)).__name__]
+    assert not copy.is_builtin()
+    for seed in range(MARKETS // 2):
+        rng = np.random.default_rng([9, seed])
+        keys, budget, strategy = random_keys(rng), random_budget(rng), pick(rng, STRATEGIES)
+        market = random_market(rng, 12, 8)
+        ours = hires_in(play(market, policy(kind, **keys), budget, strategy)[1])
+        keys |= {"price": 3} if kind == "fixed_threshold" else {}
+        theirs = hires_in(play(market, copy(**keys), budget, strategy)[1])
+        assert [(h.time, h.worker, h.task) for h in theirs] == [
+            (h.time, h.worker, h.task) for h in ours
+        ], seed
+        # A payment that is a millionth off moves the later prices by a few more.
+        assert [h.payment for h in theirs] == pytest.approx([h.payment for h in ours], abs=1e-5)
 
 
 def test_a_crowd_is_not_refused_one_by_one(monkeypatch):

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -76,9 +78,9 @@ def test_it_follows_a_steep_trend_in_other_kinds_of_market(change, start, end):
 def test_thinning_the_sample_keeps_both_kinds_of_workers_who_take_turns():
     rule = policy("adaptive", workers=1)
     state = ExactState(9, 0, 9, 0, 0, 0.0, 1.0, 9, None, 1, 2)
-    rule.prepare(state)
+    rule.prepare(state, 1.0)
     for seen in range(1000):
-        rule._remember(state._replace(seen=seen), 1 + seen % 2)
+        rule._remember(replace(state, seen=seen), 1 + seen % 2, 1.0)
     assert rule.kept_bids[: rule.kept].mean() == pytest.approx(1.5, abs=0.05)
 
 

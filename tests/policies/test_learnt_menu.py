@@ -8,12 +8,12 @@ import pytest
 
 import market_sim as ms
 from market_sim.engine.play import simulate
-from market_sim.engine.pricing import menu_pricer
 from market_sim.engine.replication import Replication
 from market_sim.engine.requester import Requester
 from market_sim.engine.worker import workers_of
 from market_sim.market.money import UNIT, to_micros
 from market_sim.policies.choices import CHOICE_NAMES
+from market_sim.policies.menu import learner
 from market_sim.policies.menu.trials import Sample, Terms, best_menus
 from market_sim.scenario.scenario import load
 from market_sim.sweeps.job import job_for
@@ -188,7 +188,7 @@ def test_forks_share_what_was_learnt_and_leave_the_run_alone(monkeypatch):
 
     market, budget = tenders(0, tasks=200)
     alone = outcome(market, MENU, budget)
-    monkeypatch.setattr(menu_pricer, "best_menus", counting)
+    monkeypatch.setattr(learner, "best_menus", counting)
     replication = Replication(market, STREAMS)
     requester = Requester(replication, MENU, budget * UNIT)
     for worker in workers_of(replication):

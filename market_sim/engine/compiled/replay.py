@@ -8,7 +8,7 @@ import numpy as np
 from market_sim.core.jit import Kernel
 from market_sim.engine.compiled.replay_by_task import loop_by_task
 from market_sim.engine.compiled.rule import start_rule
-from market_sim.engine.compiled.rule_kernels import FAULT, RuleKernels, inlined, units
+from market_sim.engine.compiled.rule_kernels import FAULT, Arrival, RuleKernels, inlined, units
 from market_sim.engine.ledger import Outcome
 from market_sim.engine.replication import Replication
 from market_sim.market.bid_table import NO_FLOATS, NO_INTS, TaskNumbers
@@ -16,7 +16,8 @@ from market_sim.market.market import Market
 from market_sim.market.money import NONE, Floats, Ints
 from market_sim.market.picking import FEWEST_BIDDERS, Flags, cheapest_open, pick, see_off
 from market_sim.market.shelf import Shelf
-from market_sim.policies.policy import Policy, Watch, WatchingPolicy, spendable
+from market_sim.policies.policy import Policy, Watch, WatchingPolicy, payment_of, spendable
+from market_sim.policies.state import Observation
 
 
 def replay(replication: Replication, policy: Policy, budget: int) -> Outcome:
@@ -31,7 +32,7 @@ def replay(replication: Replication, policy: Policy, budget: int) -> Outcome:
     times = NO_FLOATS if times is None else times
     costs, responders = replication.market.playable.bids.amounts, replication.best_responders
     way, keys = replication.picker(policy)
-    posted, value = policy.payment == "posted", None
+    posted, value = payment_of(policy).pays_offer, None
     if market.is_by_task:
         shelf = Shelf.of(market, replication.valuation)
         limits = (spendable(policy, budget), replication.ceiling(policy))
@@ -139,7 +140,10 @@ def loop_around(kernels: RuleKernels) -> Kernel[..., tuple[int, int, int]]:
                 time = 0.0
                 if not offer_stands:
                     time = times[row] if len(times) else float(seen)
-                    offer, offer_stands = ask(memory, spent, hired, seen, time, shown, rng), steady
+                    offer, offer_stands = (
+                        ask(memory, Arrival(spent, hired, seen, time), shown, rng),
+                        steady,
+                    )
                     if offer == FAULT:
                         raise ValueError("the rule's answer is no price")
                 cheapest = NONE if at == NONE else bids[at]
@@ -148,7 +152,13 @@ def loop_around(kernels: RuleKernels) -> Kernel[..., tuple[int, int, int]]:
                     bid_on_all = True
                     if steady:
                         break  # the row's other copies would be refused too
-                    tell(memory, spent, hired, seen, time, shown, rng, cheapest, NONE, 1.0, 1.0)
+                    tell(
+                        memory,
+                        Arrival(spent, hired, seen, time),
+                        shown,
+                        rng,
+                        Observation(cheapest, 1.0, NONE, 1.0),
+                    )
                     continue
 
                 if responder:
@@ -159,7 +169,13 @@ def loop_around(kernels: RuleKernels) -> Kernel[..., tuple[int, int, int]]:
                     if not flat:
                         at = pick(way, values, bids, tasks, taken, at, stop, offer, seen)
                     payment = offer if posted else bids[at]
-                tell(memory, spent, hired, seen, time, shown, rng, cheapest, payment, 1.0, 1.0)
+                tell(
+                    memory,
+                    Arrival(spent, hired, seen, time),
+                    shown,
+                    rng,
+                    Observation(cheapest, 1.0, payment, 1.0),
+                )
                 if not flat:
                     taken[tasks[at]] = True
                 hired += 1

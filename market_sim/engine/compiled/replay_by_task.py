@@ -3,7 +3,7 @@
 from functools import cache
 
 from market_sim.core.jit import Kernel, step
-from market_sim.engine.compiled.rule_kernels import RuleKernels
+from market_sim.engine.compiled.rule_kernels import Arrival, RuleKernels
 from market_sim.market.money import NONE, Floats, Ints
 from market_sim.market.picking import CHEAPEST, Flags
 from market_sim.market.shelf import (
@@ -22,6 +22,7 @@ from market_sim.market.shelf import (
     worth_of,
 )
 from market_sim.market.valuation import price_reaching
+from market_sim.policies.state import Observation
 
 
 @cache
@@ -50,7 +51,8 @@ def loop_by_task(kernels: RuleKernels) -> Kernel[..., tuple[int, int, int]]:
             bid_on_all = first_arrival < watched or not responder
             for seen in range(max(first_arrival, watched), next_arrival):
                 time = times[row] if len(times) else float(seen)
-                price = ask(memory, spent, hired, seen, time, None, None)
+                arrival = Arrival(spent, hired, seen, time)
+                price = ask(memory, arrival, None, None)
                 tariff = Tariff(price, min(spendable - spent, ceiling))
                 spot = choose(shelf, row, tariff, CHEAPEST if responder else way, keys, seen)
                 lowest, worth = (NONE, 1.0) if steady else _best_buy(shelf, row)
@@ -58,7 +60,7 @@ def loop_by_task(kernels: RuleKernels) -> Kernel[..., tuple[int, int, int]]:
                     bid_on_all = True
                     if steady:
                         break  # the row's other copies would be refused too
-                    tell(memory, spent, hired, seen, time, None, None, lowest, NONE, worth, 1.0)
+                    tell(memory, arrival, None, None, Observation(lowest, worth, NONE, 1.0))
                     continue
 
                 task, index = task_at(shelf, spot), bid_index(shelf, row, spot)
@@ -68,7 +70,7 @@ def loop_by_task(kernels: RuleKernels) -> Kernel[..., tuple[int, int, int]]:
                     worth = worth_of(shelf, task)
                     lowest = _as_seen(shelf, shelf.bids[index] if posted else offer, task)
                 got = worth_of(shelf, task)
-                tell(memory, spent, hired, seen, time, None, None, lowest, payment, worth, got)
+                tell(memory, arrival, None, None, Observation(lowest, worth, payment, got))
                 give(shelf, row, task)
                 hired += 1
                 spent += payment

@@ -20,7 +20,7 @@ from market_sim.policies.policy import (
     observes,
     spendable,
 )
-from market_sim.policies.state import ExactState
+from market_sim.policies.state import ExactState, Facts
 
 
 class RunningRule(NamedTuple):
@@ -45,7 +45,7 @@ def start_rule(
 
 def compile_ahead(policy: Policy) -> None:
     """Raise an InputError that names the line, if the rule cannot be compiled."""
-    start_rule(policy, ExactState(1, 0, 1, 0, 0, 0.0, 1.0, 1, None, 1, 1))
+    start_rule(policy, Facts(1, 0, 1, 0, 0, 0.0, 1.0, 1, None, 1, 1))
 
 
 class _Blueprint:
@@ -63,7 +63,7 @@ class _Blueprint:
         self, opening: ExactState, valuation: Valuation | None, sample: Market | None
     ) -> RunningRule:
         # Replications often open alike, and copying a memory is far quicker than making one.
-        told = (opening, valuation and valuation.lot)
+        told = (opening, valuation and valuation.unit)
         if self.latest is None or self.latest[0] != told or sample is not None:
             self.latest = told, self._memory(opening, valuation, sample)
         assert self.kernels is not None
@@ -73,15 +73,15 @@ class _Blueprint:
     def _memory(
         self, opening: ExactState, valuation: Valuation | None, sample: Market | None
     ) -> Memory:
-        in_millionths = valuation.price_for_lot if valuation else to_micros
+        in_millionths = valuation.to_micros if valuation else to_micros
         amounts = {name: in_millionths(amount) for name, amount in self.amounts.items()}
-        # A price for a lot is no sum of money, so its offers are capped outside the rule.
+        # A price for value is no sum of money, so its offers are capped outside the rule.
         limit = 2 * MOST if valuation else spendable(self.policy, opening.budget)
         values = self.values | amounts | _told(opening) | {"the limit": limit}
         if isinstance(self.policy, ExactPolicy):
             working = copy.copy(self.policy)
             vars(working).update(amounts)
-            working.prepare(opening)
+            working.prepare(opening, valuation.greatest if valuation else 1.0)
             if isinstance(working, WatchingPolicy) and sample is not None:
                 working.study(opening, sample, valuation)
             values |= {name: v for name, v in vars(working).items() if name in self.reach.names}
@@ -139,5 +139,4 @@ def _told(opening: ExactState) -> dict[str, Any]:
         "the horizon": math.nan if opening.horizon is None else float(opening.horizon),
         "the low": opening.low,
         "the high": opening.high,
-        "the greatest worth": opening.greatest_worth,
     }

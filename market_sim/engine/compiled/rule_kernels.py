@@ -2,9 +2,10 @@
 
 import ctypes
 import math
+from collections import namedtuple
 from collections.abc import Callable
-from dataclasses import dataclass, replace
-from functools import cache, cached_property
+from dataclasses import dataclass, fields, replace
+from functools import cache, cached_property, partial
 from typing import TYPE_CHECKING, Any, NamedTuple, cast
 
 import numpy as np
@@ -14,9 +15,9 @@ from market_sim.core.compiler.memory import Layout
 from market_sim.core.compiler.reach import Reach
 from market_sim.core.errors import InputError
 from market_sim.core.jit import Kernel
-from market_sim.market.money import LARGEST, MOST, NONE, UNIT, Floats, to_micros
-from market_sim.policies.policy import Policy, is_exact
-from market_sim.policies.state import NO_OFFER, ExactState
+from market_sim.market.money import LARGEST, MOST, NONE, UNIT, to_micros
+from market_sim.policies.policy import ExactPolicy, Policy, is_exact
+from market_sim.policies.state import NO_OFFER, Facts, Observation
 
 if TYPE_CHECKING:
     from market_sim.core.compiler.methods import Methods
@@ -24,30 +25,26 @@ if TYPE_CHECKING:
 FAULT = -2  # in place of millionths: the rule's answer was no price
 
 
-class CompiledState(NamedTuple):
-    """A `State` in a user's compiled code."""
+# The last two are None unless the rule's code mentions them.
+CompiledState = namedtuple(  # type: ignore[misc]
+    "CompiledState", [*(fact.name for fact in fields(Facts)), "bids", "rng"]
+)
 
-    budget: float
-    spent: float
-    budget_left: float
+
+class Arrival(NamedTuple):
+    """The facts that change in the course of a run. Python may pass a plain tuple, as quicker."""
+
+    spent: int
     assigned: int
     seen: int
     time: float
-    workers: float
-    tasks: int
-    horizon: float | None
-    low: float
-    high: float
-    bids: Floats | None  # each of these two is None unless the code mentions it
-    rng: np.random.Generator | None
 
 
 @dataclass(frozen=True, eq=False)
 class RuleKernels:
-    """`ask(address, spent, assigned, seen, time, bids, rng)` gives the offer, or NONE.
+    """`ask(address, arrival, bids, rng)` gives the offer, or NONE.
 
-    `tell` takes the same, then the cheapest open bid and the payment, each of which may be NONE,
-    and then the worths of those two tasks. Money is in millionths, except in `bids`.
+    `tell` takes the same, and then an `Observation`. Money is in millionths, except in `bids`.
     """
 
     methods: "Methods"
@@ -66,10 +63,10 @@ class RuleKernels:
 
         bids = np.empty(0) if self.reads("bids") else None
         rng = np.random.default_rng(0) if self.reads("rng") else None
-        asked = tuple(map(numba.typeof, (0, 0, 0, 0, 0.0, bids, rng)))
-        told = tuple(map(numba.typeof, (0, 0, 1.0, 1.0)))
+        asked = tuple(map(numba.typeof, (0, Arrival(0, 0, 0, 0.0), bids, rng)))
+        observed = numba.typeof(Observation(0, 1.0, 0, 1.0))
         ask, tell = cast(Any, (self.ask.compiled, self.tell.compiled))
-        return ask.compile(asked), tell.compile((*asked, *told))
+        return ask.compile(asked), tell.compile((*asked, observed))
 
     def reads(self, name: str) -> bool:
         """Whether `bids` or `rng` must be given. Otherwise they are None."""
@@ -80,14 +77,14 @@ def compile_rule(policy: Policy, reach: Reach, layout: Layout) -> RuleKernels:
     """A built-in rule compiles when first called; a user's at once, to report any fault."""
     from market_sim.core.compiler.methods import Methods
 
-    name, exact = type(policy).__qualname__, is_exact(policy)
+    name = type(policy).__qualname__
     if policy.is_builtin():
-        return _kernels(Methods(name, reach, layout, True, {}), exact)
+        return _kernels(Methods(name, reach, layout, True, {}), policy)
 
     from market_sim.core.compiler.as_python import REPLACEMENTS
 
     while True:
-        kernels = _kernels(Methods(name, reach, layout, False, REPLACEMENTS), exact)
+        kernels = _kernels(Methods(name, reach, layout, False, REPLACEMENTS), policy)
         failure = _compile_now(kernels)
         needed = kernels.methods.needed
         kept = {key: old.widened(needed.get(key, old)) for key, old in layout.kept.items()}
@@ -113,39 +110,40 @@ def _compile_now(kernels: RuleKernels) -> str | None:
     return None
 
 
-def _kernels(methods: "Methods", exact: bool) -> RuleKernels:
+def _kernels(methods: "Methods", policy: Policy) -> RuleKernels:
     open_memory = methods.opener()
-    state_of = methods.kernel(_exact_state if exact else _users_state, forceinline=True)
-    in_rules_unit = _unchanged if exact else units
-    price = methods.method("price", on_return=_price_converter(exact))
+    money = _unchanged if is_exact(policy) else units
+    price = methods.method("price", on_return=_price_converter(is_exact(policy)))
     observes = "observe" in methods.reach.members
     observe = methods.method("observe") if observes else methods.kernel(_ignore, forceinline=True)
+    shown = _unchanged if isinstance(policy, ExactPolicy) else _payment_alone
 
-    def ask(
-        address: int, spent: int, assigned: int, seen: int, time: float, bids: Any, rng: Any
-    ) -> int:
-        memory = open_memory(address)
-        state = state_of(memory, spent, assigned, seen, time, bids, rng, NONE, 1.0, 1.0)
-        return min(price(memory, state), memory["the limit"] - spent)  # type: ignore[no-any-return]
-
-    def tell(
-        address: int,
-        spent: int,
-        assigned: int,
-        seen: int,
-        time: float,
-        bids: Any,
-        rng: Any,
-        cheapest: int,
-        payment: int,
-        cheapest_worth: float,
-        hired_worth: float,
-    ) -> None:
-        memory = open_memory(address)
-        state = state_of(
-            memory, spent, assigned, seen, time, bids, rng, cheapest, cheapest_worth, hired_worth
+    @partial(methods.kernel, forceinline=True)
+    def state_of(memory: Any, arrival: Arrival, bids: Any, rng: Any) -> Any:
+        return CompiledState(  # type: ignore[call-arg]
+            budget=money(memory["the budget"]),
+            spent=money(arrival.spent),
+            budget_left=money(memory["the budget"] - arrival.spent),
+            assigned=arrival.assigned,
+            seen=arrival.seen,
+            time=arrival.time,
+            workers=memory["the workers"],
+            tasks=memory["the tasks"],
+            horizon=None if math.isnan(memory["the horizon"]) else memory["the horizon"],
+            low=money(memory["the low"]),
+            high=money(memory["the high"]),
+            bids=bids,
+            rng=rng,
         )
-        observe(memory, state, None if payment == NONE else in_rules_unit(payment))
+
+    def ask(address: int, arrival: Arrival, bids: Any, rng: Any) -> Any:
+        memory = open_memory(address)
+        named = price(memory, state_of(memory, arrival, bids, rng))
+        return min(named, memory["the limit"] - arrival.spent)
+
+    def tell(address: int, arrival: Arrival, bids: Any, rng: Any, observed: Observation) -> None:
+        memory = open_memory(address)
+        observe(memory, state_of(memory, arrival, bids, rng), shown(observed))
 
     follows_arrivals = observes or methods.reach.stored or methods.reach.names & {"seen", "time"}
     return RuleKernels(
@@ -160,75 +158,18 @@ def inlined(function: Any) -> Kernel[..., Any]:
     return Kernel(function, cache=False, forceinline=True)
 
 
-def _ignore(memory: Any, state: Any, payment: Any) -> None:
+def _ignore(memory: Any, state: Any, observed: Any) -> None:
     pass
 
 
 @inlined
-def _unchanged(micros: int) -> int:
-    return micros
+def _unchanged(given: Any) -> Any:
+    return given
 
 
-def _exact_state(
-    memory: Any,
-    spent: int,
-    assigned: int,
-    seen: int,
-    time: float,
-    bids: None,
-    rng: None,
-    cheapest: int,
-    cheapest_worth: float,
-    hired_worth: float,
-) -> ExactState:
-    # Not as the last argument: Python 3.13 would copy the call into each branch, with two types.
-    cheapest_bid = None if cheapest == NONE else cheapest
-    return ExactState(
-        budget=memory["the budget"],
-        spent=spent,
-        budget_left=memory["the budget"] - spent,
-        assigned=assigned,
-        seen=seen,
-        time=time,
-        workers=memory["the workers"],
-        tasks=memory["the tasks"],
-        horizon=None if math.isnan(memory["the horizon"]) else memory["the horizon"],
-        low=memory["the low"],
-        high=memory["the high"],
-        cheapest_bid=cheapest_bid,
-        cheapest_worth=cheapest_worth,
-        hired_worth=hired_worth,
-        greatest_worth=memory["the greatest worth"],
-    )
-
-
-def _users_state(
-    memory: Any,
-    spent: int,
-    assigned: int,
-    seen: int,
-    time: float,
-    bids: Any,
-    rng: Any,
-    _: int,
-    __: float,
-    ___: float,
-) -> CompiledState:
-    return CompiledState(
-        budget=units(memory["the budget"]),
-        spent=units(spent),
-        budget_left=units(memory["the budget"] - spent),
-        assigned=assigned,
-        seen=seen,
-        time=time,
-        workers=memory["the workers"],
-        tasks=memory["the tasks"],
-        horizon=None if math.isnan(memory["the horizon"]) else memory["the horizon"],
-        low=units(memory["the low"]),
-        high=units(memory["the high"]),
-        bids=bids,
-        rng=rng,
-    )
+@inlined
+def _payment_alone(observed: Observation) -> float | None:
+    return None if observed.payment == NONE else units(observed.payment)
 
 
 # Where a float could be off by a millionth, Python is asked, so that both engines agree.

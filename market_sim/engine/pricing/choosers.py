@@ -6,8 +6,8 @@ from typing import Self
 from market_sim.core.errors import RunError
 from market_sim.engine.forking import shallow_copy
 from market_sim.engine.ledger import Ledger
-from market_sim.engine.offers import Offers, OnePrice, TaskBids, bid_on
-from market_sim.engine.pricing.view import Lens
+from market_sim.engine.offers import Offers, OnePrice, TaskBids
+from market_sim.engine.pricing.view import View
 from market_sim.engine.replication import Replication
 from market_sim.engine.worker import Worker
 from market_sim.market.bid_table import ANY_TASK
@@ -25,21 +25,10 @@ class Chooser:
     def __init__(self, ledger: Ledger) -> None:
         self.board = ledger.board
 
-    def choose(self, worker: Worker, turn: int, bids: TaskBids, offers: Offers) -> int | None:
+    def choose(self, worker: Worker, bids: TaskBids, offers: Offers) -> int | None:
         """A task that qualifies, if there is one: its bid is at most its offer."""
         task = offers.favourite(bids)
-        return self.board.queue[-1] if task == ANY_TASK else task
-
-    def first_open(self) -> int:
-        """The task for a worker of a flat market who bids on only one, and does not mind which."""
-        return self.board.queue[-1]
-
-    def qualifying(self, bids: TaskBids, offers: Offers) -> list[int]:
-        """Cheapest bid first, and by number on a tie."""
-        if isinstance(offers, OnePrice) and bids.get(ANY_TASK, 0) > offers.amount:
-            return []
-        tasks = self.board.tasks_of(bids)
-        return [task for task in tasks if bid_on(bids, task) <= offers.on(task)]
+        return self.board.first_open() if task == ANY_TASK else task
 
     def memory(self) -> Hashable:
         """What it has learnt, as for a pricer."""
@@ -77,11 +66,11 @@ class RandomChooser(Chooser):
         market = replication.market
         self.draws = self.streams("choice").random(min(market.arrivals, market.n_workers + 10**6))
 
-    def choose(self, worker: Worker, turn: int, bids: TaskBids, offers: Offers) -> int | None:
-        draw = self._draw(worker.first_turn + turn)
+    def choose(self, worker: Worker, bids: TaskBids, offers: Offers) -> int | None:
+        draw = self._draw(worker.first_turn + worker.turn)
         if _every_open_task_qualifies(bids, offers):
             return self.board.queue[-1 - int(draw * len(self.board.queue))]
-        tasks = self.qualifying(bids, offers)
+        tasks = self.board.qualifying(bids, offers)
         return tasks[int(draw * len(tasks))] if tasks else None
 
     def _draw(self, index: int) -> float:
@@ -108,13 +97,13 @@ class KeyedChooser(Chooser):
         self.order = self.keys.argsort(kind="stable") if walks else None
         self.walked = 0
 
-    def choose(self, worker: Worker, turn: int, bids: TaskBids, offers: Offers) -> int | None:
+    def choose(self, worker: Worker, bids: TaskBids, offers: Offers) -> int | None:
         if _every_open_task_qualifies(bids, offers):
             if self.by_number:
-                return self.board.queue[-1]
+                return self.board.first_open()
             if self.order is not None:
                 return self._first_open(self.order)
-        tasks = self.qualifying(bids, offers)
+        tasks = self.board.qualifying(bids, offers)
         return min(tasks, key=lambda task: (self.key(task, worker), task), default=None)
 
     def _first_open(self, order: Ints) -> int:
@@ -151,27 +140,27 @@ class PlugInChooser(Chooser):
     def __init__(self, choice: Choice, replication: Replication, ledger: Ledger) -> None:
         super().__init__(ledger)
         self.choice = choice.fresh()
-        self.lens = Lens(replication, ledger, stream="plug-in choice")
+        self.view = View(replication, ledger, stream="plug-in choice")
 
-    def choose(self, worker: Worker, turn: int, bids: TaskBids, offers: Offers) -> int | None:
-        tasks = self.qualifying(bids, offers)
+    def choose(self, worker: Worker, bids: TaskBids, offers: Offers) -> int | None:
+        tasks = self.board.qualifying(bids, offers)
         if not tasks:
             return None
-        quotes = [self.lens.quote(worker, task, bids, offers) for task in tasks]
-        chosen = self.choice.choose(self.lens.state(worker, bids, offers), quotes.copy())
+        quotes = [self.view.quote(worker, task, bids, offers) for task in tasks]
+        chosen = self.choice.choose(self.view.state(worker, bids, offers), quotes.copy())
         if chosen is None:
             return None
         if not (isinstance(chosen, Quote) and chosen in quotes):
             raise RunError(
                 f"{type(self.choice).__name__}.choose returned {chosen!r} at arrival "
-                f"{self.lens.ledger.seen + 1}; it must return one of the quotes given, or None"
+                f"{self.view.ledger.seen + 1}; it must return one of the quotes given, or None"
             )
         return tasks[quotes.index(chosen)]
 
     def memory(self) -> Hashable:
-        return self.lens.memory_of(self.choice)
+        return self.view.memory_of(self.choice)
 
     def fork(self, ledger: Ledger) -> Self:
         twin = super().fork(ledger)
-        twin.lens, twin.choice = self.lens.fork(ledger, self.choice)
+        twin.view, twin.choice = self.view.fork(ledger, self.choice)
         return twin

@@ -23,7 +23,7 @@ T = TypeVar("T")
 Arrival = tuple[Worker, int, TaskBids | None, Offers]
 
 
-class Lens:
+class View:
     """One plug-in's view, with the random stream of this name.
 
     With `by_value`, bids and their range are shown for a unit of value.
@@ -99,7 +99,7 @@ class Lens:
                 f"a menu names its prices without seeing a bid, so state.{name} cannot be read "
                 "in `price`; learn from it in `observe`"
             )
-        if worker.strategy or not self.ledger.board.recalls:
+        if worker.strategy or not self.ledger.board.can_rebuild_past_bids:
             return bids
         return self.ledger.board.open_costs_at(worker, seen)  # `bids` may be the cheapest alone
 
@@ -137,7 +137,7 @@ class Lens:
         return content_of(vars(plug_in), plug_in.__pydantic_private__, stream)
 
     def fork(self, ledger: Ledger, plug_in: T) -> tuple[Self, T]:
-        """A lens on other books, and a copy of the plug-in, which may hold the random stream."""
+        """A view on other books, and a copy of the plug-in, which may hold the random stream."""
         twin = shallow_copy(self)
         twin.ledger = ledger
         plug_in, twin._rng = copy.deepcopy((plug_in, self._rng))

@@ -1,13 +1,14 @@
 """The market where time matters, as SimPy processes: the timetable, each worker, and the ticks.
 
-All that a process knows is kept in plain records, so that the audit can copy a run.
+To follow a worker, read `arrive`, `visit`, `become_idle`, `begin_work` and `end_work`. Times are
+exact. All that a process knows is kept in plain records, so that the audit can copy a run.
 """
 
 import math
 from collections.abc import Generator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from operator import attrgetter
-from typing import Self
+from typing import NamedTuple, Self
 
 import simpy
 
@@ -24,10 +25,8 @@ from market_sim.engine.events import EventLog
 from market_sim.engine.forking import shallow_copy
 from market_sim.engine.ledger import Hire, Outcome, Timing
 from market_sim.engine.replication import Replication
-from market_sim.engine.timed.batches import plan_batch
-from market_sim.engine.timed.requester import PlannedChooser, TimedRequester
-from market_sim.engine.timed.visitors import Assignment, Visitor
-from market_sim.engine.timetable import Appointment
+from market_sim.engine.requester import Requester
+from market_sim.engine.timed.batches import hire_batch
 from market_sim.engine.worker import Worker, workers_of
 from market_sim.market.times import TIME_UNIT, Time, to_float, up_to
 from market_sim.policies.policy import Policy, batch_interval
@@ -37,26 +36,57 @@ Process = Generator[simpy.Event, None, None]
 QUIET_TICKS = 1_000_000  # in a row, after which a run is taken to have no end
 
 
+class Assignment(NamedTuple):
+    """Work in progress."""
+
+    hire: Hire
+    number: int  # among the run's hires, which settles ties
+    began: Time
+    ends: Time
+    is_abandoned: bool  # which the requester learns only then
+
+
+@dataclass(slots=True)
+class Visitor:
+    """A worker during its stay."""
+
+    worker: Worker
+    leaves: Time
+    idle_since: int = 0  # a number that rises each time that any worker becomes idle
+    assignment: Assignment | None = None
+    bell: simpy.Event | None = None  # what it waits for while idle
+
+    def wants_work(self, now: Time) -> bool:
+        return self.worker.turn < self.worker.capacity and now <= self.leaves
+
+    def wake(self, _: object = None) -> None:
+        """End its wait, for a hire or because its stay is over."""
+        if self.bell:
+            self.bell.succeed()
+            self.bell = None
+
+
 class TimedSimulation:
     """One requester in one market. The log, if there is one, is told of every event."""
 
     def __init__(
         self, replication: Replication, policy: Policy, budget: int, log: EventLog | None = None
     ) -> None:
-        interval = batch_interval(policy)
-        self.interval = max(replication.timetable.length(interval), 1) if interval else 0
-        self.replication = replication.in_batches if interval else replication
-        self.policy, self.log = policy, log
         self.market, self.timetable = replication.by_worker, replication.timetable
-        self.numbers, self.leaves = self.market.row_numbers().data, self.timetable.leaves
-        self.clock = Clock()
-        self.requester = TimedRequester(self.replication, policy, budget)
+        self.replication, self.interval = replication, 0
+        if interval := batch_interval(policy):
+            self.replication = replication.in_batches
+            self.interval = max(int(self.timetable.length(interval)), 1)
+        self.clock, self.log = Clock(), log
+        self.requester = Requester(self.replication, policy, budget)
         if log:
             log.follow(self.requester, is_timed=True, is_batched=bool(interval))
-        self.skips_refusals = self.can_skip_refusals()
         self.strategies = [strategy.fresh() for strategy in replication.strategies]
         self.workers = workers_of(replication, self.strategies)
-        self.steps_taken = self.arrived = self.hires = self.idlings = 0
+        self.numbers, self.work = self.market.row_numbers().data, self.market.work
+        self.skips_refusals = self.can_skip_refusals()
+
+        self.kept = self.arrived = self.hires = self.idlings = 0  # `kept` counts appointments
         self.present: dict[int, Visitor] = {}  # by row
         self.idle: dict[int, Visitor] = {}  # likewise, the longest idle first
         self.last_tick, self.is_tick_due = -math.inf, False
@@ -72,19 +102,19 @@ class TimedSimulation:
         return outcome._replace(timing=Timing(self.abandoned, mean_wait, finish_time))
 
     def follow_timetable(self, stop: int | None = None) -> Process:
-        """Workers arrive, and tasks open and close, up to the step with this index."""
-        steps = self.timetable.appointments
-        for index in range(self.steps_taken, len(steps) if stop is None else stop):
-            step = steps[index]
-            if not self.clock.skip_to(step.time):
-                yield self.clock.at(*step)
-            self.steps_taken += 1
-            if step.phase == WORKERS_ARRIVE:
-                self.arrive(self.next_worker())
-            elif step.phase == TASKS_OPEN:
-                self.open(step.number)
+        """Workers arrive, and tasks open and close, up to the appointment with this index."""
+        appointments = self.timetable.appointments
+        for index in range(self.kept, len(appointments) if stop is None else stop):
+            time, phase, number = appointments[index]
+            if not self.clock.skip_to(time):
+                yield self.clock.at(time, phase, number)
+            self.kept += 1
+            if phase == WORKERS_ARRIVE:
+                self.arrive(self.next_worker(), self.timetable.leaves[number])
+            elif phase == TASKS_OPEN:
+                self.open(number)
             else:
-                self.close(step.number)
+                self.close(number)
 
     def next_worker(self) -> Worker:
         self.arrived += 1
@@ -92,26 +122,16 @@ class TimedSimulation:
 
     # Workers
 
-    def arrive(self, worker: Worker, leaves: Time | None = None) -> simpy.Process | None:
+    def arrive(self, worker: Worker, leaves: Time) -> simpy.Process | None:
         """Begin a worker's stay, and give its process if it needs one."""
         if not self.replication.waits:
             self.take_turns(worker)
             return None
-        visitor = Visitor(worker, self.leaves[worker.row] if leaves is None else leaves)
-        self.present[worker.row] = visitor
+        visitor = self.present[worker.row] = Visitor(worker, leaves)
         if self.interval:
             self.note("arrival", worker)
         self.become_idle(visitor)
         return self.clock.process(self.visit(visitor))
-
-    def take_turns(self, worker: Worker) -> None:
-        """Where nobody waits and work is instant, a worker has a turn for each task it can take."""
-        for turn in range(worker.capacity):
-            hire = self.requester.decide(worker, turn)
-            if hire and not self.end_work(worker, self.begin_work(worker, hire)):
-                self.requester.ledger.seen += worker.capacity - turn - 1
-                break
-        self.note("leave", worker)
 
     def visit(self, visitor: Visitor) -> Process:
         """A worker waits and works, until its stay ends, it can take no more or it drops out."""
@@ -130,7 +150,7 @@ class TimedSimulation:
             if not (self.end_work(worker, assignment) and visitor.wants_work(self.clock.now)):
                 break
             self.become_idle(visitor)
-        self.leave(visitor)
+        self.leave(worker)
 
     def become_idle(self, visitor: Visitor) -> None:
         self.idle[visitor.worker.row] = visitor
@@ -138,34 +158,41 @@ class TimedSimulation:
         if self.interval:
             self.ask_for_tick()
         else:
-            self.decide(visitor)
+            self.decide(visitor.worker)
 
-    def decide(self, visitor: Visitor) -> None:
-        worker = visitor.worker
+    def decide(self, worker: Worker) -> None:
         worker.time = to_float(self.clock.now)
-        hire = self.requester.decide(worker, visitor.hires)
-        worker.is_new = False
-        worker.has_bid = worker.has_bid or bool(self.requester.latest_bids)
-        if hire:
-            del self.idle[worker.row]
-            visitor.hires += 1
-            visitor.assignment = self.begin_work(worker, hire)
-            visitor.wake()
+        if hire := self.requester.decide(worker):
+            self.put_to_work(worker, hire)
 
-    def leave(self, visitor: Visitor) -> None:
-        worker = visitor.worker
+    def put_to_work(self, worker: Worker, hire: Hire) -> None:
+        visitor = self.idle.pop(worker.row)
+        visitor.assignment = self.begin_work(worker, hire)
+        visitor.wake()
+
+    def leave(self, worker: Worker) -> None:
         del self.present[worker.row]
         self.idle.pop(worker.row, None)
         self.requester.ledger.seen += worker.is_new  # it came and went between two ticks
         self.note("leave", worker)
 
+    def take_turns(self, worker: Worker) -> None:
+        """Where nobody waits and work is instant, a worker has a turn for each task it can take."""
+        while worker.turn < worker.capacity:
+            hire = self.requester.decide(worker)
+            if hire and not self.end_work(worker, self.begin_work(worker, hire)):
+                self.requester.ledger.seen += worker.capacity - worker.turn
+                break
+        self.note("leave", worker)
+
     # Work
 
     def begin_work(self, worker: Worker, hire: Hire) -> Assignment:
-        work, number, now = self.market.work, self.numbers[worker.row], self.clock.now
+        """The ledger has set the payment aside."""
+        number, now = self.numbers[worker.row], self.clock.now
         ends = now + self.timetable.duration(number, hire.task)
         self.hires += 1
-        return Assignment(hire, self.hires, now, ends, work.is_abandoned(number, hire.task))
+        return Assignment(hire, self.hires, now, ends, self.work.is_abandoned(number, hire.task))
 
     def end_work(self, worker: Worker, assignment: Assignment) -> bool:
         """Pay for the work or take the money back, and say whether it was finished."""
@@ -176,9 +203,10 @@ class TimedSimulation:
             self.note("finish", worker, hire.task, finished=hire)
             return True
         self.abandoned += 1
-        reopens = self.requester.abandon(hire, self.clock.now <= self.timetable.closes[hire.task])
+        self.requester.ledger.cancel(hire)
         self.note("dropout", worker, hire.task)
-        if reopens:
+        if self.clock.now <= self.timetable.closes[hire.task]:
+            self.requester.board.reopen(hire.task)
             self.note("reopen", task=hire.task)
             self.offer_around(hire.task)
         self.ask_for_tick()
@@ -209,8 +237,8 @@ class TimedSimulation:
             if is_routine and worker.amounts[worker.start] >= refused_bid:
                 continue
             board.turn_to(worker.row)
-            if board.is_open[task] and not visitor.hides(task):
-                self.decide(visitor)
+            if board.is_open[task] and not worker.hides(task):
+                self.decide(worker)
                 if not board.lacks_workers(task):
                     return
                 changed_nothing = is_routine and visitor.assignment is None
@@ -219,9 +247,8 @@ class TimedSimulation:
     def can_skip_refusals(self) -> bool:
         """Whether refusing one bid settles all dearer ones, and nobody would see them refused."""
         has_one_price = self.market.flat and not self.market.is_by_task
-        is_built_in = self.policy.is_builtin() and isinstance(self.policy.choice, str)
         is_watched = self.requester.counts_bidders or bool(self.log and self.log.repeats)
-        return has_one_price and is_built_in and not is_watched
+        return has_one_price and self.requester.pricer.is_predictable and not is_watched
 
     def idle_and_able(self, task: int) -> list[Visitor]:
         if self.market.flat:
@@ -238,49 +265,34 @@ class TimedSimulation:
             self.clock.process(self.tick_while_needed())
 
     def tick_while_needed(self) -> Process:
-        now, quiet_ticks = self.clock.now, 0
-        time = max(now + -now % self.interval, self.last_tick + self.interval)
+        to_next_tick, quiet_ticks = -self.clock.now % self.interval, 0
+        time = max(self.clock.now + to_next_tick, self.last_tick + self.interval)
         while quiet_ticks < QUIET_TICKS:
-            before = (self.steps_taken, self.hires)
+            before = (self.kept, self.hires)
             yield self.clock.at(time, BATCH, 0)
             self.last_tick, time = time, time + self.interval
-            if not (self.idle and self.hire_batch()):
+            if not (self.idle and self.tick()):
                 self.is_tick_due = False
                 return
-            quiet_ticks = quiet_ticks + 1 if before == (self.steps_taken, self.hires) else 0
+            quiet_ticks = quiet_ticks + 1 if before == (self.kept, self.hires) else 0
         raise RunError(
             f"nobody came or was hired in {QUIET_TICKS:,} ticks in a row; "
             "give a longer `batch`, or a shorter `patience`"
         )
 
-    def hire_batch(self) -> bool:
-        """Take the planned pairs, and say whether the next tick could go otherwise."""
+    def tick(self) -> bool:
+        """Hire a batch, and say whether the next tick could go otherwise."""
         self.note("batch")
-        waiting, chooser = list(self.idle.values()), self.requester.chooser
-        assert isinstance(chooser, PlannedChooser)
-        for visitor in waiting:
-            visitor.worker.time = to_float(self.clock.now)
-        plan = plan_batch(self.requester, waiting)
-        for visitor, chooser.task in plan.pairs:
-            self.decide(visitor)
-        # The policy also learns from those whom it leaves waiting, when it first meets them.
-        chooser.task = None
-        planned = {visitor.worker.row for visitor, _ in plan.pairs}
-        left_out = [visitor for visitor in waiting if visitor.worker.row not in planned]
-        has_learnt = bool(plan.first_bids) or any(visitor.worker.is_new for visitor in left_out)
-        for visitor in left_out:
-            if sounding := plan.first_bids.get(visitor.worker.row):
-                self.requester.pass_over(visitor.worker, sounding)
-            elif visitor.worker.is_new:
-                self.decide(visitor)
-        return bool(planned) or (plan.could_pay and (has_learnt or self.price_may_drift()))
-
-    def price_may_drift(self) -> bool:
-        """Whether time alone could move a price. A built-in rule heeds it only up to a horizon."""
+        now, waiting = to_float(self.clock.now), [visitor.worker for visitor in self.idle.values()]
+        for worker in waiting:
+            worker.time = now
+        batch = hire_batch(self.requester, waiting)
+        for worker, hire in batch.hires:
+            self.put_to_work(worker, hire)
         horizon = self.market.outlook.horizon
-        return not self.policy.is_builtin() or (
-            horizon is not None and to_float(self.clock.now) <= up_to(horizon)
-        )
+        is_early = horizon is not None and now <= up_to(horizon)
+        price_may_drift = is_early or not self.requester.pricer.is_predictable
+        return batch.has_changed or (batch.could_pay and price_may_drift)
 
     def note(
         self,
@@ -294,14 +306,13 @@ class TimedSimulation:
 
     # For the audit
 
-    def pause_before(self, index: int, moment: Appointment) -> None:
-        """Take the steps before this index, and let all happen that is due before the moment."""
-
-        def until_then() -> Process:
-            yield from self.follow_timetable(stop=index)
-            yield self.clock.at(*moment)
-
-        self.clock.run(self.clock.process(until_then()))
+    def pause(self, kept: int, at: int) -> None:
+        """Keep this many appointments, and let all happen that is due before the one `at`."""
+        for event in self.follow_timetable(stop=kept):
+            self.clock.run(event)
+        appointment = self.timetable.appointments[at]
+        if not self.clock.skip_to(appointment.time):
+            self.clock.run(self.clock.at(*appointment))
 
     def fork(self) -> Self:
         """A copy of a paused run, which goes its own way."""
@@ -316,6 +327,6 @@ class TimedSimulation:
             twin.present[row] = replace(visitor, worker=worker, bell=None)
             twin.clock.process(twin.visit(twin.present[row]))
         twin.idle = {row: twin.present[row] for row in self.idle}
-        if self.interval and self.is_tick_due:
+        if self.is_tick_due:
             twin.clock.process(twin.tick_while_needed())
         return twin

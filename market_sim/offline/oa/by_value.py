@@ -84,8 +84,8 @@ def candidate_prices(market: Market, valuation: Valuation | None) -> Ints:
     if valuation is None:
         return np.unique(bids.clip(max=MOST))
     if not market.flat:
-        return np.unique(_reaching(bids, valuation.worths[market.bids.tasks]))
-    bids, worths = _levels(bids), _levels(valuation.worths)
+        return np.unique(_reaching(bids, valuation.values[market.bids.tasks]))
+    bids, worths = _levels(bids), _levels(valuation.values)
     return np.unique(_reaching(bids.repeat(len(worths)), np.tile(worths, len(bids))))
 
 

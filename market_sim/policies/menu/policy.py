@@ -1,11 +1,12 @@
 """The learnt menu: pacing, with a price for each task."""
 
-from typing import Annotated, Literal
+from typing import Annotated
 
 from pydantic import Field
 
 from market_sim.market.market import Market
 from market_sim.policies.pacing import Pacing
+from market_sim.policies.payments import PaymentName
 from market_sim.policies.policy import Policy
 
 
@@ -18,7 +19,7 @@ class LearntMenu(Policy):
 
     kind = "menu"
 
-    payment: Literal["bid", "posted"] = "posted"
+    payment: PaymentName = "posted"
     """Whether a hire is paid its bid, or the offer."""
     workers: Annotated[float, Field(ge=1, le=1e15)] | None = None
     """An estimate of the number of workers, used in place of what the market tells."""

@@ -15,9 +15,8 @@ from market_sim.results.columns import COMMANDS, with_point
 from market_sim.results.output import Output
 from market_sim.results.tables import ResultTables
 from market_sim.scenario.scenario import Scenario
-from market_sim.studies.audit.claims import examine_claims
+from market_sim.studies.audit.examine import examine
 from market_sim.studies.audit.findings import DEVIATIONS, Examination, Lie
-from market_sim.studies.audit.misreports import examine
 from market_sim.studies.audit.wording import Wording
 from market_sim.studies.study import Failures, each_policy, save_scenario, stem
 from market_sim.sweeps.scheduler import Progress
@@ -85,8 +84,7 @@ def _cases(
             if drawn_for != index:
                 replication, drawn_for = point.market.replication(Streams(point.seed, 0)), index
             played = replication.in_batches if batch_interval(policy) else replication
-            search = examine_claims if played.waits else examine
-            found = search(played, policy, point.market.budget_micros(), sample)
+            found = examine(played, policy, point.market.budget_micros(), sample)
             outcome = _Audited(found, Wording(played))
         yield _Case(index, slot, outcome or f"it failed ({failures.found[-1]['error']})")
 
@@ -140,7 +138,9 @@ class _Tables:
         worker = wording.replication.worker_name(lies[0].row)
         rows = []
         for lie in lies:
-            amounts = (plan.earned / UNIT for plan in (lie.truthful, lie.without, lie.plan))
+            amounts = (
+                attempt.earned / UNIT for attempt in (lie.truthful, lie.without, lie.attempt)
+            )
             rows.append((point, label, deviation, worker, lie.delay, *amounts))
         self.earnings[label, deviation] = gain, rows
 

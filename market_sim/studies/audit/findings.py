@@ -1,24 +1,49 @@
-"""What an audit of one policy finds, and the workers that it samples."""
+"""What an audit of one policy finds."""
 
 from dataclasses import dataclass, field
 from operator import attrgetter
 from typing import NamedTuple
 
-import numpy as np
-
-from market_sim.core.errors import RunError
+from market_sim.engine.ledger import Decision, Hire
 from market_sim.engine.offers import TaskBids
 from market_sim.studies.audit.lies import Grid
-from market_sim.studies.audit.search import Plan
 
 DEVIATIONS = ("bids", "hide", "delay")  # and "leave", where workers have patience
 
 
-def not_repeatable() -> RunError:
-    return RunError(
-        "two copies of it answered the same worker differently, so no gain can be "
-        "measured; use state.rng for randomness, and keep state on self"
-    )
+class Claim(NamedTuple):
+    """What a worker who waits tells the requester on arriving. None stands for the truth."""
+
+    bids: TaskBids | None = None
+    stay: float | None = None
+
+
+class Attempt(NamedTuple):
+    """What a worker reported in each of its turns so far, and what came of it."""
+
+    decisions: tuple[Decision, ...] = ()
+    earned: int = 0  # payments less true costs, in millionths
+    hides: bool = False
+    misbids: bool = False
+    claim: Claim = Claim()  # where workers wait; it then takes the place of `reports`
+
+    @property
+    def reports(self) -> list[TaskBids | None]:
+        """None stands for the truth."""
+        return [None if turn.bids == turn.costs else turn.bids for turn in self.decisions]
+
+    @property
+    def hires(self) -> list[Hire]:
+        return [decision.hire for decision in self.decisions if decision.hire]
+
+    def then(self, decision: Decision) -> "Attempt":
+        costs, bids, hire = decision.costs, decision.bids, decision.hire
+        return Attempt(
+            (*self.decisions, decision),
+            self.earned + (hire.payment - hire.cost if hire else 0),
+            self.hides or len(bids) < len(costs),
+            self.misbids or not bids.items() <= costs.items(),
+        )
 
 
 class Lie(NamedTuple):
@@ -26,14 +51,14 @@ class Lie(NamedTuple):
 
     row: int
     costs: TaskBids  # on the tasks open at its true arrival
-    truthful: Plan
-    without: Plan  # the truth, or else the best reports on time that lack this kind of lie
-    plan: Plan
+    truthful: Attempt
+    without: Attempt  # the truth, or else the best reports on time that lack this kind of lie
+    attempt: Attempt
     delay: int = 0
 
     @property
     def gain(self) -> int:
-        return self.plan.earned - self.without.earned
+        return self.attempt.earned - self.without.earned
 
 
 @dataclass
@@ -53,7 +78,7 @@ class Tried:
         self.exhaustive &= exhaustive
         self.count += len(lies)
         for lie in lies:
-            self.could_pay |= lie.plan.earned > 0
+            self.could_pay |= lie.attempt.earned > 0
             if lie.gain > 0:
                 self.profitable += 1
                 if self.best is None or lie.gain > self.best.gain:
@@ -83,12 +108,3 @@ class Examination:
         tried.add([lie for lies in by_delay for lie in lies], exhaustive)
         if tried.best is not best_before:
             self.by_delay = [max(lies, key=attrgetter("gain")) for lies in by_delay]
-
-
-def sample_workers(
-    rng: np.random.Generator, hired: list[int], workers: int, size: int
-) -> list[int]:
-    """Where few are hired a plain sample would miss them, so they make up half of it."""
-    from_hired = rng.permutation(hired)[: (size + 1) // 2].tolist()
-    from_all = rng.permutation(workers)[:size].tolist()
-    return list(dict.fromkeys([*from_hired, *from_all]))[:size]

@@ -5,16 +5,17 @@ that in a small market every combination can be followed to its end. Where there
 those that promise the most are followed.
 """
 
-from collections.abc import Hashable, Iterable, Iterator, Sequence
+from collections.abc import Hashable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
-from market_sim.engine.ledger import Hire
+from market_sim.engine.ledger import Decision
 from market_sim.engine.offers import TaskBids, in_order
-from market_sim.engine.requester import Decision, Requester
+from market_sim.engine.requester import Requester
 from market_sim.engine.strategies import Scripted, Truthful
 from market_sim.engine.worker import Worker
+from market_sim.studies.audit.findings import Attempt
 from market_sim.studies.audit.lies import Grid, Turn
 
 SEARCHED_TURNS = 8  # after these, a worker either tells the truth or asks the whole offer
@@ -26,41 +27,6 @@ VARIED_REPORTS = 300  # about how many of those a turn has
 _TRUTHFUL = Truthful()
 
 
-class Claim(NamedTuple):
-    """What a worker who waits tells the requester on arriving. None stands for the truth."""
-
-    bids: TaskBids | None = None
-    stay: float | None = None
-
-
-class Plan(NamedTuple):
-    """What a worker reported in each of its turns so far, and what came of it."""
-
-    decisions: tuple[Decision, ...] = ()
-    earned: int = 0  # payments less true costs, in millionths
-    hides: bool = False
-    misbids: bool = False
-    claim: Claim = Claim()  # where workers wait; it then takes the place of `reports`
-
-    @property
-    def reports(self) -> list[TaskBids | None]:
-        """None stands for the truth."""
-        return [None if turn.bids == turn.costs else turn.bids for turn in self.decisions]
-
-    @property
-    def hires(self) -> list[Hire]:
-        return [decision.hire for decision in self.decisions if decision.hire]
-
-    def then(self, decision: Decision) -> "Plan":
-        costs, bids, hire = decision.costs, decision.bids, decision.hire
-        return Plan(
-            (*self.decisions, decision),
-            self.earned + (hire.payment - hire.cost if hire else 0),
-            self.hides or len(bids) < len(costs),
-            self.misbids or not bids.items() <= costs.items(),
-        )
-
-
 @dataclass
 class Branch:
     """A worker part of the way through its turns, before a requester that is never changed."""
@@ -68,21 +34,21 @@ class Branch:
     requester: Requester
     worker: Worker
     grid: Grid
-    plan: Plan = Plan()  # noqa: RUF009 (it is immutable)
+    attempt: Attempt = Attempt()  # noqa: RUF009 (it is immutable)
     on_grid: bool = True  # whether reports from the grid alone lead here
 
     @property
     def turns_left(self) -> int:
-        return self.worker.capacity - len(self.plan.decisions)
+        return self.worker.capacity - len(self.attempt.decisions)
 
     def after(self, report: TaskBids | None, on_grid: bool = False) -> "Branch":
         """The branch after one more turn, with this report or else the truth."""
         strategy = _TRUTHFUL if report is None else Scripted(bids=report)
         requester, decisions = self.requester.fork(), list[Decision]()
         requester.witness = lambda _, decision: decisions.append(decision)
-        requester.decide(replace(self.worker, strategy=strategy), len(self.plan.decisions))
-        plan = self.plan.then(decisions[0])
-        return Branch(requester, self.worker, self.grid, plan, self.on_grid and on_grid)
+        requester.decide(replace(self.worker, strategy=strategy, turn=len(self.attempt.decisions)))
+        attempt = self.attempt.then(decisions[0])
+        return Branch(requester, self.worker, self.grid, attempt, self.on_grid and on_grid)
 
     @cached_property
     def truthful(self) -> "Branch":
@@ -90,67 +56,67 @@ class Branch:
 
     @cached_property
     def turn(self) -> Turn:
-        decision = self.truthful.plan.decisions[-1]
+        decision = self.truthful.attempt.decisions[-1]
         return Turn(decision.costs, decision.offers, self.grid)
 
     def is_over(self) -> bool:
         return self.turns_left == 0 or not self.turn.costs
 
-    def following(self, reports: Sequence[TaskBids | None]) -> Plan:
-        """The whole plan, with these reports and then the truth."""
-        branch, waiting = self, list(reversed(reports))
+    def following(self, reports: Iterable[TaskBids | None]) -> Attempt:
+        """The whole attempt, with these reports and then the truth."""
+        branch, waiting = self, iter(reports)
         while not branch.is_over():
-            report = waiting.pop() if waiting else None
+            report = next(waiting, None)
             branch = branch.truthful if report is None else branch.after(report)
-        return branch.plan
+        return branch.attempt
 
-    def asking(self, turns: int) -> Plan:
-        """The plan after asking the whole offer, for up to this many more turns."""
+    def asking(self, turns: int) -> Attempt:
+        """The attempt after asking the whole offer, for up to this many more turns."""
         branch = self
         for _ in range(turns):
             if branch.is_over():
                 break
             report = branch.turn.asking()
             branch = branch.truthful if report is None else branch.after(report)
-        return branch.plan
+        return branch.attempt
 
     def state(self) -> Hashable:
         """Equal for branches that have the same future, and have told the same kinds of lie."""
-        taken = frozenset(hire.task for hire in self.plan.hires)
-        return self.plan.hides, self.plan.misbids, taken, self.requester.memory()
+        taken = frozenset(hire.task for hire in self.attempt.hires)
+        return self.attempt.hides, self.attempt.misbids, taken, self.requester.memory()
 
 
 class Found(NamedTuple):
-    plans: list[Plan]  # each to the worker's last turn
+    attempts: list[Attempt]  # each to the worker's last turn
     exhaustive: bool  # whether every combination of bids from the grid is covered
 
 
 def search(start: Branch, trials: float, thorough: bool) -> Found:
     """Try about this many reports. If `thorough`, the varied ones are tried however many."""
     searched_turns = min(start.turns_left, SEARCHED_TURNS)
-    branches, plans = [start], []
+    branches, attempts = [start], []
     exhaustive = True
     for turn in range(searched_turns):
-        plans += [branch.plan for branch in branches if branch.is_over()]
-        step = _Step(trials / (searched_turns - turn), thorough)
-        children = step.expand([branch for branch in branches if not branch.is_over()])
+        attempts += [branch.attempt for branch in branches if branch.is_over()]
+        this_round = _Round(trials / (searched_turns - turn), thorough)
+        children = this_round.expand([branch for branch in branches if not branch.is_over()])
         if turn + 1 == start.turns_left:
-            plans += [child.plan for child in children]
+            attempts += [child.attempt for child in children]
             branches = []
         else:
             branches = _merged(children)
-        trials -= step.tried
-        exhaustive &= step.exhaustive
-    plans += [branch.plan for branch in branches if branch.is_over()]
+        trials -= this_round.tried
+        exhaustive &= this_round.exhaustive
+    attempts += [branch.attempt for branch in branches if branch.is_over()]
     if unfinished := [branch for branch in branches if not branch.is_over()]:
         exhaustive = False
         for branch in _ranked(unfinished)[:FEWEST_BRANCHES]:
-            plans += [branch.following([]), branch.asking(branch.turns_left)]
-    return Found(plans, exhaustive)
+            attempts += [branch.following([]), branch.asking(branch.turns_left)]
+    return Found(attempts, exhaustive)
 
 
 @dataclass
-class _Step:
+class _Round:
     """One turn of the search."""
 
     trials: float
@@ -203,8 +169,8 @@ def _ranked(branches: list[Branch]) -> list[Branch]:
         return branches
 
     def order(branch: Branch) -> tuple[bool, int, bool]:
-        plan = branch.plan
-        return plan.hides or plan.misbids, -branch.asking(LOOK_AHEAD).earned, plan.hides
+        attempt = branch.attempt
+        return attempt.hides or attempt.misbids, -branch.asking(LOOK_AHEAD).earned, attempt.hides
 
     return sorted(branches, key=order)
 
@@ -215,7 +181,7 @@ def _merged(branches: Iterable[Branch]) -> list[Branch]:
     for branch in branches:
         state = branch.state()
         rival = best.setdefault(state, branch)
-        if branch.plan.earned > rival.plan.earned:
+        if branch.attempt.earned > rival.attempt.earned:
             best[state] = branch
         best[state].on_grid = branch.on_grid or rival.on_grid
     return list(best.values())

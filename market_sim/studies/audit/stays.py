@@ -1,18 +1,15 @@
 """One worker's stay played again with another claim, in a market where workers wait."""
 
-from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
 
-from market_sim.engine.clock import WORKERS_ARRIVE
+from market_sim.engine.ledger import Decision
 from market_sim.engine.offers import TaskBids, in_order
-from market_sim.engine.requester import Decision
 from market_sim.engine.strategies import Scripted
-from market_sim.engine.timed.simulation import TimedSimulation
 from market_sim.engine.worker import Worker
 from market_sim.market.bid_table import ANY_TASK
-from market_sim.market.times import to_float
-from market_sim.studies.audit.search import Claim, Plan
+from market_sim.studies.audit.findings import Attempt, Claim
+from market_sim.studies.audit.suspect import Place
 
 DECISIONS_KEPT = 50  # of a worker's refusals, whose offers suggest lies
 
@@ -20,34 +17,12 @@ DECISIONS_KEPT = 50  # of a worker's refusals, whose offers suggest lies
 class Stay:
     """A worker about to arrive, in a paused run that is never changed."""
 
-    def __init__(self, run: TimedSimulation, worker: Worker, delay: int = 0) -> None:
-        self.run, self.delay = run, delay
-        self.length = run.leaves[worker.row] - run.timetable.arrives[worker.row]  # of its true stay
-        self.worker = replace(worker, time=to_float(run.clock.now))
-        self.leaves = run.clock.now + self.length
+    def __init__(self, place: Place) -> None:
+        self.run, self.worker, self.delay = place.run.fork(), place.worker, place.delay
+        timetable, row = self.run.timetable, self.worker.row
+        self.length = timetable.leaves[row] - timetable.arrives[row]  # of its true stay
+        self.leaves = self.run.clock.now + self.length
         self.work = 0  # about how many events have been played for it
-
-    @classmethod
-    def of_next_worker(cls, run: TimedSimulation) -> "Stay":
-        """It means to finish its work: a lie must not gain by foreseeing its own dropout."""
-        run = run.fork()
-        worker = run.next_worker()
-        run.steps_taken += 1
-        work = run.market.work._replace(reliable=run.numbers[worker.row])
-        run.market = replace(run.market, work=work)
-        return cls(run, worker)
-
-    def later(self, delays: set[int]) -> Iterator["Stay"]:
-        """The worker just after each of some later workers."""
-        run, delay = self.run.fork(), 0
-        steps = run.timetable.appointments
-        for index in range(run.steps_taken, len(steps)):
-            if steps[index].phase != WORKERS_ARRIVE:
-                continue
-            delay += 1
-            if delay in delays:
-                run.pause_before(index + 1, steps[index])
-                yield Stay(run.fork(), self.worker, delay)
 
     @cached_property
     def costs(self) -> TaskBids:
@@ -70,7 +45,7 @@ class Stay:
         lies = {task: bid for task, bid in claim.bids.items() if task in self.costs}
         return claim._replace(bids=in_order(truths | lies))
 
-    def play(self, claim: Claim) -> Plan:
+    def play(self, claim: Claim) -> Attempt:
         run, decisions = self.run.fork(), list[Decision]()
 
         def witness(worker: Worker, decision: Decision) -> None:
@@ -86,10 +61,10 @@ class Stay:
         visit = run.arrive(replace(self.worker, strategy=strategy), leaves)
         run.clock.process(run.follow_timetable())
         run.clock.run(visit)
-        self.work += 10 + len(self.run.present) + run.steps_taken - self.run.steps_taken
+        self.work += 10 + len(self.run.present) + run.kept - self.run.kept
 
         hires = [decision.hire for decision in decisions if decision.hire]
-        return Plan(
+        return Attempt(
             tuple(decisions),
             earned=sum(hire.payment - hire.cost for hire in hires),
             hides=len(strategy.bids) < len(self.costs),

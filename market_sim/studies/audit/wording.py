@@ -3,14 +3,13 @@
 from typing import Any
 
 from market_sim.core.errors import counted
+from market_sim.engine.ledger import Decision
 from market_sim.engine.offers import TaskBids
 from market_sim.engine.replication import Replication
-from market_sim.engine.requester import Decision
 from market_sim.market.bid_table import ANY_TASK
 from market_sim.market.money import UNIT, show, to_micros
-from market_sim.studies.audit.findings import Lie, Tried
+from market_sim.studies.audit.findings import Attempt, Claim, Lie, Tried
 from market_sim.studies.audit.lies import Grid
-from market_sim.studies.audit.search import Claim, Plan
 
 BIDS_SHOWN = 3
 TURNS_SHOWN = 4
@@ -63,16 +62,16 @@ class Wording:
             )
             gain += " beyond that"
         story.append(
-            f"{self._deed(lie, lie.plan, lie.delay)}, it {self._outcome(lie.plan)}: {gain}."
+            f"{self._deed(lie, lie.attempt, lie.delay)}, it {self._outcome(lie.attempt)}: {gain}."
         )
         return " ".join(story)
 
-    def _deed(self, lie: Lie, plan: Plan, delay: int) -> str:
+    def _deed(self, lie: Lie, attempt: Attempt, delay: int) -> str:
         parts = [f"letting {counted(delay, 'worker')} go first"] if delay else []
-        lies = [(n, turn) for n, turn in enumerate(plan.decisions, 1) if turn.bids != turn.costs]
+        lies = [(n, turn) for n, turn in enumerate(attempt.decisions, 1) if turn.bids != turn.costs]
         if self.replication.waits:
-            parts += self._claimed(plan.claim, lie.costs)
-        elif len(plan.decisions) == 1:
+            parts += self._claimed(attempt.claim, lie.costs)
+        elif len(attempt.decisions) == 1:
             parts += [f"bidding {self._report(turn)}" for _, turn in lies]
         elif lies:
             said = [f"{self._report(turn)} in turn {number}" for number, turn in lies[:TURNS_SHOWN]]
@@ -100,13 +99,13 @@ class Wording:
             return f"only {self._amounts(bids)}"
         return self._amounts({task: bid for task, bid in bids.items() if bid != costs.get(task)})
 
-    def _outcome(self, plan: Plan) -> str:
+    def _outcome(self, attempt: Attempt) -> str:
         paid = [
             f"{show(hire.payment / UNIT)} for task {self._task(hire.task)} "
             f"(cost {show(hire.cost / UNIT)})"
-            for hire in plan.hires[:TURNS_SHOWN]
+            for hire in attempt.hires[:TURNS_SHOWN]
         ]
-        if more := len(plan.hires) - len(paid):
+        if more := len(attempt.hires) - len(paid):
             paid.append(f"for {counted(more, 'more task')}")
         return f"is paid {' and '.join(paid)}" if paid else "is not hired"
 
@@ -130,15 +129,17 @@ class Wording:
         }
         if lie.delay:
             keys["delay"] = lie.delay
-        if lie.plan.claim.stay is not None:
-            keys["stay"] = lie.plan.claim.stay
+        if lie.attempt.claim.stay is not None:
+            keys["stay"] = lie.attempt.claim.stay
         if self.replication.market.work.dropouts:
             keys["finishes"] = True
-        for key, plan in (("bids", lie.plan), ("instead", lie.without)):
+        for key, attempt in (("bids", lie.attempt), ("instead", lie.without)):
             if self.replication.waits:
-                keys |= {} if plan.claim.bids is None else {key: self._by_name(plan.claim.bids)}
-            elif plan.hides or plan.misbids:
-                turns = [report and self._by_name(report) for report in plan.reports]
+                keys |= (
+                    {} if attempt.claim.bids is None else {key: self._by_name(attempt.claim.bids)}
+                )
+            elif attempt.hides or attempt.misbids:
+                turns = [report and self._by_name(report) for report in attempt.reports]
                 has_one_turn = self._capacity(lie.row) == 1
                 keys[key] = turns[0] if has_one_turn else turns
         return keys

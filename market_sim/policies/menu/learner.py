@@ -1,21 +1,19 @@
 """The policy `menu` at work in one run: it keeps the sample, and paces the budget."""
 
 from bisect import bisect_right
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import chain, takewhile
-from typing import NamedTuple, Self
+from typing import NamedTuple
 
 import numpy as np
 
-from market_sim.engine.forking import shallow_copy
-from market_sim.engine.ledger import Hire, Ledger
-from market_sim.engine.offers import NO_OFFERS, Menu, Offers, TaskBids
-from market_sim.engine.replication import Replication
-from market_sim.engine.worker import Worker
+from market_sim.market.market import Market
 from market_sim.policies.menu.policy import LearntMenu
 from market_sim.policies.menu.trials import NO_MENU, Sample, Terms, Trial, best_menus, menu_price
+from market_sim.policies.policy import payment_of
+from market_sim.policies.state import ExactState
 
 GROWTH = 1.1  # of the sample from one study to the next, so all take 11 times as long as the last
 
@@ -69,43 +67,40 @@ def _sample_of(entries: list[_Entry]) -> Sample:
     )
 
 
-class LearntMenuPricer:
-    """A task's price depends on the task, the books and the earlier workers, and on no more."""
+class MenuLearner:
+    """A task's price depends on the task, the books and the earlier workers, and on no more.
 
-    reads_every_bid = observes = True
+    Nothing in it changes in place, so a shallow copy goes its own way.
+    """
 
-    def __init__(self, policy: LearntMenu, replication: Replication, ledger: Ledger) -> None:
-        self.ledger = ledger
-        self.opening = replication.opening_state(ledger.budget)
+    def __init__(self, policy: LearntMenu, market: Market, opening: ExactState) -> None:
         self.pacing = policy.as_pacing()  # which foresees the number of workers
-        self.pacing.prepare(self.opening)
-        self.terms = Terms.of(replication.market, posted=policy.payment == "posted")
-        self.has_values = replication.market.tasks.values is not None
-        _, self.high = replication.market.bid_range
+        self.pacing.prepare(opening, greatest_value=1.0)
+        self.terms = Terms.of(market, payment_of(policy).pays_offer)
+        self.has_values = market.tasks.values is not None
+        _, self.high = market.bid_range
         self.history: _History | None = None
         self.study = _Study(self.terms)
         self.sampled = self.studied = 0  # the entries in the history, and in the study
 
-    def offers(self, worker: Worker, costs: TaskBids) -> Offers:
-        if not costs:
-            return NO_OFFERS
-        menu, bonus = self._paced_menu(worker.time)
+    def prices(self, state: ExactState, tasks: Iterable[int]) -> dict[int, int]:
+        menu, bonus = self._paced_menu(state)
         sizes, values = self.terms.sizes[menu.power].data, self.terms.values.data
-        ceiling = min(self.terms.ceiling, self.ledger.left)
+        ceiling = min(self.terms.ceiling, state.budget_left)
         amounts = {}
-        for task in sorted(costs):
+        for task in tasks:
             price = _menu_price(menu.rate, sizes[task], menu.cap, values[task], ceiling)
             amounts[task] = min(price + bonus, ceiling)
-        return Menu(amounts)
+        return amounts
 
-    def _paced_menu(self, time: float) -> tuple[Trial, int]:
+    def _paced_menu(self, state: ExactState) -> tuple[Trial, int]:
         """The menu that would come nearest to spending the budget left, and a bonus on each price.
 
         There is a bonus only if even the dearest menu would leave money over.
         """
-        money, menus = self.ledger.left, self.study.menus
-        places = self.opening.tasks - self.ledger.assigned
-        to_come = self._workers_to_come(time)
+        money, menus = state.budget_left, self.study.menus
+        places = state.tasks - state.assigned
+        to_come = max(self.pacing.workers_to_come(state), 1.0)  # even if nobody was expected
 
         def spending(menu: Trial) -> float:
             """From now until the workers or the tasks run out."""
@@ -131,30 +126,17 @@ class LearntMenuPricer:
             fitting = fitting.with_cap_times(money / forecast)
         return fitting, bonus
 
-    def _workers_to_come(self, time: float) -> float:
-        """This one included, even if it was not expected."""
-        state = self.opening._replace(seen=self.ledger.seen, time=time)
-        return max(self.pacing.workers_to_come(state), 1.0)
-
-    def observe(self, worker: Worker, bids: TaskBids, offers: Offers, hire: Hire | None) -> None:
-        if bids:
-            self._add_to_sample(worker, bids)
-
-    def _add_to_sample(self, worker: Worker, bids: TaskBids) -> None:
+    def add_to_sample(self, row: int, seen: int, bids: dict[int, int]) -> None:
         """The k-th arrival has weight k, as in `pacing`, so that prices follow a drift."""
-        entry = _Entry(worker.row, self.ledger.seen + 1, tuple(bids), tuple(bids.values()))
+        entry = _Entry(row, seen + 1, tuple(bids), tuple(bids.values()))
         self.history = _History(entry, self.history)
         self.sampled += 1
         if self.sampled >= GROWTH * self.studied:
             self.study, self.studied = _Study(self.terms, self.history), self.sampled
 
-    def memory(self) -> Hashable:
+    def latest_entries(self) -> Hashable:
+        """Those of the latest worker."""
         if self.history is None:
             return None
         row = self.history.latest.row  # the other workers are alike in all forks
         return tuple(takewhile(lambda entry: entry.row == row, _latest_first(self.history)))
-
-    def fork(self, ledger: Ledger) -> Self:
-        twin = shallow_copy(self)
-        twin.ledger = ledger
-        return twin

@@ -1,4 +1,4 @@
-"""The worths of a flat market's open tasks, where a bid is on every one of them."""
+"""The values of a flat market's open tasks, where a bid is on every one of them."""
 
 from array import array
 from collections.abc import Callable
@@ -10,12 +10,12 @@ from market_sim.engine.forking import shallow_copy
 from market_sim.market.money import Floats
 
 
-class OpenWorths:
-    """A tree in which each node holds the greatest worth below it. Only open tasks count."""
+class OpenValues:
+    """A tree in which each node holds the greatest value below it. Only open tasks count."""
 
-    def __init__(self, worths: Floats) -> None:
-        self._leaves = 1 << len(worths).bit_length()
-        levels = [np.pad(worths, (0, self._leaves - len(worths)))]
+    def __init__(self, values: Floats) -> None:
+        self._leaves = 1 << len(values).bit_length()
+        levels = [np.pad(values, (0, self._leaves - len(values)))]
         while len(levels[0]) > 1:
             levels.insert(0, levels[0].reshape(-1, 2).max(axis=1))
         self._tree = array("d", np.concatenate([[0.0], *levels]).tobytes())  # the root is at 1
@@ -24,15 +24,15 @@ class OpenWorths:
     def greatest(self) -> float:
         return self._tree[1]
 
-    def set(self, task: int, worth: float) -> None:
+    def set(self, task: int, value: float) -> None:
         tree, node = self._tree, self._leaves + task
-        while node and tree[node] != worth:
-            tree[node] = worth
-            worth = max(worth, tree[node ^ 1])
+        while node and tree[node] != value:
+            tree[node] = value
+            value = max(value, tree[node ^ 1])
             node >>= 1
 
     def first(self, is_enough: Callable[[float], bool]) -> int:
-        """The lowest-numbered open task whose worth is enough, given that the greatest is."""
+        """The lowest-numbered open task whose value is enough, given that the greatest is."""
         node = 1
         while node < self._leaves:
             left = self._tree[2 * node]
