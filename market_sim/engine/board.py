@@ -2,7 +2,8 @@
 
 from array import array
 from bisect import bisect_left, insort
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from functools import partial
 from operator import neg
 from typing import Self
 
@@ -171,11 +172,13 @@ class Board:
     def first_open(self) -> int:
         return self.queue[-1]
 
-    def qualifying(self, bids: TaskBids, offers: Offers) -> list[int]:
+    def qualifying(self, bids: TaskBids, offers: Offers) -> Iterator[int]:
         """The tasks whose bid is at most their offer: cheapest first, and by number on a tie."""
-        if isinstance(offers, OnePrice) and bids.get(ANY_TASK, 0) > offers.amount:
-            return []
-        return [task for task in self.tasks_of(bids) if bid_on(bids, task) <= offers.on(task)]
+        if ANY_TASK in bids and isinstance(offers, OnePrice):
+            return reversed(self.queue) if bids[ANY_TASK] <= offers.amount else iter(())
+        if ANY_TASK in bids and isinstance(offers, ByValue) and self.open_values:
+            return self.open_values.enough(partial(offers.reaches, bids[ANY_TASK]))
+        return (task for task in self.tasks_of(bids) if bid_on(bids, task) <= offers.on(task))
 
     def fork(self) -> Self:
         twin = shallow_copy(self)

@@ -92,11 +92,14 @@ class ByValue:
         if not open_values.greatest:
             return cls(price, values, ceiling)
         best = _offer_at(price, open_values.greatest, ceiling)
-        best_open = open_values.first(lambda value: _offer_at(price, value, best) == best)
+        best_open = next(open_values.enough(lambda value: _offer_at(price, value, best) == best))
         return cls(price, values, ceiling, best_open, open_values.greatest)
 
     def on(self, task: int) -> int:
         return _offer_at(self.price, self.values[task], self.ceiling)
+
+    def reaches(self, bid: int, value: float) -> bool:
+        return bid <= _offer_at(self.price, value, self.ceiling)
 
     def favourite(self, bids: TaskBids) -> int | None:
         task = self._best(bids)

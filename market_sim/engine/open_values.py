@@ -1,7 +1,7 @@
 """The values of a flat market's open tasks, where a bid is on every one of them."""
 
 from array import array
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Self
 
 import numpy as np
@@ -31,13 +31,17 @@ class OpenValues:
             value = max(value, tree[node ^ 1])
             node >>= 1
 
-    def first(self, is_enough: Callable[[float], bool]) -> int:
-        """The lowest-numbered open task whose value is enough, given that the greatest is."""
-        node = 1
-        while node < self._leaves:
-            left = self._tree[2 * node]
-            node = 2 * node if left and is_enough(left) else 2 * node + 1
-        return node - self._leaves
+    def enough(self, is_enough: Callable[[float], bool]) -> Iterator[int]:
+        """The open tasks whose value is enough, by number. Any greater value must be enough too."""
+        tree, nodes = self._tree, [1]
+        while nodes:
+            node = nodes.pop()
+            if not (tree[node] and is_enough(tree[node])):
+                continue
+            if node >= self._leaves:
+                yield node - self._leaves
+            else:
+                nodes += 2 * node + 1, 2 * node
 
     def fork(self) -> Self:
         twin = shallow_copy(self)

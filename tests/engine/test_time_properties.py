@@ -13,6 +13,7 @@ from market_sim.engine.events import EventLog
 from market_sim.engine.play import simulate
 from market_sim.engine.replication import Replication
 from market_sim.engine.strategies import BestResponse, Markup, Mix, Truthful
+from market_sim.engine.timed import batches
 from market_sim.engine.timed.simulation import TimedSimulation
 from market_sim.market.bid_table import BidTable
 from market_sim.market.market import Market, OpenTimes, Outlook, Tasks, Workers
@@ -412,3 +413,20 @@ def test_the_tables_of_a_generated_market_agree_with_its_events(per):
             worker, job = plain.workers[int(hire["worker"])], plain.tasks[int(hire["task"])]
             first, last = max(worker.arrives, job.opens), min(worker.leaves, job.closes)
             assert first - 2e-8 <= hire["time"] <= last + 2e-8  # a billionth of the span
+
+
+def test_a_flat_batch_with_values_equals_its_listed_twin_and_lists_few_pairs(monkeypatch):
+    listed, solve = [], batches.cheapest_hires
+
+    def counting(market, budget):
+        listed.append(len(market.bids.amounts) / market.rows**2)
+        return solve(market, budget)
+
+    rng = np.random.default_rng(10)
+    tasks = Tasks(60, values=rng.integers(1, 6, 60) * UNIT)
+    market = Market(Workers(np.arange(40.0)), tasks, random_bids(rng, 40, 60, flat=True))
+    market, rule = market.with_stays(np.full(40, 6)), policy("fixed_threshold", price=1.5, batch=4)
+    expected = hires_in(play(market.listed(), rule, 90 * UNIT)[1])
+    monkeypatch.setattr(batches, "cheapest_hires", counting)
+    assert hires_in(play(market, rule, 90 * UNIT)[1]) == expected
+    assert len(expected) > 20 and max(listed) <= 1

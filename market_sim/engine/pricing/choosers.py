@@ -70,7 +70,7 @@ class RandomChooser(Chooser):
         draw = self._draw(worker.first_turn + worker.turn)
         if _every_open_task_qualifies(bids, offers):
             return self.board.queue[-1 - int(draw * len(self.board.queue))]
-        tasks = self.board.qualifying(bids, offers)
+        tasks = list(self.board.qualifying(bids, offers))
         return tasks[int(draw * len(tasks))] if tasks else None
 
     def _draw(self, index: int) -> float:
@@ -98,12 +98,11 @@ class KeyedChooser(Chooser):
         self.walked = 0
 
     def choose(self, worker: Worker, bids: TaskBids, offers: Offers) -> int | None:
-        if _every_open_task_qualifies(bids, offers):
-            if self.by_number:
-                return self.board.first_open()
-            if self.order is not None:
-                return self._first_open(self.order)
+        if self.order is not None and _every_open_task_qualifies(bids, offers):
+            return self._first_open(self.order)
         tasks = self.board.qualifying(bids, offers)
+        if self.by_number and ANY_TASK in bids:
+            return next(tasks, None)
         return min(tasks, key=lambda task: (self.key(task, worker), task), default=None)
 
     def _first_open(self, order: Ints) -> int:
@@ -143,7 +142,7 @@ class PlugInChooser(Chooser):
         self.view = View(replication, ledger, stream="plug-in choice")
 
     def choose(self, worker: Worker, bids: TaskBids, offers: Offers) -> int | None:
-        tasks = self.board.qualifying(bids, offers)
+        tasks = list(self.board.qualifying(bids, offers))
         if not tasks:
             return None
         quotes = [self.view.quote(worker, task, bids, offers) for task in tasks]

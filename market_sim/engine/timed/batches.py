@@ -1,6 +1,7 @@
 """Hiring in batches: the requester quotes for all who wait, matches them, and then settles."""
 
 from collections.abc import Sequence
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -105,6 +106,8 @@ def _match_listed(requester: Requester, quotes: list[_Quoted]) -> Hires:
     for row, (worker, decision) in enumerate(quotes):
         requester.board.turn_to(worker.row)
         qualifying = requester.board.qualifying(decision.bids, decision.offers)
+        if ANY_TASK in decision.bids:  # the others cannot take all of its first few
+            qualifying = islice(qualifying, len(quotes))
         triples += [(row, task, bid_on(decision.bids, task)) for task in qualifying]
     rows, tasks, amounts = np.array(triples, np.int64).T
     numbers, renumbered = np.unique(tasks, return_inverse=True)
