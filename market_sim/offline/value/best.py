@@ -98,20 +98,20 @@ def _solve_listed(graph: Graph, values: Ints, budget: int) -> tuple[int, Hires]:
 
 
 def _search_coarsely(problem: Problem) -> Progress:
-    """Count money in larger steps. Bids rounded down give a bound, and rounded up a sure plan."""
+    """Count money in larger steps. Bids rounded down give a bound, and rounded up sure hires."""
     step = problem.budget // BUDGET_STEPS + 1
     costs = problem.graph.bids.amounts
     progress = first_guess(problem)
     if progress.gap:
         hopeful = search(problem.with_money(costs // step, problem.budget // step))
         progress = progress.with_bound(hopeful.bound)
-        if problem.allows(plan := problem.plan(hopeful.best.used)):
-            return progress.with_plan(plan)
+        if problem.allows(assignment := problem.assignment(hopeful.best.used)):
+            return progress.with_assignment(assignment)
     if progress.gap:
         careful = search(problem.with_money(-(-costs // step), problem.budget // step))
-        progress = progress.with_plan(problem.plan(careful.best.used))
+        progress = progress.with_assignment(problem.assignment(careful.best.used))
     # The last digits matter, then. They can be searched as they are if no sum can overflow.
     if progress.gap and costs.sum(dtype=np.float64) < 2**62:
         fine = search(problem)
-        progress = progress.with_plan(fine.best).with_bound(fine.bound)
+        progress = progress.with_assignment(fine.best).with_bound(fine.bound)
     return progress

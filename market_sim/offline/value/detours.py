@@ -1,7 +1,7 @@
-"""Which bids are still in doubt, given the plan with the most surplus.
+"""Which bids are still in doubt, given the assignment with the most surplus.
 
-Any other plan differs from it by *detours*: chains that take and drop bids in turn, each of which
-loses some surplus. A plan of a given value can lose only so much in all. So a bid on no detour
+Any other assignment differs from it by *detours*: chains that take and drop bids in turn, each of
+which loses some surplus. One of a given value can lose only so much in all. So a bid on no detour
 that cheap stays as it is, and few are left to search.
 
 A closed chain changes no task's hires and saves no money, so only chains with two ends count.
@@ -47,7 +47,7 @@ def find_detours(problem: Problem, relaxed: Relaxed, allowance: int) -> Detours 
     far = int(gains.max()) + allowance + 1
     weights = problem.weights(relaxed.rate, far)
     is_used = np.zeros(len(weights), np.bool_)
-    is_used[relaxed.plan.used] = True
+    is_used[relaxed.assignment.used] = True
     bids = np.flatnonzero(weights <= gains[problem.graph.bids.tasks] + allowance)
     is_taken = is_used[bids]
 
@@ -55,7 +55,7 @@ def find_detours(problem: Problem, relaxed: Relaxed, allowance: int) -> Detours 
     workers, tasks = problem.nodes[:, bids]
     tails, heads = np.where(is_taken, tasks, workers), np.where(is_taken, workers, tasks)
     lengths = np.where(is_taken, -weights[bids], weights[bids])
-    loads, rows = problem.loads(relaxed.plan.used), problem.graph.bids.rows
+    loads, rows = problem.loads(relaxed.assignment.used), problem.graph.bids.rows
     has_room, has_hires = loads < problem.limits, loads > 0
     worth = np.concatenate((np.zeros(rows, np.int64), gains))
     can_start = np.concatenate((has_room[:rows], has_hires[rows:]))

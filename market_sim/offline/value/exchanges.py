@@ -1,12 +1,12 @@
-"""Spending what is left of the budget on the way from one plan to a dearer one."""
+"""Spending what is left of the budget on the way from one assignment to a dearer one."""
 
 import numpy as np
 
 from market_sim.market.money import NONE, Ints
-from market_sim.offline.value.problem import Plan, Problem
+from market_sim.offline.value.problem import Assignment, Problem
 
 
-def fill_budget(problem: Problem, within: Plan, over: Plan) -> Plan:
+def fill_budget(problem: Problem, within: Assignment, over: Assignment) -> Assignment:
     """Make as many of the exchanges that turn `within` into `over` as the budget allows."""
     dropped = np.setdiff1d(within.used, over.used, assume_unique=True)
     added = np.setdiff1d(over.used, within.used, assume_unique=True)
@@ -25,7 +25,7 @@ def fill_budget(problem: Problem, within: Plan, over: Plan) -> Plan:
             is_made[exchange] = True
             left -= cost
     flipped = changed[is_made[exchange_of]]
-    return problem.plan(np.setxor1d(within.used, flipped, assume_unique=True))
+    return problem.assignment(np.setxor1d(within.used, flipped, assume_unique=True))
 
 
 def _link(problem: Problem, dropped: Ints, added: Ints) -> Ints:

@@ -1,7 +1,7 @@
 """HiGHS, for bids in doubt that are too entangled to list their options.
 
 Its tolerances hide small differences between large numbers. So it is given small whole ones,
-rounded in the plan's favour so that its bound still holds, and its plan is checked in integers.
+rounded hopefully so that its bound still holds, and its assignment is checked in integers.
 """
 
 import contextlib
@@ -18,7 +18,7 @@ import numpy as np
 
 from market_sim.market.money import Ints
 from market_sim.offline.value.detours import Detours
-from market_sim.offline.value.problem import Plan, Problem, Progress
+from market_sim.offline.value.problem import Assignment, Problem, Progress
 
 BIDS = 3000  # the most that it is given
 NODES = 200  # of its search tree
@@ -28,12 +28,12 @@ LARGEST_VALUE = 2**16
 _one_at_a_time = threading.Lock()  # warnings and standard output belong to the whole process
 
 
-def ask_highs(problem: Problem, base: Plan, detours: Detours, progress: Progress) -> Progress:
-    """Search the plans that differ from `base` only in these bids, as all better plans must."""
+def ask_highs(problem: Problem, base: Assignment, detours: Detours, progress: Progress) -> Progress:
+    """Search the assignments that differ from `base` only in these bids, as all better ones must."""
     bids = detours.bids
     if not 0 < len(bids) <= BIDS:
         return progress
-    fixed = problem.plan(np.setdiff1d(base.used, bids))
+    fixed = problem.assignment(np.setdiff1d(base.used, bids))
     costs, values = problem.graph.bids.amounts[bids], problem.values_of(bids)
     cost_step = int(costs.max()) // LARGEST_COST + 1
     value_step = int(values.max()) // LARGEST_VALUE + 1
@@ -47,9 +47,9 @@ def ask_highs(problem: Problem, base: Plan, detours: Detours, progress: Progress
     )
     if result.x is None:
         return progress
-    plan = problem.plan(np.concatenate((fixed.used, bids[result.x > 0.5])))
-    if problem.allows(plan):
-        progress = progress.with_plan(plan)
+    assignment = problem.assignment(np.concatenate((fixed.used, bids[result.x > 0.5])))
+    if problem.allows(assignment):
+        progress = progress.with_assignment(assignment)
     if not math.isfinite(result.mip_dual_bound):
         return progress
     bound = fixed.value + value_step * math.floor(0.5 - result.mip_dual_bound)

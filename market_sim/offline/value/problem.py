@@ -12,7 +12,7 @@ from market_sim.offline.hires.b_matching import Graph
 MOST_VALUE = 2**60  # of all places together, so that a few such sums fit in 64 bits
 
 
-class Plan(NamedTuple):
+class Assignment(NamedTuple):
     """An assignment that keeps to capacities and needs, but perhaps not to the budget."""
 
     used: Ints  # indexes of bids
@@ -21,20 +21,20 @@ class Plan(NamedTuple):
 
 
 class Progress(NamedTuple):
-    """The best plan known within the budget, and a value that no such plan exceeds."""
+    """The best assignment known within the budget, and a value that no such assignment exceeds."""
 
-    best: Plan
+    best: Assignment
     bound: int
 
     @property
     def gap(self) -> int:
         return self.bound - self.best.value
 
-    def with_plan(self, plan: Plan) -> "Progress":
-        return self._replace(best=plan) if plan.value > self.best.value else self
+    def with_assignment(self, assignment: Assignment) -> "Progress":
+        return self._replace(best=assignment) if assignment.value > self.best.value else self
 
     def with_bound(self, bound: int) -> "Progress":
-        """Take in a bound on the plans that are better than the best known."""
+        """Take in a bound on the assignments that are better than the best known."""
         return self._replace(bound=min(self.bound, max(bound, self.best.value)))
 
 
@@ -81,14 +81,14 @@ class Problem:
     def values_of(self, bids: Ints) -> Ints:
         return self.values[self.graph.bids.tasks[bids]]
 
-    def plan(self, used: Ints) -> Plan:
+    def assignment(self, used: Ints) -> Assignment:
         cost = sum(self.graph.bids.amounts[used].tolist())  # which may not fit in 64 bits
-        return Plan(used, int(self.values_of(used).sum()), cost)
+        return Assignment(used, int(self.values_of(used).sum()), cost)
 
-    def allows(self, plan: Plan) -> bool:
-        is_distinct = len(np.unique(plan.used)) == len(plan.used)
-        is_within_limits = bool((self.loads(plan.used) <= self.limits).all())
-        return is_distinct and is_within_limits and plan.cost <= self.budget
+    def allows(self, assignment: Assignment) -> bool:
+        is_distinct = len(np.unique(assignment.used)) == len(assignment.used)
+        is_within_limits = bool((self.loads(assignment.used) <= self.limits).all())
+        return is_distinct and is_within_limits and assignment.cost <= self.budget
 
     def weights(self, rate: int, most: int) -> Ints:
         """Each bid times the rate. One that is above `most` may be cut down, but not to `most`."""

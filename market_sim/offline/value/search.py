@@ -20,9 +20,9 @@ FEW_BIDS = 30  # with no more in doubt, the whole gap is searched at once
 
 def first_guess(problem: Problem) -> Progress:
     """The most hires, and as a bound the value of that many of the most valuable places."""
-    plan = problem.plan(most_hires(problem.graph, problem.budget).used)
-    filled = best_places(problem.values, problem.graph.needs, len(plan.used))
-    return Progress(plan, int(problem.values @ filled))
+    assignment = problem.assignment(most_hires(problem.graph, problem.budget).used)
+    filled = best_places(problem.values, problem.graph.needs, len(assignment.used))
+    return Progress(assignment, int(problem.values @ filled))
 
 
 def best_places(values: Ints, needs: Ints, count: int) -> Ints:
@@ -34,7 +34,7 @@ def best_places(values: Ints, needs: Ints, count: int) -> Ints:
 
 
 def search(problem: Problem) -> Progress:
-    """The best plan that limited work finds, and a proven bound."""
+    """The best assignment that limited work finds, and a proven bound."""
     progress = first_guess(problem)
     if progress.gap == 0:
         return progress
@@ -43,7 +43,7 @@ def search(problem: Problem) -> Progress:
     guess = problem.scale * largest.value // max(3 * largest.cost // 2, 1)
     sides = bracket(problem, guess, len(problem.rows))
     progress = _learn(problem, sides, progress)
-    if progress.gap and sides.over and len(sides.over.plan.used) > len(largest.used):
+    if progress.gap and sides.over and len(sides.over.assignment.used) > len(largest.used):
         # The bound counts a part of one more hire than the budget can ever pay for.
         progress = _learn(problem, bracket(problem, sides.within.rate, len(largest.used)), progress)
     if progress.gap == 0:
@@ -62,13 +62,15 @@ def search(problem: Problem) -> Progress:
     if progress.gap == 0:
         return progress
     detours = detours.within(_allowance(problem, relaxed, progress.best.value + 1))
-    return ask_highs(problem, relaxed.plan, detours, progress)
+    return ask_highs(problem, relaxed.assignment, detours, progress)
 
 
 def _learn(problem: Problem, sides: Bracket, progress: Progress) -> Progress:
-    progress = progress.with_plan(sides.within.plan).with_bound(sides.bound(problem))
+    progress = progress.with_assignment(sides.within.assignment).with_bound(sides.bound(problem))
     if sides.over and progress.gap:
-        return progress.with_plan(fill_budget(problem, sides.within.plan, sides.over.plan))
+        return progress.with_assignment(
+            fill_budget(problem, sides.within.assignment, sides.over.assignment)
+        )
     return progress
 
 
@@ -79,7 +81,7 @@ def _fewest_to_beat(problem: Problem, value: int) -> int:
 
 
 def _allowance(problem: Problem, relaxed: Relaxed, target: int) -> int:
-    """The most surplus that a plan within the budget can have lost, if it reaches the target."""
+    """The most surplus that an assignment within the budget can lose and reach the target."""
     return relaxed.surplus - problem.scale * target
 
 
@@ -104,7 +106,7 @@ def _lower_the_target(
 def _aim(
     problem: Problem, relaxed: Relaxed, detours: Detours, progress: Progress, target: int
 ) -> Progress:
-    """Search the plans whose value is at least the target."""
+    """Search the assignments whose value is at least the target."""
     allowance = _allowance(problem, relaxed, target)
     detours = detours.within(allowance)
     if len(detours.bids) > DOUBTFUL_BIDS:
@@ -116,7 +118,7 @@ def _aim(
             listed.append(cluster)
             groups.append(options)
     free = np.array([link.bid for cluster in listed for link in cluster], np.int64)
-    fixed = problem.plan(np.setdiff1d(relaxed.plan.used, free))
+    fixed = problem.assignment(np.setdiff1d(relaxed.assignment.used, free))
     budget = problem.budget - fixed.cost
     is_complete = len(free) == len(detours.bids)
     if sum(group[0].cost for group in groups) <= budget:
@@ -127,6 +129,8 @@ def _aim(
             for turn, link in enumerate(cluster)
             if option.label >> turn & 1
         ]
-        progress = progress.with_plan(problem.plan(np.append(fixed.used, np.array(chosen, int))))
+        progress = progress.with_assignment(
+            problem.assignment(np.append(fixed.used, np.array(chosen, int)))
+        )
         is_complete = is_complete and packing.is_complete
     return progress.with_bound(target - 1) if is_complete else progress
