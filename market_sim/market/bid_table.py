@@ -1,6 +1,6 @@
 """Every bid of a market in three flat arrays, one row a worker."""
 
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -9,6 +9,8 @@ from market_sim.core.jit import kernel
 from market_sim.market.money import MOST, Ints
 
 TaskNumbers = NDArray[np.int32]
+Flags = NDArray[np.bool_]
+Records = NDArray[Any]  # of a structured dtype
 
 NO_INTS = np.empty(0, np.int64)
 NO_FLOATS = np.empty(0, np.float64)
@@ -80,7 +82,7 @@ class BidTable(NamedTuple):
         index, starts = spans(self.starts[rows], np.diff(self.starts)[rows])
         return BidTable(self.amounts[index], starts, self.tasks[index])
 
-    def only(self, kept: NDArray[np.bool_]) -> "BidTable":
+    def only(self, kept: Flags) -> "BidTable":
         """Some of the listed bids, still in their order."""
         places = np.flatnonzero(kept)
         return BidTable(self.amounts[places], places.searchsorted(self.starts), self.tasks[places])

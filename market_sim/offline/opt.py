@@ -8,7 +8,6 @@ import numpy as np
 import polars as pl
 
 from market_sim.core.errors import InputError
-from market_sim.market.bid_table import TaskNumbers
 from market_sim.market.market import Market
 from market_sim.market.money import LARGEST, UNIT, Ints, to_micros
 from market_sim.offline.hires.assignment import Hires
@@ -17,7 +16,6 @@ from market_sim.offline.hires.cheapest_first import marginal_costs
 from market_sim.offline.hires.flat import Crew, cheapest_crew, put_to_work
 from market_sim.offline.hires.frontiers import DeferredFrontier, Frontier
 from market_sim.offline.hires.largest_matching import largest_matching, suits
-from market_sim.offline.hires.matching import ENDLESS, TASK, cheapest_matchings
 from market_sim.offline.value.best import BestValue, Valued, most_valuable
 
 PATIENCE = 2  # tasks in trees taken down, for each worker, before everyone is matched at once
@@ -28,12 +26,6 @@ class _Solution(NamedTuple):
     used: Ints  # the indexes of the hired bids
 
 
-class _Progress(NamedTuple):
-    marginal: Ints
-    task_of: TaskNumbers
-    gave_up: bool
-
-
 def frontier(market: Market, budget: int) -> Frontier | DeferredFrontier:
     """OPT for every budget up to this one, in millionths."""
     has_one_bid_each, market = market.flat, matchable(market)
@@ -41,57 +33,39 @@ def frontier(market: Market, budget: int) -> Frontier | DeferredFrontier:
         return _crew_frontier(market, cheapest_crew(market, budget))
     if has_one_bid_each:
         return _one_by_one(marginal_costs(Graph.of(market), budget))
-    if _may_hire_everyone(market, budget):
-        return _match_everyone(market, budget).frontier
-    if _is_one_to_one(market):
-        return _one_to_one_frontier(market, budget)
-    return _match(market, budget).frontier
+    return _solve(market, budget).frontier
 
 
-def _is_one_to_one(market: Market) -> bool:
-    return market.workers.copies is None and market.tasks.needs is None
-
-
-def _may_hire_everyone(market: Market, budget: int) -> bool:
-    return _is_one_to_one(market) and suits(market.bids, market.n_tasks, budget)
-
-
-def _match_one_to_one(market: Market, budget: int, patience: int = ENDLESS) -> _Progress:
-    bids, records = market.bids, np.zeros(market.n_tasks, TASK)
-    return _Progress(
-        *cheapest_matchings(bids.starts, bids.tasks, bids.amounts, records, budget, patience)
-    )
-
-
-def _one_to_one_frontier(market: Market, budget: int) -> Frontier:
-    return _one_by_one(_match_one_to_one(market, budget).marginal)
-
-
-def _solution(market: Market, progress: _Progress) -> _Solution:
-    is_used = market.bids.tasks == progress.task_of.repeat(np.diff(market.bids.starts))
-    return _Solution(_one_by_one(progress.marginal), np.flatnonzero(is_used))
+def _solve(market: Market, budget: int) -> _Solution:
+    is_one_to_one = market.workers.copies is None and market.tasks.needs is None
+    if is_one_to_one and suits(market.bids, market.n_tasks, budget):
+        return _match_everyone(market, budget)
+    return _match(market, budget)
 
 
 def _match(market: Market, budget: int) -> _Solution:
     """Add one hire at a time, for as long as the budget lasts."""
-    if _is_one_to_one(market):
-        return _solution(market, _match_one_to_one(market, budget))
     matching = most_hires(Graph.of(market), budget)
     return _Solution(_one_by_one(matching.marginal), matching.used)
 
 
+def _whole_frontier(market: Market, budget: int) -> Frontier:
+    return _one_by_one(most_hires(Graph.of(market), budget).marginal)
+
+
 def _match_everyone(market: Market, budget: int) -> _Solution:
     """As `_match`, but go straight to the largest matching if the budget proves to cover it."""
-    progress = _match_one_to_one(market, budget, PATIENCE * market.rows)
-    if not progress.gave_up:
-        return _solution(market, progress)
+    matching = most_hires(Graph.of(market), budget, PATIENCE * market.rows)
+    start = _one_by_one(matching.marginal)
+    if not matching.gave_up:
+        return _Solution(start, matching.used)
     used = largest_matching(market.bids, market.n_tasks)
     cost = int(market.bids.amounts[used].sum())
     if cost > budget:
         return _match(market, budget)
 
-    solve = partial(_one_to_one_frontier, market, budget)
-    return _Solution(DeferredFrontier(_one_by_one(progress.marginal), len(used), cost, solve), used)
+    solve = partial(_whole_frontier, market, budget)
+    return _Solution(DeferredFrontier(start, len(used), cost, solve), used)
 
 
 def cheapest_hires(market: Market, budget: int) -> Hires:
@@ -124,8 +98,7 @@ class Optimum:
             self._frontier = _crew_frontier(market, crew)
             self._hires = put_to_work(market, crew)
         else:
-            match = _match_everyone if _may_hire_everyone(market, budget) else _match
-            self._frontier, used = match(market, budget)
+            self._frontier, used = _solve(market, budget)
             self._hires = Hires.of(market.bids, used)
         self._market, self._budget = market, budget
         assigned, cost = self._frontier.at(budget)

@@ -1,25 +1,33 @@
-"""The cheapest matching of every size, where workers have capacities and tasks have needs.
+"""The cheapest matching of every size, in one pass of successive shortest paths.
 
-The method is that of `matching.py`, whose terms it uses. That kernel stays, because the
-bookkeeping here would cost the paper's market a fifth of its speed. What differs:
+Workers may have capacities and tasks needs, and a bid is used at most once. One Dijkstra forest
+grows from all workers with capacity left, and `now` is its radius. A full task that it reaches
+brings in all its workers. When it reaches a task with a free place, the path there adds one hire
+at a marginal cost of `now`, which never falls. Only the branch that held the path is taken down,
+or its whole tree if the root is now full; the rest of the forest stands for the next search.
 
-- A bid is used at most once, and the roots are the workers with capacity left.
-- A full task brings all its workers into the forest. One with several tasks is there through
-  whichever gives it the least lag.
-- A hire takes down only the branch that held its path, unless the root is now full.
+In dual terms, a forest worker's wage is `now - lag` and a task has a `price`, so a bid becomes
+tight at `now = bid + price + lag`. A worker with several tasks is in the forest through whichever
+gives it the least lag. A task's stored `reach` is a lower bound, checked when it leaves the heap.
+Neither price nor lag is negative, so bids above `now` cannot matter yet: they are let in by
+stages, and under a tight budget most are never looked at.
 """
 
 from heapq import heappop, heappush
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from market_sim.core.jit import kernel, step
-from market_sim.market.bid_table import BidTable, TaskNumbers
+from market_sim.core.jit import inner, kernel, step
+from market_sim.market.bid_table import NO_INTS, BidTable, Flags, Records, TaskNumbers
 from market_sim.market.market import Market
 from market_sim.market.money import NONE, Ints
-from market_sim.offline.hires.matching import INSIDE, OUT, SAMPLE, Records
+
+OUT = 2**62  # the lag of a worker outside the forest, and the reach of a task out of sight
+INSIDE = -1  # the reach of a task in the forest
+SAMPLE = 256  # bids from which the stages' limits are estimated
+AMPLE = 3  # times the latest marginal cost, which the hires to come seldom pass on average
+ENDLESS = 2**61  # a patience that never runs out
 
 # Each task's fields share a cache line.
 TASK = np.dtype(
@@ -80,6 +88,7 @@ class Graph(NamedTuple):
 class Matching(NamedTuple):
     marginal: Ints  # what each hire in turn added to the cost
     used: Ints  # the indexes of the bids taken, in no order
+    gave_up: bool  # whether it stopped early, for lack of patience
 
 
 def matchable(market: Market) -> Market:
@@ -90,9 +99,13 @@ def matchable(market: Market) -> Market:
     return market.by_worker()  # the workers of a run can all take the same task
 
 
-def most_hires(graph: Graph, budget: int) -> Matching:
-    """The largest matching within the budget, at the least cost."""
-    return _solve(graph, np.zeros(len(graph.needs), TASK), len(graph.bids.amounts), budget, True)
+def most_hires(graph: Graph, budget: int, patience: int = ENDLESS) -> Matching:
+    """The largest matching within the budget, at the least cost.
+
+    The last hires take down the largest trees. Once those have held `patience` tasks in all, it
+    gives up if the budget looks ample for everyone.
+    """
+    return _solve(graph, NO_INTS, len(graph.bids.amounts), budget, True, patience)
 
 
 def cheap_hires(graph: Graph, fees: Ints, most: int, ceiling: int) -> Matching:
@@ -101,27 +114,28 @@ def cheap_hires(graph: Graph, fees: Ints, most: int, ceiling: int) -> Matching:
     It grows to `most` hires, or until one more would add over `ceiling`. No amount may be
     negative or above 2**60.
     """
-    records = np.zeros(len(fees), TASK)
-    records["price"] = fees
-    return _solve(graph, records, most, ceiling, False)
+    return _solve(graph, np.ascontiguousarray(fees, np.int64), most, ceiling, False, ENDLESS)
 
 
-def _solve(graph: Graph, records: Records, most: int, budget: int, spend: bool) -> Matching:
+def _solve(
+    graph: Graph, fees: Ints, most: int, budget: int, spend: bool, patience: int
+) -> Matching:
     bids = graph.bids
     sample = np.sort(bids.amounts[:: len(bids.amounts) // SAMPLE + 1])
-    marginal, used = _match(
+    marginal, used, gave_up = _match(
         bids.starts,
         bids.tasks,
         bids.amounts,
         sample,
         graph.capacities,
         graph.needs,
-        records,
+        fees,
         most,
         budget,
         spend,
+        patience,
     )
-    return Matching(marginal, used)
+    return Matching(marginal, used, gave_up)
 
 
 @kernel
@@ -132,23 +146,29 @@ def _match(
     sample: Ints,
     capacities: Ints,
     needs: Ints,
-    records: Records,
+    fees: Ints,
     most: int,
     budget: int,
     spend: bool,
-) -> tuple[Ints, Ints]:
+    patience: int,
+) -> tuple[Ints, Ints, bool]:
     """Add hires while each fits the budget, which they use up only if `spend` is set.
 
     `sample` is some of the bids, sorted.
     """
     workers = np.empty(len(capacities), WORKER)
     lag = np.zeros(len(capacities), np.int64)
-    most = min(most, _prepare(capacities, needs, workers, records))
+    records = np.zeros(len(needs), TASK)
+    most = min(most, _prepare(capacities, needs, fees, workers, records))
     hires, marginal, count = np.empty(most, HIRE), np.empty(most, np.int64), 0
     is_used = np.zeros(len(bids), np.bool_)
+    # A worker who takes one task is in the forest only with it, so its used bid is never met.
+    has_capacities = _any_above_one(capacities)
+    to_skip = is_used if has_capacities else is_used[:0]
     share, limit = 1.5 * most / max(len(bids), 1), -1
+    taken_down, gave_up = 0, False
 
-    while count < most and limit < budget:
+    while count < most and limit < budget and not gave_up:
         previous, rank, share = limit, int(share * len(sample)), 2 * share
         limit = min(sample[rank], budget) if rank < len(sample) else budget
         if limit == previous:
@@ -158,7 +178,7 @@ def _match(
         heap = [(0, 0)][:0]
         for number in range(len(records)):
             task = records[number]
-            if task.reach != INSIDE and _look(task, columns, is_used, lag) <= limit:
+            if task.reach != INSIDE and _look(task, columns, to_skip, lag) <= limit:
                 heappush(heap, (2 * task.reach + (task.places == 0), number))
 
         while heap and count < most:
@@ -169,7 +189,7 @@ def _match(
             if task.reach != now:
                 continue
             if task.via_amount + task.price + lag[task.via] != now:
-                if _look(task, columns, is_used, lag) <= limit:
+                if _look(task, columns, to_skip, lag) <= limit:
                     heappush(heap, (2 * task.reach + (task.places == 0), number))
                 continue
 
@@ -188,7 +208,9 @@ def _match(
                             reached: Any = np.int64(tasks[bid])
                             other = records[reached]
                             reach = bids[bid] + other.price + its_lag
-                            if other.reach == INSIDE or reach >= other.reach or is_used[bid]:
+                            if other.reach == INSIDE or reach >= other.reach:
+                                continue
+                            if has_capacities and is_used[bid]:
                                 continue
                             other.reach, other.via = reach, worker
                             other.via_amount, other.via_bid = bids[bid], bid
@@ -213,8 +235,9 @@ def _match(
                 held = records[member].hire
                 while held != NONE:
                     worker = hires[held].worker
-                    way_in = workers[worker].hire
-                    if way_in != NONE and _is_cut_off(worker, way_in, records, hires, lag):
+                    if not has_capacities:
+                        lag[worker] = OUT
+                    elif _is_cut_off(worker, records, workers, hires, lag):
                         lag[worker] = OUT
                         if workers[worker].hires > 1:
                             _rejoin(
@@ -222,20 +245,33 @@ def _match(
                             )
                     held = hires[held].earlier
                 member = records[member].sibling
+                taken_down += 1
+            is_time = patience < taken_down <= 2 * patience and count < most
+            gave_up = is_time and budget // (most - count) > AMPLE * now
+            if gave_up:
+                break
             while fallen != NONE:
                 task = records[fallen]
-                if _look(task, columns, is_used, lag) <= limit:
+                if _look(task, columns, to_skip, lag) <= limit:
                     heappush(heap, (2 * task.reach + (task.places == 0), fallen))
                 fallen = task.sibling
 
     used = np.empty(count, np.int64)
     for held in range(count):
         used[held] = hires[held].bid
-    return marginal[:count], used
+    return marginal[:count], used, gave_up
 
 
 @step
-def _prepare(capacities: Ints, needs: Ints, workers: Records, records: Records) -> int:
+def _any_above_one(capacities: Ints) -> bool:
+    most = 0
+    for capacity in capacities:
+        most = max(most, capacity)
+    return most > 1
+
+
+@step
+def _prepare(capacities: Ints, needs: Ints, fees: Ints, workers: Records, records: Records) -> int:
     """Start with nobody hired, and return a limit on the hires."""
     supply = demand = 0
     for number in range(len(workers)):
@@ -245,27 +281,26 @@ def _prepare(capacities: Ints, needs: Ints, workers: Records, records: Records) 
     for number in range(len(records)):
         task = records[number]
         task.places, task.hire = min(needs[number], len(workers)), NONE
+        task.price = fees[number] if len(fees) else 0
         demand += task.places
     return min(supply, demand)
 
 
-@kernel
+@inner
 def _columns(starts: Ints, tasks: TaskNumbers, bids: Ints, records: Records, limit: int) -> Records:
     """An ENTRY for each bid up to `limit`, grouped by task."""
     ends = np.zeros(len(records) + 1, np.int64)
-    stops = np.empty(len(starts) - 1, np.int64)
-    for worker in range(len(stops)):
-        bid = starts[worker]
-        while bid < starts[worker + 1] and bids[bid] <= limit:
+    for bid in range(len(bids)):
+        if bids[bid] <= limit:
             ends[tasks[bid] + 1] += 1
-            bid += 1
-        stops[worker] = bid
     for number in range(len(records)):
         ends[number + 1] += ends[number]
         records[number].start, records[number].stop = ends[number], ends[number + 1]
     columns = np.empty(ends[-1], ENTRY)
-    for worker in range(len(stops)):
-        for bid in range(starts[worker], stops[worker]):
+    for worker in range(len(starts) - 1):
+        for bid in range(starts[worker], starts[worker + 1]):
+            if bids[bid] > limit:
+                break
             entry = columns[ends[tasks[bid]]]
             entry.amount, entry.bid, entry.worker = bids[bid], bid, worker
             ends[tasks[bid]] += 1
@@ -273,13 +308,13 @@ def _columns(starts: Ints, tasks: TaskNumbers, bids: Ints, records: Records, lim
 
 
 @step
-def _look(task: Any, columns: Records, is_used: NDArray[np.bool_], lag: Ints) -> int:
+def _look(task: Any, columns: Records, to_skip: Flags, lag: Ints) -> int:
     """Find anew the forest's nearest way to a task, and return its reach."""
     nearest, at = OUT, NONE
     for index in range(np.int64(task.start), np.int64(task.stop)):
         entry = columns[index]
         distance = entry.amount + lag[entry.worker]
-        if distance < nearest and not is_used[entry.bid]:
+        if distance < nearest and not (len(to_skip) and to_skip[entry.bid]):
             nearest, at = distance, index
     task.reach = nearest + task.price
     if at != NONE:
@@ -305,9 +340,7 @@ def _join(number: int, now: int, records: Records, workers: Records, hires: Reco
 
 
 @step
-def _augment(
-    number: int, held: int, records: Records, hires: Records, is_used: NDArray[np.bool_]
-) -> None:
+def _augment(number: int, held: int, records: Records, hires: Records, is_used: Flags) -> None:
     """Fill a new place at this task. Each worker on the path to the root moves up by one."""
     task = records[number]
     hires[held].task, hires[held].earlier = number, task.hire
@@ -343,9 +376,12 @@ def _take_down(root: Any, branch: int, whole: bool, now: int, records: Records) 
 
 
 @step
-def _is_cut_off(worker: int, way_in: int, records: Records, hires: Records, lag: Ints) -> bool:
+def _is_cut_off(worker: int, records: Records, workers: Records, hires: Records, lag: Ints) -> bool:
     """Whether a worker counts as in the forest through a task that has left it."""
-    return bool(lag[worker] != OUT and records[hires[way_in].task].reach != INSIDE)
+    way_in = workers[worker].hire
+    if way_in == NONE or lag[worker] == OUT:
+        return False
+    return bool(records[hires[way_in].task].reach != INSIDE)
 
 
 @step
@@ -354,7 +390,7 @@ def _rejoin(
     starts: Ints,
     tasks: TaskNumbers,
     bids: Ints,
-    is_used: NDArray[np.bool_],
+    is_used: Flags,
     records: Records,
     workers: Records,
     hires: Records,

@@ -2,8 +2,8 @@
 
 It then matters only who is hired, and the sets of workers who can be hired together form a
 matroid. So the workers are tried from the cheapest up, and each is hired if some chain of
-reassignments finds it a task. Any chain will do, since all cost the same. `matching.py` gives the
-same costs, but its trees grow very large when a worker has hundreds of equal bids.
+reassignments finds it a task. Any chain will do, since all cost the same. `b_matching.py` gives
+the same costs, but its trees grow very large when a worker has hundreds of equal bids.
 """
 
 from typing import NamedTuple
@@ -11,11 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from market_sim.core.jit import kernel, step
-from market_sim.market.bid_table import TaskNumbers
+from market_sim.market.bid_table import Flags, Records, TaskNumbers
 from market_sim.market.money import NONE, Ints
-from market_sim.market.picking import Flags
 from market_sim.offline.hires.b_matching import Graph
-from market_sim.offline.hires.matching import Records
 
 FOR_GOOD = 2**62  # the `search` of a task from which no chain will ever reach a free place
 
