@@ -25,8 +25,8 @@ class Kernel(Generic[P, R]):
     """A function that Numba compiles on first use. Kernels may call one another.
 
     Its code is kept on disk, unless `cache` is off. `depends_on` is whatever shapes that code
-    without being mentioned in it. An `inner` kernel is compiled only for other kernels to call,
-    which is quicker, and Python calls the plain function. The other options are Numba's.
+    without being mentioned in it. An `inner` kernel is compiled only as a part of those that call
+    it, which is quicker, and Python calls the plain function. The other options are Numba's.
     """
 
     announced: ClassVar[bool] = False
@@ -41,7 +41,7 @@ class Kernel(Generic[P, R]):
         **options: Any,
     ) -> None:
         self.function, self.depends_on = function, depends_on
-        self.is_kept, self.is_inner = cache, inner
+        self.is_kept, self.is_inner = cache and not inner, inner
         self.options = _DEFAULTS | {"no_cpython_wrapper": inner} | options
         update_wrapper(self, function, updated=())
 
@@ -57,6 +57,7 @@ class Kernel(Generic[P, R]):
     def compiled(self) -> Callable[P, R]:
         import numba
 
+        from market_sim.core.inner_kernels import InnerPipeline
         from market_sim.core.kernel_cache import KernelCache
 
         check_jit_is_on()
@@ -65,7 +66,8 @@ class Kernel(Generic[P, R]):
             Kernel.announced = True
             keep = "; later runs reuse the result" if folder else ""
             notices.info("Compiling for this machine, which takes some seconds%s.", keep)
-        compiled: Callable[P, R] = numba.njit(**self.options)(self.function)
+        pipeline = {"pipeline_class": InnerPipeline} if self.is_inner else {}
+        compiled: Callable[P, R] = numba.njit(**pipeline | self.options)(self.function)
         if self.is_kept and folder:
             compiled._cache = KernelCache(self, folder)  # type: ignore[attr-defined]
         return compiled
@@ -87,8 +89,13 @@ def kernel(function: Callable[P, R]) -> Kernel[P, R]:
     return Kernel(function)
 
 
+def inner(function: Callable[P, R]) -> Kernel[P, R]:
+    """A kernel that only other kernels call."""
+    return Kernel(function, inner=True)
+
+
 def step(function: Callable[P, R]) -> Kernel[P, R]:
-    """A kernel for inner loops: it may not allocate, and so need not count references."""
+    """An inner kernel for loops: it may not allocate, and so need not count references."""
     return Kernel(function, inner=True, _nrt=False, forceinline=True)
 
 

@@ -44,12 +44,12 @@ def _round(number: Any, digits: Any = None) -> Any:
     return _round_in_python(number, digits)
 
 
-_POWER = Kernel(_power, cache=False, inner=True, error_model="python")
+_POWER = Kernel(_power, inner=True, error_model="python")
 REPLACEMENTS: dict[Any, Any] = {
     bool: _truth,
-    operator.not_: Kernel(_falsehood, cache=False, inner=True),
+    operator.not_: Kernel(_falsehood, inner=True),
     operator.pow: _POWER,
     operator.ipow: _POWER,
     pow: _POWER,
-    round: Kernel(_round, cache=False, inner=True),
+    round: Kernel(_round, inner=True),
 }

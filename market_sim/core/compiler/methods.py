@@ -20,6 +20,7 @@ from numba.extending import intrinsic
 
 from market_sim.core.compiler.memory import EMPTY, FILLED, UNSET, Kept, Layout
 from market_sim.core.compiler.reach import Reach, function_of
+from market_sim.core.inner_kernels import InnerPipeline
 from market_sim.core.jit import Kernel, check_jit_is_on
 
 _KEEP = "$keep."  # starts the name of a variable that holds a kept number's setter
@@ -344,7 +345,7 @@ def _kept_type(assigned: Any) -> Kept:
     return Kept("int64" if isinstance(assigned, types.Integer) else "float64")
 
 
-class _Pipeline(compiler.CompilerBase):  # type: ignore[misc]
+class _Pipeline(InnerPipeline):
     def define_pipelines(self) -> list[Any]:
         passes = compiler.DefaultPassBuilder.define_nopython_pipeline(self.state)
         passes.add_pass_after(_RewriteSelf, untyped_passes.InlineClosureLikes)
