@@ -9,9 +9,16 @@ from market_sim.core.streams import Streams
 from market_sim.engine.reports import standing_bids
 from market_sim.engine.strategies import BestResponse, Crowd, Strategy
 from market_sim.engine.timetable import Timetable
+from market_sim.market.bid_table import Flags
+from market_sim.market.compiled_board import (
+    AT_RANDOM,
+    FEWEST_BIDDERS,
+    LOWEST_KEY,
+    CompiledBoard,
+    Picker,
+)
 from market_sim.market.market import Market
 from market_sim.market.money import MOST, Floats, Ints
-from market_sim.market.picking import AT_RANDOM, FEWEST_BIDDERS, LOWEST_KEY, Flags, Picker
 from market_sim.market.valuation import Valuation
 from market_sim.policies.choices import task_keys
 from market_sim.policies.policy import Policy, is_capped, payment_of
@@ -29,6 +36,7 @@ class Replication:
     strategy_of: Ints | None = None
     batched: bool = False  # whether it is played by a policy with a `batch`
     _openings: dict[int, ExactState] = field(default_factory=dict, init=False, compare=False)
+    _boards: dict[object, CompiledBoard] = field(default_factory=dict, init=False, compare=False)
 
     @cached_property
     def in_batches(self) -> "Replication":
@@ -125,6 +133,15 @@ class Replication:
             return np.empty(0, np.bool_)
         responds = [isinstance(strategy, BestResponse) for strategy in self.strategies]
         return np.array(responds)[self.strategy_of]
+
+    def compiled_board(self, policy: Policy) -> CompiledBoard:
+        """The standing bids on a policy's terms. Runs share it, and each clears it first."""
+        pays_offer = payment_of(policy).pays_offer
+        terms = policy.choice, pays_offer
+        if terms not in self._boards:
+            bids, picker = self.standing_bids, self.picker(policy)
+            self._boards[terms] = CompiledBoard.of(bids, self.valuation, pays_offer, picker)
+        return self._boards[terms]
 
     def picker(self, policy: Policy) -> Picker:
         """The policy's built-in choice, for one run of compiled code."""

@@ -44,17 +44,17 @@ def _seconds(point: Point, policy: Policy) -> float:
     showing = PLUG_IN_BID * size.bids if has_plug_in else 0.0
     if has_time(market.features()) or batch_interval(policy):
         steps = size.arrivals + (market.tasks if isinstance(market, Generated) else size.rows)
-        played = prices_played(_prices(point), TIMED_WORK // int(steps + 1))
+        played = prices_played(candidate_count(point), TIMED_WORK // int(steps + 1))
         return played * (TIMED_STEP * steps + showing)
     if has_plug_in:
-        return _prices(point) * (PLUG_IN_ARRIVAL * size.arrivals + showing)
+        return candidate_count(point) * (PLUG_IN_ARRIVAL * size.arrivals + showing)
     is_flat = size.bids <= size.rows
     if policy.choice == "cheapest" or is_flat or market.has_values():
         return 0.0
-    return _prices(point) * (MENDING + MENDING_A_BID * size.bids / size.rows)
+    return candidate_count(point) * (MENDING + MENDING_A_BID * size.bids / size.rows)
 
 
-def _prices(point: Point) -> int:
+def candidate_count(point: Point) -> int:
     """About how many different bids a market has, or bids over values."""
     market, size = point.market, point.size
     law = getattr(market, "bids", None)

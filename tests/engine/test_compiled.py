@@ -112,7 +112,11 @@ def test_any_market_gives_identical_rows(no_fallback):
 
 
 def test_prices_round_to_the_same_millionth():
-    from market_sim.engine.compiled.rule_kernels import _users_micros, units
+    from market_sim.core.jit import kernel
+    from market_sim.engine.compiled import rule_kernels
+
+    _users_micros = kernel(rule_kernels._users_micros.function)
+    units = kernel(rule_kernels.units.function)
 
     rng = np.random.default_rng(0)
     halves = [float(f"{rng.integers(10**d)}.{rng.integers(UNIT):06}5") for d in range(9)] * 2

@@ -5,11 +5,16 @@ from benchmarks import peers
 from market_sim.engine.play import play_compiled
 from market_sim.engine.replication import Replication
 from market_sim.market.bid_table import BidTable
+from market_sim.market.compiled_board import AT_RANDOM, FEWEST_BIDDERS, LOWEST_KEY, Picker
 from market_sim.market.market import Market, Tasks, Workers
 from market_sim.market.money import MOST, UNIT
-from market_sim.market.picking import AT_RANDOM, FEWEST_BIDDERS, LOWEST_KEY, Picker
 from market_sim.offline.oa import by_count as oa
 from tests.samples import STREAMS, drawn, in_micros, market_of, policy, random_workers, runs_of
+
+
+@pytest.fixture(autouse=True)
+def bounds_for_any_number_of_prices(monkeypatch):
+    monkeypatch.setattr(oa, "FEW", 0)
 
 
 def test_the_count_is_not_monotone_in_the_price():
@@ -110,7 +115,7 @@ def test_rising_prices_leave_the_largest_bids_to_the_plain_search(monkeypatch):
     assert oa.best_price(market, MOST, picker=first) == (1, MOST - 29 * UNIT)
 
 
-@pytest.mark.parametrize("levels", [1, oa.FEW, oa.FEW + 1, 1000])
+@pytest.mark.parametrize("levels", [1, 24, 25, 1000])
 def test_the_prices_of_a_large_market_are_its_different_bids(levels):
     rng = np.random.default_rng(levels)
     amounts = rng.choice([0, *rng.integers(MOST, size=levels - 1)], 2 * oa.SMALL)

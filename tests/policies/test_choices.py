@@ -48,15 +48,11 @@ def tasks(market, rule, budget=99):
 def test_ranking_over_all_orders_gives_feiges_sums(engine, monkeypatch):
     sums = []
     for n in range(1, 7):
-        played, rule, total = (
-            Replication(triangle(n), STREAMS),
-            policy("greedy", choice="ranking"),
-            0,
-        )
+        market, rule, total = triangle(n), policy("greedy", choice="ranking"), 0
         for order in permutations(range(n)):
             for module in (choosers, replication):
                 monkeypatch.setattr(module, "task_keys", lambda *_, o=order: np.array(o, float))
-            total += engine(played, rule, 99 * UNIT).assigned
+            total += engine(Replication(market, STREAMS), rule, 99 * UNIT).assigned
         sums.append(total)
     assert sums == [1, 3, 13, 67, 411, 2921]
 

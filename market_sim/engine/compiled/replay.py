@@ -5,18 +5,32 @@ from typing import Any
 
 import numpy as np
 
-from market_sim.core.jit import Kernel
-from market_sim.engine.compiled.replay_by_task import loop_by_task
+from market_sim.core.jit import Kernel, inner
 from market_sim.engine.compiled.rule import start_rule
-from market_sim.engine.compiled.rule_kernels import FAULT, Arrival, RuleKernels, inlined, units
+from market_sim.engine.compiled.rule_kernels import FAULT, Arrival, RuleKernels, units
 from market_sim.engine.ledger import Outcome
 from market_sim.engine.replication import Replication
-from market_sim.market.bid_table import NO_FLOATS, NO_INTS, TaskNumbers
+from market_sim.market.bid_table import NO_FLOATS, Flags
+from market_sim.market.compiled_board import (
+    NO_BID,
+    Bid,
+    CompiledBoard,
+    as_price,
+    bid_at,
+    can_skip,
+    cheapest_open,
+    clear,
+    highest_offer,
+    hire,
+    positions,
+    rows_of,
+    see_off,
+    turns_of,
+    value_of,
+)
 from market_sim.market.market import Market
 from market_sim.market.money import NONE, Floats, Ints
-from market_sim.market.picking import FEWEST_BIDDERS, Flags, cheapest_open, pick, see_off
-from market_sim.market.shelf import Shelf
-from market_sim.policies.policy import Policy, Watch, WatchingPolicy, payment_of, spendable
+from market_sim.policies.policy import Policy, Watch, WatchingPolicy, spendable
 from market_sim.policies.state import Observation
 
 
@@ -28,40 +42,21 @@ def replay(replication: Replication, policy: Policy, budget: int) -> Outcome:
         watched = _arrivals_within(policy.watch(opening), market)
         sample = market.head(watched)
     kernels, memory = start_rule(policy, opening, replication.valuation, sample)
-    copies, times, needs = market.workers.copies, market.workers.times, market.tasks.needs
-    times = NO_FLOATS if times is None else times
-    costs, responders = replication.market.playable.bids.amounts, replication.best_responders
-    way, keys = replication.picker(policy)
-    posted, value = payment_of(policy).pays_offer, None
-    if market.is_by_task:
-        shelf = Shelf.of(market, replication.valuation)
-        limits = (spendable(policy, budget), replication.ceiling(policy))
-        assigned, spent, cost = loop_by_task(kernels)(
-            memory.address, shelf, costs, responders, times, watched, *limits, posted, way, keys
-        )
-        if market.tasks.values is not None:
-            value = int(shelf.hires @ market.tasks.values)
-    else:
-        assigned, spent, cost = loop_around(kernels)(
-            memory.address,
-            replication.streams("policy") if kernels.reads("rng") else None,
-            market.bids.starts,
-            market.bids.tasks,
-            market.bids.amounts,
-            costs,
-            responders,
-            NO_INTS if copies is None else copies,
-            times,
-            NO_INTS if needs is None else needs.copy(),
-            market.n_tasks,
-            opening.tasks,
-            watched,
-            posted,
-            way,
-            keys,
-        )
+    assigned, spent, cost, value = loop_around(kernels)(
+        memory.address,
+        replication.streams("policy") if kernels.reads("rng") else None,
+        tuple(replication.compiled_board(policy)),  # Numba takes long to recognise a named one
+        replication.market.playable.bids.amounts,
+        replication.best_responders,
+        NO_FLOATS if market.workers.times is None else market.workers.times,
+        watched,
+        spendable(policy, budget),
+        replication.ceiling(policy),
+    )
     # No built-in strategy bids below cost, so all of the surplus is overpayment.
-    return Outcome(assigned, spent, spent - cost, spent - cost, value)
+    return Outcome(
+        assigned, spent, spent - cost, spent - cost, value if replication.valuation else None
+    )
 
 
 def _arrivals_within(watch: Watch, market: Market) -> int:
@@ -72,26 +67,28 @@ def _arrivals_within(watch: Watch, market: Market) -> int:
     return int(min(arrivals, watch.arrivals))
 
 
-@inlined
-def _open_bids(bids: Ints, tasks: TaskNumbers, taken: Flags, start: int, stop: int) -> Floats:
-    """`state.bids`, from the row's cheapest open bid on. Empty if there is none."""
-    amounts = np.empty(0 if start == NONE else stop - start)
+@inner
+def _open_bids(board: CompiledBoard, row: int) -> Floats:
+    """`state.bids`: the row's bids on open tasks."""
+    span = positions(board, row)
+    amounts = np.empty(len(span))
     found = 0
-    for index in range(start, start + len(amounts)):
-        if len(tasks) == 0 or not taken[tasks[index]]:
-            amounts[found] = units(bids[index])
+    for position in span:
+        bid = bid_at(board, row, position)
+        if board.open_from[bid.task] <= row:
+            amounts[found] = units(bid.amount)
             found += 1
     return amounts[:found]
 
 
-@inlined
+@inner
 def _one_bid(amount: int) -> Floats:
     return np.full(1, units(amount))
 
 
 @cache
-def loop_around(kernels: RuleKernels) -> Kernel[..., tuple[int, int, int]]:
-    """The loop, compiled around one rule. It returns the hires, their pay and their true cost."""
+def loop_around(kernels: RuleKernels) -> Kernel[..., tuple[int, int, int, int]]:
+    """The loop, compiled around one rule. It returns the hires, their pay, true cost and value."""
     ask, tell, steady = kernels.ask, kernels.tell, kernels.steady
     # A user's rule may raise at any arrival, so it is shown even those that cannot be hired.
     stops_when_done = kernels.methods.trusted
@@ -100,90 +97,64 @@ def loop_around(kernels: RuleKernels) -> Kernel[..., tuple[int, int, int]]:
     def loop(
         memory: int,
         rng: Any,
-        starts: Ints,
-        tasks: TaskNumbers,
-        bids: Ints,
+        fields: tuple[Any, ...],
         costs: Ints,
-        responds: Flags,
-        copies: Ints,
+        responders: Flags,
         times: Floats,
-        room: Ints,
-        n_tasks: int,
-        places: int,
         watched: int,
-        posted: bool,
-        way: int,
-        values: Floats,
-    ) -> tuple[int, int, int]:
-        flat = len(starts) == 0
-        taken = np.zeros(0 if flat else n_tasks, np.bool_)
-        hired = spent = cost = next_arrival = 0
-        offer, offer_stands = NONE, False
-        for row in range(len(bids) if flat else len(starts) - 1):
+        spendable: int,
+        ceiling: int,
+    ) -> tuple[int, int, int, int]:
+        board = CompiledBoard(*fields)
+        clear(board)
+        hired = spent = cost = value = next_arrival = 0
+        price, highest, price_stands = NONE, NONE, False
+        for row in range(rows_of(board)):
             first_arrival = next_arrival
-            next_arrival += copies[row] if len(copies) else 1
-            if offer_stands and way != FEWEST_BIDDERS:
-                lowest = row if flat else starts[row]
-                if lowest == len(bids) or bids[lowest] > offer:
-                    continue  # most rows end here: not even the lowest bid is taken
-            responder = len(responds) > 0 and responds[row]
-            bid_on_all = first_arrival < watched or not responder
+            next_arrival += turns_of(board, row)
+            if price_stands and can_skip(board, row, highest):
+                continue  # most rows end here, with all their copies
+            responds = len(responders) > 0 and responders[row]
+            bid_on_all = first_arrival < watched or not responds
             for seen in range(max(first_arrival, watched), next_arrival):
-                if stops_when_done and hired == places:
-                    return hired, spent, cost
-                if flat:
-                    at, stop = row if hired < places else NONE, row + 1
-                else:
-                    stop = starts[row + 1]
-                    at = cheapest_open(tasks, taken, starts[row], stop)
-                shown = _open_bids(bids, tasks, taken, at, stop) if reads_bids else None
-                time = 0.0
-                if not offer_stands:
-                    time = times[row] if len(times) else float(seen)
-                    offer, offer_stands = (
-                        ask(memory, Arrival(spent, hired, seen, time), shown, rng),
-                        steady,
-                    )
-                    if offer == FAULT:
+                if stops_when_done and hired == board.places:
+                    return hired, spent, cost, value
+                shown = _open_bids(board, row) if reads_bids else None
+                cheapest = NO_BID if steady else cheapest_open(board, row)
+                most = min(spendable - spent, ceiling)
+                time = times[row] if len(times) else float(seen)
+                arrival = Arrival(spent, hired, seen, time)
+                if not price_stands:
+                    price, price_stands = ask(memory, arrival, shown, rng), steady
+                    if price == FAULT:
                         raise ValueError("the rule's answer is no price")
-                cheapest = NONE if at == NONE else bids[at]
+                    highest = highest_offer(board, price, most)
 
-                if at == NONE or cheapest > offer:
+                award = hire(board, row, seen, price, most, responds)
+                is_hired = award.task != NONE
+                if not steady:
+                    if is_hired and responds:  # it bid on this task alone
+                        asked = as_price(board, award.asked, award.task)
+                        cheapest = Bid(asked, award.task, award.entry)
+                        shown = _one_bid(award.asked) if reads_bids else None
+                    observation = Observation(
+                        bid=cheapest.amount,
+                        value=value_of(board, cheapest.task),
+                        payment=award.payment,
+                        hired_value=value_of(board, award.task),
+                    )
+                    tell(memory, arrival, shown, rng, observation)
+                if is_hired:
+                    hired += 1
+                    spent += award.payment
+                    cost += costs[award.entry]
+                    value += award.gain
+                    price_stands = False
+                else:
                     bid_on_all = True
                     if steady:
                         break  # the row's other copies would be refused too
-                    tell(
-                        memory,
-                        Arrival(spent, hired, seen, time),
-                        shown,
-                        rng,
-                        Observation(cheapest, 1.0, NONE, 1.0),
-                    )
-                    continue
-
-                if responder:
-                    cheapest = cheapest if posted else offer
-                    shown = _one_bid(cheapest) if reads_bids else None
-                    payment = offer
-                else:
-                    if not flat:
-                        at = pick(way, values, bids, tasks, taken, at, stop, offer, seen)
-                    payment = offer if posted else bids[at]
-                tell(
-                    memory,
-                    Arrival(spent, hired, seen, time),
-                    shown,
-                    rng,
-                    Observation(cheapest, 1.0, payment, 1.0),
-                )
-                if not flat:
-                    taken[tasks[at]] = True
-                hired += 1
-                spent += payment
-                cost += costs[at]
-                offer_stands = False
-            if not flat:
-                see_off(way, values, tasks, taken, room, starts[row], starts[row + 1], bid_on_all)
-        return hired, spent, cost
+            see_off(board, row, bid_on_all)
+        return hired, spent, cost, value
 
     return kernels.methods.kernel(loop, saved=True, boundscheck=False)

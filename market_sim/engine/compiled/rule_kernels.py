@@ -155,7 +155,7 @@ def _kernels(methods: "Methods", policy: Policy) -> RuleKernels:
 
 
 def inlined(function: Any) -> Kernel[..., Any]:
-    return Kernel(function, cache=False, forceinline=True)
+    return Kernel(function, inner=True, forceinline=True)
 
 
 def _ignore(memory: Any, state: Any, observed: Any) -> None:

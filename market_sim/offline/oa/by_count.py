@@ -5,24 +5,24 @@ With a choice other than `cheapest` the bounds rule out little, and `rising.py` 
 """
 
 import heapq
-from typing import NamedTuple
 
 import numpy as np
 
 from market_sim.core.jit import kernel, step
-from market_sim.market.bid_table import NO_INTS, TaskNumbers
-from market_sim.market.market import Market
-from market_sim.market.money import MOST, NONE, Floats, Ints
-from market_sim.market.picking import (
+from market_sim.market.compiled_board import (
     CHEAPEST,
-    FEWEST_BIDDERS,
-    Flags,
+    CompiledBoard,
     Picker,
     cheapest_open,
-    pick,
-    reopen,
-    see_off,
+    clear,
+    payment,
+    rows_of,
+    take,
+    turns_of,
 )
+from market_sim.market.market import Market
+from market_sim.market.money import MOST, NONE, Ints
+from market_sim.offline.oa.fixed_prices import gains_at
 from market_sim.offline.oa.rising import RisingPrices
 
 # Trying every price beats bounding below this many prices, or this many prices × rows.
@@ -31,43 +31,35 @@ MANY = 1_000_000  # prices × rows, above which it pays to play them rising
 PARTS = 64  # of the prices. A range within one part is not split, if it can be played rising.
 
 
-class Line(NamedTuple):
-    """A market's arrays."""
-
-    starts: Ints
-    tasks: TaskNumbers
-    bids: Ints
-    copies: Ints
-    needs: Ints  # empty if each task takes one worker
-    n_tasks: int
-    places: int  # the hires that the tasks can take in all
-
-
 def best_price(
     market: Market,
     budget: int,
-    posted: bool = False,
+    pays_offer: bool = False,
     picker: Picker = Picker(),  # noqa: B008 (it is immutable)
 ) -> tuple[int, int]:
     """The best count of a fixed threshold over all bids, and the lowest bid that reaches it."""
-    nested = picker.way == CHEAPEST  # so a higher price has taken every task that a lower one has
     if not len(market.bids.amounts):
         return 0, 0
-    copies = NO_INTS if market.workers.copies is None else market.workers.copies
-    bids, tasks = market.bids, market.tasks
-    needs = NO_INTS if tasks.needs is None else tasks.needs
-    line = Line(bids.starts, bids.tasks, bids.amounts, copies, needs, tasks.total, tasks.places)
-    prices = _different(bids.amounts)
-    if len(prices) * min(market.rows, SMALL / FEW) < SMALL:
-        count, price = _try_prices(line, prices, budget, posted, *picker)
+    board = CompiledBoard.of(market, None, pays_offer, picker)
+    prices = _different(market.bids.amounts)
+
+    def best_among(start: int, stop: int) -> tuple[int, int]:
+        counts = gains_at(board, prices[start:stop], budget, MOST, int(prices[0]))
+        peak = counts.argmax()
+        return int(counts[peak]), int(prices[start + peak])
+
+    if not needs_bounds(len(prices), market.rows):
+        count, price = best_among(0, len(prices))
         return count, min(price, MOST)
 
-    cheapest = bids.cheapest()
+    nested = picker.way == CHEAPEST  # so a higher price has taken every task that a lower one has
+    twin = CompiledBoard.of(market, None, pays_offer, picker) if nested else None
+    cheapest = market.bids.cheapest()
     rising = None
     if not nested and len(prices) * market.rows > MANY and RisingPrices.can_play(market):
-        rising = RisingPrices(market, budget, posted, picker)
+        rising = RisingPrices(market, board, budget)
     best = (0, -int(prices[0]))  # the count, then the lower price
-    ranges = [(-line.places, 0, len(prices))]
+    ranges = [(-board.places, 0, len(prices))]
     while ranges:
         promise, start, stop = heapq.heappop(ranges)
         if (-promise, -prices[start]) <= best:
@@ -77,59 +69,49 @@ def best_price(
             best = max(best, (count, -price))
             continue
         middle = (start + stop) // 2
-        count, price = _try_prices(line, prices[middle : middle + 1], budget, posted, *picker)
+        count, price = best_among(middle, middle + 1)
         best = max(best, (count, -price))
         for low, high in ((start, middle), (middle + 1, stop)):
             if high - low == 1:
                 heapq.heappush(ranges, (promise, low, high))
             elif high > low:
-                most = _bound(line, cheapest, prices[low], prices[high - 1], budget, posted, nested)
+                most = _bound(board, twin, cheapest, prices[low], prices[high - 1], budget)
                 heapq.heappush(ranges, (max(promise, -most), low, high))
     return best[0], min(-best[1], MOST)
 
 
+def needs_bounds(prices: int, rows: int) -> bool:
+    """Whether there are too many prices to try them all."""
+    return prices >= FEW and prices * rows >= SMALL
+
+
 def _different(amounts: Ints) -> Ints:
     """As `np.unique`, which is far slower."""
-    if len(amounts) > SMALL and len(few := _few_different(amounts)):
-        return np.sort(few)
     ordered = np.sort(amounts)
     return ordered[np.concatenate(([True], ordered[1:] != ordered[:-1]))]
 
 
-@kernel
-def _few_different(amounts: Ints) -> Ints:
-    """The different amounts in any order, or none if they are more than FEW."""
-    found, count = np.empty(FEW, np.int64), 0
-    recent = np.full(256, NONE)  # by a hash, so that most amounts need no search
-    for amount in amounts:
-        slot = (amount * 0x1E3779B97F4A7C15 >> 56) & 255
-        if recent[slot] == amount:
-            continue
-        recent[slot] = amount
-        at = 0
-        while at < count and found[at] != amount:
-            at += 1
-        if at == FEW:
-            return found[:0]
-        found[at], count = amount, max(count, at + 1)
-    return found[:count]
-
-
 def _bound(
-    line: Line, cheapest: Ints, low: int, high: int, budget: int, posted: bool, nested: bool
+    board: CompiledBoard,
+    twin: CompiledBoard | None,
+    cheapest: Ints,
+    low: int,
+    high: int,
+    budget: int,
 ) -> int:
-    """The most that any price from `low` to `high` could assign."""
-    if not nested:
-        most = _afforded(cheapest, line.copies, budget, high)
-        if posted and low:
-            most = min(most, budget // low + 1 + _afforded(cheapest, line.copies, 0, 0))
+    """The most that any price from `low` to `high` could assign. Nested runs have a `twin`."""
+    copies, pays_offer = board.copies, board.pays_offer
+    if twin is None:
+        most = _afforded(cheapest, copies, budget, high)
+        if pays_offer and low:
+            most = min(most, budget // low + 1 + _afforded(cheapest, copies, 0, 0))
         return most
-    most, row = _bracket(line, low, high, budget, posted)
+    most, row = _bracket(board, twin, low, high, budget)
     if row == NONE:
         return most
     # Once money runs short, less than `high` is left. A posted offer hands it all to one worker.
-    left = 0 if posted else high
-    return most + posted + _afforded(cheapest[row:], line.copies[row:], left, left)
+    left = 0 if pays_offer else high
+    return most + pays_offer + _afforded(cheapest[row:], copies[row:], left, left)
 
 
 @kernel
@@ -151,105 +133,58 @@ def _afforded(cheapest: Ints, copies: Ints, money: int, high: int) -> int:
 
 
 @kernel
-def _bracket(line: Line, low: int, high: int, budget: int, posted: bool) -> tuple[int, int]:
+def _bracket(
+    at_low: CompiledBoard, at_high: CompiledBoard, low: int, high: int, budget: int
+) -> tuple[int, int]:
     """The most hires while money lasts, and the first row at which it may run short, or NONE.
 
     With `choice: cheapest` and money enough, a higher price has at every moment taken all the
     tasks that a lower one has. So two runs without a budget, at `low` and at `high`, bracket each
     worker's cheapest open bid at any price between, and the second bounds the count.
     """
-    starts, tasks, bids, copies, needs, n_tasks, places = line
-    flat = len(starts) == 0
-    taken_low = np.zeros(0 if flat else n_tasks, np.bool_)
-    taken_high, room_low, room_high = taken_low.copy(), needs.copy(), needs.copy()
+    clear(at_low)
+    clear(at_high)
+    places, pays_offer = at_low.places, at_low.pays_offer
     count, short_from = 0, NONE
     most_left = least_left = budget
-    for row in range(len(bids) if flat else len(starts) - 1):
-        turns = copies[row] if len(copies) else 1
-        times = turns if flat else 1  # a flat row's turns are all alike, and are taken together
-        for _ in range(1 if flat else turns):
-            if flat:
-                least = most = bids[row]
-            else:
-                least = _take(tasks, bids, taken_low, starts[row], starts[row + 1], low)
-                most = _take(tasks, bids, taken_high, starts[row], starts[row + 1], high)
+    for row in range(rows_of(at_low)):
+        turns = turns_of(at_low, row)
+        times = turns if at_low.tasks_are_alike else 1  # the turns that are taken together
+        for _ in range(1 if at_low.tasks_are_alike else turns):
+            least = _take_cheapest(at_low, row, low, times)
+            most = _take_cheapest(at_high, row, high, times)
             if least > high:
                 break
             if short_from == NONE:
-                dearest = high if posted else min(most, high)
+                dearest = payment(pays_offer, high, min(most, high))
                 if _exceeds(times, dearest, least_left):
                     short_from = row
                 least_left -= times * dearest
             if most <= low:
-                payment = low if posted else least
-                if _exceeds(times, payment, most_left):
-                    return min(count + most_left // payment, places), short_from
-                most_left -= times * payment
+                cheapest = payment(pays_offer, low, least)
+                if _exceeds(times, cheapest, most_left):
+                    return min(count + most_left // cheapest, places), short_from
+                most_left -= times * cheapest
             if most <= high:
                 count += times
-        if not flat:
-            reopen(tasks, taken_low, room_low, starts[row], starts[row + 1])
-            reopen(tasks, taken_high, room_high, starts[row], starts[row + 1])
     return min(count, places), short_from
 
 
 @step
-def _take(tasks: TaskNumbers, bids: Ints, taken: Flags, start: int, stop: int, price: int) -> int:
-    """A row's cheapest open bid, whose task is taken if the price reaches it."""
-    at = cheapest_open(tasks, taken, start, stop)
-    if at == NONE:
+def _take_cheapest(board: CompiledBoard, row: int, price: int, times: int) -> int:
+    """A row's cheapest open bid, whose task is taken if the price reaches it.
+
+    Unlike `hire`, it tells a bid that is refused, which the bracket needs.
+    """
+    bid = cheapest_open(board, row)
+    if bid.task == NONE:
         return MOST + 1
-    taken[tasks[at]] = bids[at] <= price
-    return int(bids[at])
+    if bid.amount <= price:
+        take(board, row, bid.task, times)
+    return bid.amount
 
 
 @step
-def _exceeds(times: int, payment: int, money: int) -> bool:
-    """Whether times × payment > money. The product itself could overflow."""
-    return payment > money or (times > 1 and payment > 0 and times > money // payment)
-
-
-@kernel
-def _try_prices(
-    line: Line, prices: Ints, budget: int, posted: bool, way: int, values: Floats
-) -> tuple[int, int]:
-    """The best count of a fixed threshold among these rising prices, and its price."""
-    starts, tasks, bids, copies, needs, n_tasks, places = line
-    flat = len(starts) == 0
-    taken = np.empty(0 if flat else n_tasks, np.bool_)
-    floor = bids.min()
-    best, best_price = 0, prices[0]
-    for price in prices:
-        taken[:] = False
-        room = needs.copy() if len(needs) else needs
-        count, left, arrival = 0, budget, 0
-        if way == FEWEST_BIDDERS:
-            values = np.zeros(n_tasks)
-        for row in range(len(bids) if flat else len(starts) - 1):
-            if left < floor or count == places:
-                break
-            offer = min(price, left)
-            if flat:
-                times = min(copies[row] if len(copies) else 1, places - count)
-                while times and bids[row] <= offer:
-                    payment = offer if posted else bids[row]
-                    hires = min(times, left // payment) if times > 1 and payment else times
-                    count, times, left = count + hires, times - hires, left - hires * payment
-                    offer = min(price, left)
-                continue
-            stop = starts[row + 1]
-            turns = copies[row] if len(copies) else 1
-            for turn in range(turns):
-                at = cheapest_open(tasks, taken, starts[row], stop)
-                if at == NONE or bids[at] > offer:
-                    break
-                at = pick(way, values, bids, tasks, taken, at, stop, offer, arrival + turn)
-                taken[tasks[at]] = True
-                count += 1
-                left -= offer if posted else bids[at]
-                offer = min(price, left)
-            arrival += turns
-            see_off(way, values, tasks, taken, room, starts[row], stop, True)
-        if count > best:
-            best, best_price = count, price
-    return best, best_price
+def _exceeds(times: int, amount: int, money: int) -> bool:
+    """Whether times × amount > money. The product itself could overflow."""
+    return amount > money or (times > 1 and amount > 0 and times > money // amount)

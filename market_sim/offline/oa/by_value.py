@@ -9,22 +9,11 @@ from collections.abc import Callable
 import numpy as np
 
 from market_sim.core.jit import kernel
+from market_sim.market.compiled_board import CompiledBoard, Picker
 from market_sim.market.market import Market
-from market_sim.market.money import MOST, NONE, Floats, Ints
-from market_sim.market.picking import FEWEST_BIDDERS, Picker
-from market_sim.market.shelf import (
-    Shelf,
-    Tariff,
-    bid_index,
-    choose,
-    give,
-    note_bidder,
-    offer_on,
-    rows_of,
-    task_at,
-    turns_of,
-)
+from market_sim.market.money import MOST, Floats, Ints
 from market_sim.market.valuation import Valuation, price_reaching
+from market_sim.offline.oa.fixed_prices import gains_at
 
 ALL_PRICES = 20_000_000  # prices × bids up to which every price is played
 GRID = 64  # otherwise, this many are in each round, around the best of the round before
@@ -36,20 +25,20 @@ def best_price_by_value(
     market: Market,
     valuation: Valuation | None,
     budget: int,
-    posted: bool = False,
+    pays_offer: bool = False,
     picker: Picker = Picker(),  # noqa: B008 (it is immutable)
     ceiling: int = MOST,
 ) -> tuple[int, int]:
     """The most value that a fixed price gains, and the lowest such price that was played.
 
-    The price is for a lot of `valuation`. Without one, tasks are counted.
+    The price is for the unit of `valuation`. Without one, tasks are counted.
     """
-    prices, shelf = candidate_prices(market, valuation), Shelf.of(market, valuation)
-    values = market.tasks.values if valuation else np.ones(market.n_tasks, np.int64)
-    assert values is not None
+    prices = candidate_prices(market, valuation)
+    board = CompiledBoard.of(market, valuation, pays_offer, picker)
+    lowest = int(market.bids.amounts.min(initial=MOST))
 
     def gains(prices: Ints) -> Ints:
-        return _gains(shelf, values, prices, budget, ceiling, posted, *picker)
+        return gains_at(board, prices, budget, ceiling, lowest)
 
     return search_prices(prices, gains, ALL_PRICES // max(market.n_bids, 1))
 
@@ -79,14 +68,14 @@ def prices_played(count: int, most: int) -> int:
 
 
 def candidate_prices(market: Market, valuation: Valuation | None) -> Ints:
-    """Each bid over its task's worth, rising."""
+    """Each bid over its task's value, rising."""
     bids = market.bids.amounts
     if valuation is None:
         return np.unique(bids.clip(max=MOST))
     if not market.flat:
         return np.unique(_reaching(bids, valuation.values[market.bids.tasks]))
-    bids, worths = _levels(bids), _levels(valuation.values)
-    return np.unique(_reaching(bids.repeat(len(worths)), np.tile(worths, len(bids))))
+    bids, values = _levels(bids), _levels(valuation.values)
+    return np.unique(_reaching(bids.repeat(len(values)), np.tile(values, len(bids))))
 
 
 def _levels(amounts: np.ndarray) -> np.ndarray:
@@ -95,43 +84,8 @@ def _levels(amounts: np.ndarray) -> np.ndarray:
 
 
 @kernel
-def _reaching(bids: Ints, worths: Floats) -> Ints:
+def _reaching(bids: Ints, values: Floats) -> Ints:
     prices = np.empty_like(bids)
     for index in range(len(bids)):
-        prices[index] = price_reaching(bids[index], worths[index])
+        prices[index] = price_reaching(bids[index], values[index])
     return prices
-
-
-@kernel
-def _gains(
-    shelf: Shelf,
-    values: Ints,
-    prices: Ints,
-    budget: int,
-    ceiling: int,
-    posted: bool,
-    way: int,
-    keys: Floats,
-) -> Ints:
-    """The value that each of these fixed prices gains."""
-    gains = np.zeros(len(prices), np.int64)
-    for index, price in enumerate(prices):
-        shelf.hires.fill(0)
-        shelf.last_hired.fill(NONE)
-        if way == FEWEST_BIDDERS:
-            keys = np.zeros(len(keys))
-        left, first_arrival = budget, 0
-        for row in range(rows_of(shelf)):
-            for turn in range(turns_of(shelf, row)):
-                tariff = Tariff(price, min(left, ceiling))
-                spot = choose(shelf, row, tariff, way, keys, first_arrival + turn)
-                if spot == NONE:
-                    break
-                task = task_at(shelf, spot)
-                give(shelf, row, task)
-                gains[index] += values[task]
-                bid = shelf.bids[bid_index(shelf, row, spot)]
-                left -= offer_on(shelf, tariff, task) if posted else bid
-            first_arrival += turns_of(shelf, row)
-            note_bidder(shelf, row, way, keys, True)
-    return gains

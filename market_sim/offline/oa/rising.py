@@ -12,11 +12,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from market_sim.core.jit import kernel, step
-from market_sim.market.bid_table import TaskNumbers
+from market_sim.core.jit import inner, kernel, step
+from market_sim.market.bid_table import NO_INTS, Flags, TaskNumbers
+from market_sim.market.compiled_board import FEWEST_BIDDERS, FULL, CompiledBoard, hire, payment
 from market_sim.market.market import Market
-from market_sim.market.money import NONE, Floats, Ints
-from market_sim.market.picking import FEWEST_BIDDERS, Flags, Picker, cheapest_open, pick
+from market_sim.market.money import NONE, Ints
 
 NEVER = 2**62  # more than any sum of money or row number
 
@@ -43,20 +43,17 @@ class _Run(NamedTuple):
     held: Flags  # of each bid
     holders: Ints  # how many each task has
     filled_by: Ints  # the row that takes each task's last place, or NEVER
-    # Room for one row's decision.
-    taken: Flags
-    keys: Floats
-    way: int
+    board: CompiledBoard  # set up afresh for each row's decision
 
 
 class RisingPrices:
     """A market with listed bids, laid out for playing ranges of prices."""
 
-    def __init__(self, market: Market, budget: int, posted: bool, picker: Picker) -> None:
+    def __init__(self, market: Market, board: CompiledBoard, budget: int) -> None:
         self.bids = _laid_out(market)
         self.by_amount = np.argsort(market.bids.amounts)
         self.ordered = market.bids.amounts[self.by_amount]
-        self.budget, self.posted, self.picker = budget, posted, picker
+        self.board, self.budget = board._replace(room=NO_INTS), budget  # the run counts the places
 
     @staticmethod
     def can_play(market: Market) -> bool:
@@ -66,16 +63,14 @@ class RisingPrices:
     def best(self, low: int, high: int) -> tuple[int, int]:
         """The best count among the bids from `low` to `high` as prices, and its lowest price."""
         start, stop = self.ordered.searchsorted([low, high + 1])
-        n_tasks, (way, keys) = len(self.bids.needs), self.picker
+        n_tasks = len(self.bids.needs)
         run = _Run(
             held=np.zeros(len(self.ordered), np.bool_),
             holders=np.zeros(n_tasks, np.int64),
             filled_by=np.full(n_tasks, NEVER),
-            taken=np.zeros(n_tasks, np.bool_),
-            keys=np.zeros(n_tasks) if way == FEWEST_BIDDERS else keys,
-            way=way,
+            board=self.board,
         )
-        return _best(self.bids, run, self.by_amount[start:stop], self.budget, self.posted)
+        return _best(self.bids, run, self.by_amount[start:stop], self.budget)
 
 
 def _laid_out(market: Market) -> _Bids:
@@ -113,9 +108,10 @@ def _next_cheaper(cheapest: Ints) -> Ints:
 
 
 @kernel
-def _best(bids: _Bids, run: _Run, rising: Ints, budget: int, posted: bool) -> tuple[int, int]:
+def _best(bids: _Bids, run: _Run, rising: Ints, budget: int) -> tuple[int, int]:
     """The best count with the amounts of these bids as prices, and its lowest price."""
-    rows, places = len(bids.cheapest), bids.needs.sum()
+    rows, places = len(bids.cheapest), run.board.places
+    pays_offer = run.board.pays_offer
     unsettled, is_unsettled = [0][:0], np.zeros(rows, np.bool_)
     tail = np.empty(rows, np.int64)
     head = hires = asked = 0  # the head's rows, their hires, and the sum of the hired bids
@@ -125,7 +121,7 @@ def _best(bids: _Bids, run: _Run, rising: Ints, budget: int, posted: bool) -> tu
         price, row = bids.amounts[newest], bids.rows[newest]
         is_open = row <= run.filled_by[bids.tasks[newest]]
         # The tail's first row may be offered the whole price. Those after it never are.
-        may_differ = may_differ or posted or (is_open and row <= head)
+        may_differ = may_differ or pays_offer or (is_open and row <= head)
         if is_open and row < head and not is_unsettled[row]:
             is_unsettled[row] = True
             heappush(unsettled, row)
@@ -137,7 +133,7 @@ def _best(bids: _Bids, run: _Run, rising: Ints, budget: int, posted: bool) -> tu
         while unsettled:
             row = heappop(unsettled)
             is_unsettled[row] = False
-            stop = _decide(bids, run, row, price, NEVER, posted)
+            stop = _decide(bids, run, row, price, NEVER)
             for bid in range(bids.starts[row], stop):
                 if _is_chosen(bids, run, row, bid) == run.held[bid]:
                     continue
@@ -160,15 +156,15 @@ def _best(bids: _Bids, run: _Run, rising: Ints, budget: int, posted: bool) -> tu
                         is_unsettled[other] = True
                         heappush(unsettled, other)
 
-        while head < rows and budget - (hires * price if posted else asked) >= price:
-            more, amount = _join(bids, run, head, price, NEVER, posted)
+        while head < rows and budget - payment(pays_offer, hires * price, asked) >= price:
+            more, amount = _join(bids, run, head, price, NEVER)
             head, hires, asked = head + 1, hires + more, asked + amount
-        while head and budget - (hires * price if posted else asked) < price:
+        while head and budget - payment(pays_offer, hires * price, asked) < price:
             fewer, amount = _leave(bids, run, head - 1, price)
             head, hires, asked = head - 1, hires - fewer, asked - amount
 
-        left = budget - (hires * price if posted else asked)
-        count = hires + _tail_hires(bids, run, tail, head, price, left, posted)
+        left = budget - payment(pays_offer, hires * price, asked)
+        count = hires + _tail_hires(bids, run, tail, head, price, left)
         if count > best:
             best, best_price = count, price
         if best == places or price >= budget:  # no higher price can then do better
@@ -176,18 +172,16 @@ def _best(bids: _Bids, run: _Run, rising: Ints, budget: int, posted: bool) -> tu
     return best, best_price
 
 
-@kernel
-def _tail_hires(
-    bids: _Bids, run: _Run, hired: Ints, row: int, price: int, left: int, posted: bool
-) -> int:
+@inner
+def _tail_hires(bids: _Bids, run: _Run, hired: Ints, row: int, price: int, left: int) -> int:
     """How many are hired from this row on. The run is left as it was."""
     count = joined = 0
     while row < len(bids.cheapest):
         if bids.cheapest[row] > min(price, left):
             row = bids.next_cheaper[row]
             continue
-        more, amount = _join(bids, run, row, price, left, posted)
-        left -= min(more * price, left) if posted else amount
+        more, amount = _join(bids, run, row, price, left)
+        left -= payment(run.board.pays_offer, min(more * price, left), amount)
         count += more
         hired[joined] = row
         joined += more > 0
@@ -198,29 +192,28 @@ def _tail_hires(
 
 
 @step
-def _decide(bids: _Bids, run: _Run, row: int, price: int, left: int, posted: bool) -> int:
-    """Mark as `taken` what is full or what the row chooses. Return where its bids pass `price`."""
-    start = stop = bids.starts[row]
+def _decide(bids: _Bids, run: _Run, row: int, price: int, left: int) -> int:
+    """Mark as FULL what is so, or what the row chooses. Return where its bids pass `price`."""
+    board = run.board
+    stop = bids.starts[row]
     while stop < bids.starts[row + 1] and bids.amounts[stop] <= price:
-        run.taken[bids.tasks[stop]] = run.filled_by[bids.tasks[stop]] < row
-        if run.way == FEWEST_BIDDERS:
-            run.keys[bids.tasks[stop]] = bids.ranks[stop]
+        task = bids.tasks[stop]
+        board.open_from[task] = FULL if run.filled_by[task] < row else row
+        if board.way == FEWEST_BIDDERS:
+            board.keys[task] = bids.ranks[stop]
         stop += 1
     for turn in range(bids.first_turns[row], bids.first_turns[row + 1]):
-        offer = min(price, left)
-        at = cheapest_open(bids.tasks, run.taken, start, stop)
-        if at == NONE or bids.amounts[at] > offer:
+        award = hire(board, row, turn, price, left, False)
+        if award.task == NONE:
             break
-        at = pick(run.way, run.keys, bids.amounts, bids.tasks, run.taken, at, stop, offer, turn)
-        run.taken[bids.tasks[at]] = True
-        left -= offer if posted else bids.amounts[at]
+        left -= award.payment
     return int(stop)
 
 
 @step
 def _is_chosen(bids: _Bids, run: _Run, row: int, bid: int) -> bool:
     task = bids.tasks[bid]
-    return bool(run.taken[task] and row <= run.filled_by[task])
+    return bool(run.board.open_from[task] == FULL and row <= run.filled_by[task])
 
 
 @step
@@ -242,10 +235,10 @@ def _flip(bids: _Bids, run: _Run, bid: int) -> int:
 
 
 @step
-def _join(bids: _Bids, run: _Run, row: int, price: int, left: int, posted: bool) -> tuple[int, int]:
+def _join(bids: _Bids, run: _Run, row: int, price: int, left: int) -> tuple[int, int]:
     """Play a row after all who hold a task. Return its hires and the sum of their bids."""
     hires = asked = 0
-    for bid in range(bids.starts[row], _decide(bids, run, row, price, left, posted)):
+    for bid in range(bids.starts[row], _decide(bids, run, row, price, left)):
         if _is_chosen(bids, run, row, bid):
             task = bids.tasks[bid]
             run.held[bid] = True

@@ -29,7 +29,7 @@ _one_at_a_time = threading.Lock()  # warnings and standard output belong to the 
 
 
 def ask_highs(problem: Problem, base: Assignment, detours: Detours, progress: Progress) -> Progress:
-    """Search the assignments that differ from `base` only in these bids, as all better ones must."""
+    """Search the assignments that differ from `base` only in these bids, as better ones must."""
     bids = detours.bids
     if not 0 < len(bids) <= BIDS:
         return progress

@@ -9,6 +9,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from market_sim.core.jit import kernel, step
+from market_sim.market.compiled_board import payment
 from market_sim.market.market import Market
 from market_sim.market.money import MOST, Floats, Ints
 from market_sim.policies.menu.policy import estimates_differ
@@ -146,11 +147,13 @@ def _play(
     rate: float,
     caps: Floats,
     ceiling: int,
-    posted: bool,
+    pays_offer: bool,
 ) -> Floats:
     """The spending, gain and hires at each cap, if each worker takes the task that it likes best.
 
-    A task is gone once it has its workers, so several bids on one task count as one chance.
+    A task is gone once it has its workers, so several bids on one task count as one chance. This
+    is not the board's `hire`, whose offers follow from one price: here each task has its own, and
+    is priced once for all the workers.
     """
     totals = np.zeros((len(caps), 3))
     prices = np.empty(len(sizes))
@@ -168,7 +171,7 @@ def _play(
                 continue
             taken = tasks[best]
             room[taken] -= 1
-            totals[index, 0] += weight * (prices[taken] if posted else bids[best])
+            totals[index, 0] += weight * payment(pays_offer, prices[taken], bids[best])
             totals[index, 1] += weight * values[taken]
             totals[index, 2] += weight
     return totals
