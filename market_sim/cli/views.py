@@ -113,6 +113,7 @@ def starter(written: Starter) -> None:
     titles, *rows = ([cell[:40] for cell in row] for row in written.first_rows)
     say(f"Wrote {written.file}. These are the first rows, as they were read:")
     draw(tables.Table(titles, [False] * len(titles), rows))
+    say(*written.preface)
     if written.to_fill:
         say(f"It cannot run yet. Replace each {OPEN} in it:", style="bold")
         say(*(f"  {key}: {remark}" for key, remark in written.to_fill.items()))

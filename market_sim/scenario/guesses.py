@@ -26,6 +26,7 @@ DRAWN_BIDS = {"kind": "uniform", "low": 1, "high": 10, "per": "worker"}
 _AMOUNT = rf"^[-(]?{CURRENCY}?[-( ]?\.?\d[\d.,'\u2019\s]*(?:[eE][+-]?\d+)?{CURRENCY}?\)?$"
 _MONEY = r"\p{Sc}\s?\d|\d\s?\p{Sc}|^[\d,.]+[.,]\d\d?$"
 _NO_BIDDER = r"(?i)\bestimated?\b|\beng\S* ?est\b|^(ee|average|mean|median|budget|(grand )?total)$"
+_VOID = r"(?i)withdr[ae]w|disqualif|no[nt].?responsive|invalid|cancel|void|retract"
 _DONE = r"(?i)^((partially.)?approved|submitted|awaiting.review)$"
 _NOT_DONE = r"(?i)^(rejected|returned|timed.out|screened.out|active|reserved)$"
 
@@ -117,7 +118,8 @@ def _for_matrix(table: Table, texts: Texts, found: Guess) -> bool:
     across = [name for name in others if name not in aside and texts[name].count()]
     if not (down or lead == "name") or len(across) < 2 or not rows.is_unique().all():
         return False
-    if not _are_columns_of_bids({name: texts[name] for name in across}):
+    are_labels = mentions(" ".join([first, *across]), headings.LABELLING)
+    if are_labels or not _are_columns_of_bids({name: texts[name] for name in across}):
         return False
     found.put("keys", "layout", "wide", "each other column holds bids; `ignore` lists any without")
     if aside:
@@ -146,37 +148,74 @@ def _are_columns_of_bids(across: Texts) -> bool:
 
 def _for_rows(table: Table, texts: Texts, found: Guess) -> None:
     """A table with one row a bid."""
-    has_lines = any(mentions(name, headings.QUANTITIES) for name in texts)
     times = naming(list(texts), "time")
     free = {name: cells for name, cells in texts.items() if name not in times and cells.count()}
-    labels = [name for name, cells in free.items() if not _share(cells, _MONEY) > 0.5]
-    for role in ("worker", "task"):
-        name = _who(naming(labels, role), role, texts)
+    has_lines = _has_lines(free)
+    labels = [name for name, cells in free.items() if _share(cells, _MONEY) <= 0.5]
+    named = {role: naming(labels, role) for role in ("worker", "task")}
+    if not named["worker"] and "bid" in map(fold, free):
+        named["worker"] = [name for name in labels if fold(name) == "name"]
+    for role in named:
+        name = _who(named[role], role, texts)
         if name and not (has_lines and noun_of(name, "task") == "item"):
             found.put("columns", role, name, "from its name")
             del free[name]
         else:
-            likely = [name for name in labels if name in free and not hints_at(name, "bid")]
-            likely = [name for name in labels if hints_at(name, role)] or likely
+            ids = [name for name in labels if name in free and mentions(name, headings.ID)]
+            likely = [name for name in labels if hints_at(name, role) or name in ids]
+            likely = likely or [name for name in labels if not hints_at(name, "bid")]
             found.put("columns", role, OPEN, f"perhaps {_any_of(likely)}")
     _guess_bid(free, texts.get(found.columns["task"]), has_lines, found)
     if times:
-        found.put("columns", "time", times[0], "from its name")
+        _guess_time(times[0], texts[times[0]], found)
     if found.columns["task"] == found.columns.get("bid") == OPEN and not has_lines:
         found.preface.append("If each column is a task, set `layout: wide` and name only `worker`.")
     if "bid" not in found.columns:
         return
-    pair = [texts.get(found.columns.get(role, "")) for role in ("worker", "task", "time")]
-    rows = pl.DataFrame({str(at): cells for at, cells in enumerate(pair) if cells is not None})
-    are_keys_open = OPEN in (found.columns["worker"], found.columns["task"])
-    pairs_repeat = not are_keys_open and rows.is_duplicated().sum() > max(rows.height / 3, 2)
-    if pairs_repeat or (has_lines and found.is_open):
+    if (has_lines and found.is_open) or _pairs_repeat(texts, found):
         remark = "sum, if a worker's rows for a task are the lines of one bid; or lowest, or last"
         found.put("keys", "duplicates", OPEN, remark)
-    for worker in naming(labels, "worker"):
-        names = _distinct(table, worker)
-        if others := names.filter(names.str.contains(_NO_BIDDER)).to_list():
-            found.put("where", worker, {"not": others}, "these look like no bidders")
+    voiding = dict.fromkeys(named["worker"], _NO_BIDDER)
+    voiding |= {name: _VOID for name in free if mentions(name, {"status"})}
+    for name, pattern in voiding.items():
+        values = _distinct(table, name)
+        if void := values.filter(values.str.contains(pattern)).to_list():
+            found.put("where", name, {"not": void}, "these look like no bids that could be taken")
+
+
+def _has_lines(texts: Texts) -> bool:
+    """Whether a bid may take several rows: there are quantities, or items under one number."""
+    has_items = any(noun_of(name, "task") == "item" for name in texts)
+    for name, cells in texts.items():
+        is_other_id = mentions(name, headings.ID) and not naming([name], "worker")
+        is_other_id = is_other_id and noun_of(name, "task") != "item"
+        groups_items = has_items and is_other_id and cells.is_duplicated().any()
+        if groups_items or mentions(name, headings.QUANTITIES):
+            return True
+    return False
+
+
+def _pairs_repeat(texts: Texts, found: Guess) -> bool:
+    """Whether many rows have the same worker, task and time as another."""
+    names = [found.columns[role] for role in ("worker", "task", "time") if role in found.columns]
+    if OPEN in names:
+        return False
+    rows = pl.DataFrame([texts[name].alias(str(at)) for at, name in enumerate(names)])
+    return rows.is_duplicated().sum() > max(rows.height / 3, 2)
+
+
+def _guess_time(name: str, cells: pl.Series, found: Guess) -> None:
+    """In a record of work done, small numbers in no order may be how long it took."""
+    are_small = _share(cells, r"^\d{1,6}(\.\d*)?$") == 1
+    if (
+        "bid" not in found.columns
+        and are_small
+        and not cells.drop_nulls().cast(pl.Float64, strict=False).is_sorted()
+    ):
+        remark = f"{name!r} if it says when a worker came; or else delete this, and `ignore` it"
+        found.put("columns", "time", OPEN, remark)
+    else:
+        found.put("columns", "time", name, "from its name")
 
 
 def _who(named: list[str], role: str, texts: Texts) -> str | None:

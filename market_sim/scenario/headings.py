@@ -7,15 +7,15 @@ import re
 _NOUNS = {
     "worker": "worker bidder tenderer firm vendor contractor supplier company provider seller "
     "freelancer translator designer driver courier annotator rater labeler labeller coder judge "
-    "turker participant user agent",
+    "turker participant user agent person who",
     "task": "task job project contract tender lot auction hit item question pid solicitation "
     "proposal notice subject image gig",
     "bid": "bid quote offer ask price amount cost fee reward wage pay payment",
     "time": "timestamp datetime date time day submitted received arrived arrival created started",
 }
 _TASKS_IF_NUMBERED = {"order", "unit", "request", "orig", "doc", "document", "example", "instance"}
-_ID = {"id", "ids", "no", "nr", "num", "number", "code", "key", "ref", "uuid"}
-_NAME = _ID | {"name"}
+ID = {"id", "ids", "no", "nr", "num", "number", "code", "key", "ref", "uuid"}
+_NAME = ID | {"name"}
 _COMPANIONS = {
     "worker": _NAME | {"amt"},
     "task": _NAME | {"title", "description", "bid"},
@@ -24,9 +24,10 @@ _COMPANIONS = {
 }
 OFFERS = {"bid", "quote", "offer", "ask"}  # what a worker asks, as a mere price need not be
 MONEY = {*_NOUNS["bid"].split(), "total", "value", "rate", "extension", "estimate", "salary"}
+LABELLING = {"question", "image", "subject", "annotator", "rater", "coder", "judge", "labeler"}
 QUANTITIES = {"quantity", "qty", "quantities"}
 # Numbers under these words are no money.
-NO_MONEY = _ID | {
+NO_MONEY = ID | {
     *("answer", "label", "response", "class", "category", "gold", "golden", "truth", "vote"),
     *("rating", "score", "rank", "trust", "confidence", "correct", "judgment", "annotation"),
     *("age", "year", "count", "seconds", "duration", "time", "date", "capacity", "index"),
@@ -45,7 +46,7 @@ def words(heading: str) -> list[str]:
 def noun_of(heading: str, role: str) -> str | None:
     """The word by which the heading names this role, if it does."""
     said, nouns = set(words(heading)), _NOUNS[role].split()
-    if role == "task" and said & _ID:
+    if role == "task" and said & ID:
         nouns += sorted(_TASKS_IF_NUMBERED)
     if not said <= {*nouns, *_COMPANIONS[role]}:
         return None

@@ -30,6 +30,7 @@ _GUESSED = "Each line marked GUESS may be wrong. `market-sim check` shows how th
 class Starter(NamedTuple):
     file: Path
     first_rows: list[list[str]]  # as they were read, under a row of titles
+    preface: list[str]  # what was assumed
     to_fill: dict[str, str]  # the keys left open, each with what it might be
 
 
@@ -44,7 +45,7 @@ def write_starter(table_file: Path, into: Path) -> Starter:
         guess(table, found)
         first_rows = _first_cells(table, found)
         try:
-            trace = None if found.is_open else _settled(found, table_file)
+            trace = None if found.is_open else _settled(found, table, table_file)
         except InputError as error:
             trace, problem = None, error
     if trace is None:
@@ -66,7 +67,7 @@ def write_starter(table_file: Path, into: Path) -> Starter:
         for (section, key), remark in found.remarks.items()
         if getattr(found, section).get(key) == OPEN
     }
-    return Starter(target, first_rows, to_fill)
+    return Starter(target, first_rows, found.preface, to_fill)
 
 
 def _read(table_file: Path, found: Guess) -> Table:
@@ -100,7 +101,13 @@ def _first_cells(table: Table, found: Guess) -> list[list[str]]:
     mentioned = repr([found.columns, found.remarks])
     by_mention = sorted(enumerate(table.header), key=lambda one: repr(one[1]) not in mentioned)
     columns = [
-        [heading, *("" if cell is None else str(cell) for cell in table.columns[at][:ROWS_SHOWN])]
+        [
+            heading,
+            *(
+                "" if cell is None else str(cell)
+                for cell in table.columns[at][:ROWS_SHOWN].to_list()
+            ),
+        ]
         for at, heading in sorted(by_mention[:COLUMNS_SHOWN])
     ]
     return [list(row) for row in zip(*columns, strict=True)]
@@ -120,14 +127,14 @@ def _first_bids(trace: Trace, market: Market, found: Guess) -> list[list[str]]:
     return rows
 
 
-def _settled(found: Guess, table_file: Path) -> Trace:
+def _settled(found: Guess, table: Table, table_file: Path) -> Trace:
     """The trace, once the guess is corrected by what reading it shows."""
     try:
         trace = _trace(found, table_file)
     except InputError as error:
-        time = found.columns.pop("time", None)
-        if time is None:
+        if "time" not in found.columns or table.find("time") is not None:  # which is always read
             raise
+        time = found.columns.pop("time")
         try:
             trace = _trace(found, table_file)
         except InputError:

@@ -53,6 +53,7 @@ SURE = [
         ("Bidder Name", "Contract No", "Total Bid ($)"),
     ),
     ("auctionid,bid,bidder,openbid,price", "16{t},{p},b{w},9,40", ("bidder", "auctionid", "bid")),
+    ("name,task,bid", "n{w},t{t},{p}", ("name", "task", "bid")),
     ("worker,task,bid,quantity", "{w},{t},{n},5", ("worker", "task", "bid")),
 ]
 
@@ -78,6 +79,9 @@ UNSURE = [
     ("firm,project,offer", "F{w},P{t},{n}", {"bid"}),  # serial numbers
     ("firm,project,part,amount", "F{w},P1,x{t},{p}", {"duplicates"}),
     ("Item,Qty,Vendor,Unit Price", "I{t},5,F{w},{p}", {"task", "bid", "duplicates"}),
+    ("Bid Number,Vendor,Item,Bid", "B1,F{w},I{t},{p}", {"task", "duplicates"}),
+    ("worker,task,label,time", "w{w},t{t},{c},{p}", {"time"}),  # seconds worked
+    ("question,ann1,ann2", "q{n},{p},1{c}", {"worker", "bid"}),
     ("firm,staff,revenue", "F{n},{p},{p}0000", {"task", "bid"}),
     ("question,rater1,rater2", "q{n},{c},{w}", {"worker"}),
     ("", "Ann{n}x,logo,yes", {"worker", "task"}),
@@ -104,6 +108,16 @@ def test_line_items_add_up_without_the_estimate_once_the_keys_are_filled(write):
     changes = {f"market.{key}": value for key, value in (filled | {"budget": 1}).items()}
     bids = ms.draw("t.yaml", set=changes).to_frame().select("worker", "bid").rows()
     assert bids == [("Alder", 160), ("Birch", 170)]
+
+
+def test_a_withdrawn_bid_is_left_out_and_a_losing_one_kept(write):
+    text = "firm,job,bid,Bid Status\na,x,1,Withdrawn\nb,x,2,Accepted\nc,x,3,Rejected\n"
+    assert guessed(write, text)["where"] == {"Bid Status": {"not": ["Withdrawn"]}}
+
+
+def test_hours_do_not_stand_in_for_dates_that_are_in_doubt(write):
+    text = "worker,task,bid,date,time\na,x,1,01/02/2024,10:00\nb,x,2,01/03/2024,11:00\n"
+    assert "Set `dates`" in cli("new", write("t.csv", text)).stderr
 
 
 def test_one_currency_has_to_be_chosen(write):

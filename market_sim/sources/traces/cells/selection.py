@@ -49,6 +49,5 @@ def _matches(texts: pl.Series, value: Value) -> pl.Series:
     if isinstance(value, int) and abs(value) > 2**53:  # as floats, its neighbours would match too
         return texts == str(value)
     if isinstance(value, int | float):
-        numbers = texts.cast(pl.Float64, strict=False)
-        return (numbers == value).fill_null(False)
+        return texts.cast(pl.Float64, strict=False).eq_missing(value)
     return texts == unicodedata.normalize("NFC", (value or "").strip())

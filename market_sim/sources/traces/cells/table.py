@@ -112,10 +112,10 @@ class Wanted:
             header[0] = next(iter(self.keys))
         if self.otherwise and self.otherwise.met_by(header) and not self._has_keys(header):
             return self.otherwise.header(header, where)
+        has = has_column(header)
         for name, key in self.keys.items():
-            if fold(name) not in map(fold, header):
-                is_default = key == f"columns.{name}"
-                if is_default and (export := known_export(has := has_column(header))):
+            if not has(name):
+                if key == f"columns.{name}" and (export := known_export(has)):
                     raise InputError(f"{where}: no column is named {name!r}. {export.advice(has)}")
                 hint = offer(name, header, _LISTED) or "There are no names at all."
                 wide = " A matrix of workers by tasks needs `layout: wide`." * (name == "task")

@@ -75,8 +75,7 @@ def read_times(cells: Cells, order: DateOrder | None) -> Times:
     cells.table.notes.append(f"times: days since {np.datetime64(int(start / 1e6), 's')}")
     elapsed = moments.micros - start + moments.nanos / 1000
     days: Floats = (elapsed - np.nanmin(elapsed)) / _DAY
-    by_column = days.reshape(len(cells.columns), -1)
-    return Times(by_column, dated=True, first_date=_first_date(moments))
+    return Times(days.reshape(len(cells.columns), -1), dated=True, first_date=_first_date(moments))
 
 
 def _notice_midnight(cells: Cells, hours: Floats) -> None:

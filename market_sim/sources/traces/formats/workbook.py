@@ -45,7 +45,7 @@ def read_workbook(data: bytes, name: str, form: FileFormat, wanted: Wanted) -> T
         book = fastexcel.read_excel(data)
         head, header = _find_header(book, name, form, wanted)
         table = _table(book, head, header, name, form)
-        markup = read_markup(data, head.sheet)
+        markup = read_markup(data, head.sheet) if is_zip else None
     except (fastexcel.FastExcelError, *_DAMAGE) as error:
         cause = str(error).partition("\n")[0]
         if is_zip:

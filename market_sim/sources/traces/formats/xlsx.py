@@ -99,9 +99,7 @@ def _column_number(letters: str) -> int:
 
 
 def read_markup(data: bytes, sheet: str) -> Markup | None:
-    """A sheet's markup, or None if the workbook is of another format than xlsx."""
-    if not data.startswith(b"PK"):
-        return None
+    """A sheet's markup, or None if the zipped workbook is of another format than xlsx."""
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         if _BOOK not in archive.namelist():
             return None

@@ -15,8 +15,8 @@ def tell_of_returning(
 ) -> None:
     who = f"{reading.returning:,} of {counted(reading.market.n_workers, 'worker')}"
     fact = f"{who} bid at several times, but each arrives once, at its earliest"
-    parts = [columns.worker] if isinstance(columns.worker, str) else list(columns.worker)
-    by_visit = f"`columns.worker: [{', '.join([*parts, columns.time or 'time'])}]`"
+    visit = [*columns.names("worker"), columns.time or "time"]
+    by_visit = f"`columns.worker: [{', '.join(visit)}]`"
     if capacity_given or reading.market.workers.copies is not None:
         table.notes.append(f"{fact}; {by_visit} would make each visit a worker")
     else:
