@@ -52,7 +52,7 @@ def policy(kind, **keys):
     return Policy.kinds()[kind](**{k: v for k, v in spec(kind, **keys).items() if k != "kind"})
 
 
-def market_of(workers, n_tasks=None, *, times=None, copies=None, windows=None, **outlook):
+def market_of(workers, n_tasks=None, *, times=None, capacities=None, windows=None, **outlook):
     """A market from a dict of task number to bid for each worker."""
     triples = [
         (row, task, to_micros(bid))
@@ -63,16 +63,16 @@ def market_of(workers, n_tasks=None, *, times=None, copies=None, windows=None, *
     times = np.arange(len(workers), dtype=float) if times is None else times
     n_tasks = n_tasks or int(tasks.max(initial=-1)) + 1
     return Market(
-        Workers(times, copies),
+        Workers(times, capacities),
         Tasks(n_tasks, windows and OpenTimes(*windows)),
         BidTable.of(rows, tasks, bids, len(workers)),
         Outlook(**outlook),
     )
 
 
-def runs_of(n_tasks, micros, copies):
+def runs_of(n_tasks, micros, turns):
     """A market of runs of equal workers, who can each do any task."""
-    return Market(Workers(copies=copies), Tasks(n_tasks), BidTable(micros))
+    return Market(Workers(group_sizes=turns), Tasks(n_tasks), BidTable(micros))
 
 
 def random_workers(rng, most=6, amounts=(0, 0.1, 0.2, 1, 1, 2, 3, 5.5)):

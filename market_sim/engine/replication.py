@@ -91,10 +91,8 @@ class Replication:
     def strategy_of_worker(self) -> Ints:
         """`strategy_of`, for the rows of `by_worker`."""
         assert self.strategy_of is not None
-        times, runs = self.market.workers.times, self.market.workers.copies
-        if times is None and runs is not None:
-            return self.strategy_of.repeat(runs)
-        return self.strategy_of
+        sizes = self.market.workers.group_sizes
+        return self.strategy_of if sizes is None else self.strategy_of.repeat(sizes)
 
     def worker_name(self, row: int) -> str:
         return self._worker_names[row]
@@ -113,7 +111,7 @@ class Replication:
 
         Random draws go by turn, so a worker keeps its own wherever it stands in line.
         """
-        numbers, capacities = self.by_worker.row_numbers(), self.by_worker.workers.copies
+        numbers, capacities = self.by_worker.row_numbers(), self.by_worker.workers.capacities
         if capacities is None:
             return numbers
         as_drawn = np.zeros(numbers.max(initial=0) + 1, np.int64)
@@ -159,7 +157,7 @@ class Replication:
     @cached_property
     def _draws(self) -> Floats:
         """The draw of `choice: random` at each arrival."""
-        turns, capacities = self.first_turns, self.by_worker.workers.copies
+        turns, capacities = self.first_turns, self.by_worker.workers.capacities
         if capacities is not None:
             first_arrivals = capacities.cumsum() - capacities
             turns = (turns - first_arrivals).repeat(capacities) + np.arange(self.market.arrivals)

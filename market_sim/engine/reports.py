@@ -50,7 +50,7 @@ def market_of_reports(reports: Sequence[Report], like: Market) -> Market:
     """The workers who made these reports, on the tasks of the market `like`."""
     times = np.array([report.time for report in reports])
     turns = np.array([report.turns for report in reports], np.int64)
-    workers = Workers(times, copies=turns if (turns > 1).any() else None)
+    workers = Workers(times, capacities=turns if (turns > 1).any() else None)
     bids = _table([report.bids for report in reports], like.flat)
     return Market(workers, like.tasks, bids).playable
 

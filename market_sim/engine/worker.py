@@ -52,7 +52,7 @@ def workers_of(
 ) -> Iterator[Worker]:
     """The workers from a row on. They share these copies of the strategies, or else fresh ones."""
     market = replication.by_worker
-    times, capacities, bids = market.workers.times, market.workers.copies, market.bids
+    times, capacities, bids = market.workers.times, market.workers.capacities, market.bids
     assert times is not None
     starts = np.arange(market.rows + 1) if market.flat else bids.starts
     tasks = np.full(market.rows, ANY_TASK) if market.flat else bids.tasks

@@ -143,11 +143,11 @@ def _into_rows(
 
 
 @kernel
-def rows_holding(copies: Ints, arrivals: int) -> tuple[int, int]:
-    """How many rows the first arrivals fill, and how many copies of the last are left over."""
+def rows_holding(turns: Ints, arrivals: int) -> tuple[int, int]:
+    """How many rows the first arrivals fill, and how many turns of the last are left over."""
     rows = held = 0
-    while held < arrivals and rows < len(copies):
-        held += copies[rows]
+    while held < arrivals and rows < len(turns):
+        held += turns[rows]
         rows += 1
     return rows, held - arrivals
 

@@ -33,7 +33,7 @@ class CompiledBoard(NamedTuple):
     starts: Ints
     tasks: TaskNumbers
     amounts: Ints
-    copies: Ints  # empty if each row has one turn
+    turns: Ints  # empty if each row has one turn
     needs: Ints  # empty if each task takes one worker
     places: int  # the hires that the tasks can take in all
     tasks_are_alike: bool  # and so are all held as one
@@ -56,7 +56,7 @@ class CompiledBoard(NamedTuple):
         cls, market: Market, valuation: Valuation | None, pays_offer: bool, picker: Picker
     ) -> Self:
         """Without a valuation, every hire counts as 1."""
-        bids, copies = market.bids, market.workers.copies
+        bids, turns = market.bids, market.workers.turns
         n_tasks, needs, places = market.n_tasks, market.tasks.needs, market.tasks.places
         gains = market.tasks.values if valuation else None
         tasks_are_alike = bids.flat and n_tasks > 0 and not market.is_by_task
@@ -66,7 +66,7 @@ class CompiledBoard(NamedTuple):
             starts=bids.starts,
             tasks=bids.tasks,
             amounts=bids.amounts,
-            copies=NO_INTS if copies is None else copies,
+            turns=NO_INTS if turns is None else turns,
             needs=NO_INTS if needs is None else needs,
             places=places,
             tasks_are_alike=tasks_are_alike,
@@ -222,7 +222,7 @@ def rows_of(board: CompiledBoard) -> int:
 
 @step
 def turns_of(board: CompiledBoard, row: int) -> int:
-    return board.copies[row] if len(board.copies) else 1
+    return board.turns[row] if len(board.turns) else 1
 
 
 @step

@@ -22,11 +22,16 @@ class Workers(NamedTuple):
     """Who stands in line, a row each, in order of arrival."""
 
     times: Floats | None = None  # without times, the k-th worker comes at time k, from 0
-    # How often a row stands in line: one worker's capacity or, without times, a run of workers.
-    copies: Ints | None = None
+    capacities: Ints | None = None  # how many tasks each can take; None if it is 1 for all
     numbers: Ints | None = None  # the place that each row had in the market as it was drawn
     names: pl.Series | None = None  # by number
     stays: Times | None = None  # how long each waits, in exact time; None if nobody does
+    group_sizes: Ints | None = None  # without times, a row may stand for this many equal workers
+
+    @property
+    def turns(self) -> Ints | None:
+        """How many hires each row can take, for either reason."""
+        return self.group_sizes if self.capacities is None else self.capacities
 
 
 class OpenTimes(NamedTuple):
@@ -78,7 +83,7 @@ class Outlook(NamedTuple):
     bid_range: tuple[int, int] | None = None
     horizon: float | None = None
     arrivals: float | None = None  # how many to expect by the horizon
-    workers: float | None = None  # the same without their copies, where they have capacities
+    workers: float | None = None  # the same by head, where they have capacities
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -110,7 +115,7 @@ class Market:
         It does where tasks have values. In a flat market it also does where a worker may have
         had some of the open tasks already.
         """
-        may_repeat = self.tasks.needs is not None and self.workers.copies is not None
+        may_repeat = self.tasks.needs is not None and self.workers.turns is not None
         return self.tasks.values is not None or (may_repeat and self.flat)
 
     @property
@@ -125,8 +130,8 @@ class Market:
     @property
     def opt_is_exact(self) -> bool:
         """OPT lets a worker do all its tasks at once, and so is only a bound if work takes time."""
-        copies = self.workers.copies
-        return self.work.durations is None or copies is None or not (copies > 1).any()
+        turns = self.workers.turns
+        return self.work.durations is None or turns is None or not (turns > 1).any()
 
     @cached_property
     def time_scale(self) -> float:
@@ -156,13 +161,13 @@ class Market:
 
     @cached_property
     def arrivals(self) -> int:
-        """How many decisions the requester makes: each copy of a worker counts."""
-        copies = self.workers.copies
-        return self.rows if copies is None else int(copies.sum())
+        """How many decisions the requester makes: each turn of a worker counts."""
+        turns = self.workers.turns
+        return self.rows if turns is None else int(turns.sum())
 
     @property
     def n_workers(self) -> int:
-        return self.arrivals if self.workers.times is None else self.rows
+        return self.rows if self.workers.group_sizes is None else self.arrivals
 
     @property
     def n_tasks(self) -> int:
@@ -215,13 +220,10 @@ class Market:
 
     def take(self, rows: Ints) -> "Market":
         """These rows in this order, each with its own time."""
-        times, copies, stays = self.workers.times, self.workers.copies, self.workers.stays
-        workers = self.workers._replace(
-            stays=None if stays is None else stays[rows],
-            times=None if times is None else times[rows],
-            copies=None if copies is None else copies[rows],
-            numbers=self.row_numbers()[rows],
-        )
+        by_row: dict[str, Any] = self.workers._asdict()
+        by_row |= {"numbers": self.row_numbers(), "names": None}  # names go by number
+        taken = {name: column[rows] for name, column in by_row.items() if column is not None}
+        workers = self.workers._replace(**taken)
         return replace(self, workers=workers, bids=self.bids.take(rows))
 
     def part(self, workers: range) -> "Market":
@@ -230,28 +232,23 @@ class Market:
         return replace(part, outlook=Outlook(self.outlook.bid_range))
 
     def head(self, arrivals: int) -> "Market":
-        """Only the bids of the first arrivals. The cut may fall among a row's copies."""
-        rows, copies = arrivals, None
-        if self.workers.copies is not None and arrivals:
-            rows, left_over = rows_holding(self.workers.copies, arrivals)
-            copies = self.workers.copies[:rows].copy()
-            copies[-1] -= left_over
-        return Market(Workers(copies=copies), self.tasks, self.bids.head(rows))
-
-    def unrolled(self) -> "Market":
-        """The same market with a row for each copy."""
-        if self.workers.copies is None:
-            return self
-        rolled_out = self.take(np.repeat(np.arange(self.rows), self.workers.copies))
-        if self.workers.times is None:  # each copy is then a worker of its own
-            return rolled_out.with_workers(copies=None, numbers=None)
-        return rolled_out.with_workers(copies=None)
+        """Only the bids of the first arrivals, for OA. The cut may fall among a row's turns."""
+        rows, turns = arrivals, None
+        if self.workers.turns is not None and arrivals:
+            rows, left_over = rows_holding(self.workers.turns, arrivals)
+            turns = self.workers.turns[:rows].copy()
+            turns[-1] -= left_over
+        return Market(Workers(group_sizes=turns), self.tasks, self.bids.head(rows))
 
     def by_worker(self) -> "Market":
-        """The same market with a row and a time for each worker, in place of any runs."""
+        """The same market with a row and a time for each worker, in place of any groups."""
         if self.workers.times is not None:
             return self
-        return self.unrolled().with_workers(times=np.arange(self.arrivals, dtype=np.float64))
+        market, sizes = self, self.workers.group_sizes
+        if sizes is not None:
+            rows = np.repeat(np.arange(self.rows), sizes)
+            market = self.take(rows).with_workers(group_sizes=None, numbers=None)
+        return market.with_workers(times=np.arange(market.rows, dtype=np.float64))
 
     def listed(self) -> "Market":
         """The same market with a bid for each task, in place of one that stands for all."""
@@ -293,7 +290,7 @@ class Market:
     def to_frame(self) -> pl.DataFrame:
         """One row a bid, which `from_frame` reads back. Rows go by task, to keep their numbers."""
         market = self.by_worker()
-        times, capacities = market.workers.times, market.workers.copies
+        times, capacities = market.workers.times, market.workers.capacities
         assert times is not None
         rows, tasks, amounts = market.bids.row_of_bid(), market.bids.tasks, market.bids.amounts
         if market.flat:

@@ -37,7 +37,7 @@ def frontier(market: Market, budget: int) -> Frontier | DeferredFrontier:
 
 
 def _solve(market: Market, budget: int) -> _Solution:
-    is_one_to_one = market.workers.copies is None and market.tasks.needs is None
+    is_one_to_one = market.workers.turns is None and market.tasks.needs is None
     if is_one_to_one and suits(market.bids, market.n_tasks, budget):
         return _match_everyone(market, budget)
     return _match(market, budget)

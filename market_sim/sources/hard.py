@@ -24,9 +24,9 @@ def _steps(bids: list[int], counts: list[int], depth: int, workers: int) -> Mark
     runs = list(zip(bids[: depth + 1], counts, strict=False))
     if padding := workers - sum(counts[: depth + 1]):
         runs.append((bids[0], padding))
-    run_bids, copies = np.array(runs, np.int64).T.copy()
+    run_bids, group_sizes = np.array(runs, np.int64).T.copy()
     outlook = Outlook(bid_range=(bids[-1], bids[0]))
-    return Market(Workers(copies=copies), Tasks(workers), BidTable(run_bids), outlook)
+    return Market(Workers(group_sizes=group_sizes), Tasks(workers), BidTable(run_bids), outlook)
 
 
 def _size(source: MarketSource, workers: int, steps: int, off_bulk: float) -> Size:

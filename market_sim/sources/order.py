@@ -34,9 +34,9 @@ def shuffle_runs(market: Market, rng: np.random.Generator) -> Market:
     Workers outside the most common bid, the bulk, take a uniform subset of the places in a
     uniform order. The subset is found by geometric skips, and the bulk fills the gaps as runs.
     """
-    assert market.workers.copies is not None
+    assert market.workers.group_sizes is not None
     levels, level_of = np.unique(market.bids.amounts, return_inverse=True)
-    counts = np.bincount(level_of, market.workers.copies).astype(np.int64)
+    counts = np.bincount(level_of, market.workers.group_sizes).astype(np.int64)
     bulk, total = int(counts.argmax()), market.arrivals
     others = total - int(counts[bulk])
     while True:
@@ -51,9 +51,11 @@ def shuffle_runs(market: Market, rng: np.random.Generator) -> Market:
             break
     counts[bulk] = marked - others
     labels = np.repeat(np.arange(len(levels), dtype=np.min_scalar_type(len(levels))), counts)
-    bids, copies = np.empty((2, min(2 * marked + 1, total + 1)), np.int64)
-    rows = _interleave(labels, rng.random(marked), gaps, levels, bulk, total, bids, copies)
-    return replace(market, workers=Workers(copies=copies[:rows]), bids=BidTable(bids[:rows]))
+    bids, group_sizes = np.empty((2, min(2 * marked + 1, total + 1)), np.int64)
+    rows = _interleave(labels, rng.random(marked), gaps, levels, bulk, total, bids, group_sizes)
+    return replace(
+        market, workers=Workers(group_sizes=group_sizes[:rows]), bids=BidTable(bids[:rows])
+    )
 
 
 @kernel
@@ -77,7 +79,7 @@ def _interleave(
     bulk: int,
     total: int,
     bids: Ints,
-    copies: Ints,
+    group_sizes: Ints,
 ) -> int:
     """Shuffle the labels (Fisher and Yates), and write rows of them between runs of the bulk."""
     marks = len(labels)
@@ -86,11 +88,11 @@ def _interleave(
         labels[mark], labels[other] = labels[other], labels[mark]
     rows = 0
     for mark in range(marks):
-        bids[rows], copies[rows] = levels[bulk], gaps[mark]
+        bids[rows], group_sizes[rows] = levels[bulk], gaps[mark]
         rows += gaps[mark] > 0
-        bids[rows], copies[rows] = levels[labels[mark]], 1
+        bids[rows], group_sizes[rows] = levels[labels[mark]], 1
         rows += 1
         total -= gaps[mark] + 1
-    bids[rows], copies[rows] = levels[bulk], total
+    bids[rows], group_sizes[rows] = levels[bulk], total
     rows += total > 0
     return rows

@@ -36,7 +36,7 @@ def warm_up(job: Job) -> None:
         engine = play_compiled if job.compiled and can_compile(policy) else simulate
         engine(replication, policy, 1)
 
-    runs = Workers(copies=np.ones(1000, np.int64))
+    runs = Workers(group_sizes=np.ones(1000, np.int64))
     many = Market(runs, Tasks(1000), BidTable(np.arange(1000)))
     if built_in.keys() & {"oa", "rpa"} and any(map(_has_many_prices, job.points)):
         best_price(many, 1)

@@ -17,9 +17,9 @@ FAMILIES = ("uncorrelated", "weak", "strong", "inverse", "subset-sum")
 
 def _limits(market: Market) -> list[tuple[np.ndarray, np.ndarray]]:
     """For workers, then tasks: whose each bid is, and the most hires of each."""
-    copies, needs = market.workers.copies, market.tasks.needs
+    turns, needs = market.workers.turns, market.tasks.needs
     return [
-        (market.bids.row_of_bid(), np.ones(market.rows, int) if copies is None else copies),
+        (market.bids.row_of_bid(), np.ones(market.rows, int) if turns is None else turns),
         (market.bids.tasks, np.ones(market.n_tasks, int) if needs is None else needs),
     ]
 

@@ -56,7 +56,7 @@ def test_every_part_of_a_market_is_saved():
     market = ms.draw({"market": SMALL, "policies": ["oha"]})
     parts = {part.name: getattr(market, part.name)._fields for part in dataclasses.fields(market)}
     assert parts == {
-        "workers": ("times", "copies", "numbers", "names", "stays"),
+        "workers": ("times", "capacities", "numbers", "names", "stays", "group_sizes"),
         "tasks": ("total", "windows", "names", "types", "needs", "values", "estimates"),
         "bids": ("amounts", "starts", "tasks"),
         "outlook": ("bid_range", "horizon", "arrivals", "workers"),

@@ -129,7 +129,7 @@ def test_a_task_can_be_assigned_at_both_ends_of_its_window():
 
 
 def test_a_worker_with_a_capacity_arrives_as_copies():
-    market = market_of([{0: 1, 1: 2, 2: 3}, {2: 1}], copies=np.array([2, 2]))
+    market = market_of([{0: 1, 1: 2, 2: 3}, {2: 1}], capacities=np.array([2, 2]))
     log = events(market, policy("greedy"), 9)
     assert log.select("worker", "task").rows() == [("0", "0"), ("0", "1"), ("1", "2"), ("1", None)]
 

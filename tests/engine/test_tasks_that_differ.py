@@ -26,7 +26,7 @@ def differing(market, needs=None, values=None):
 
 def test_a_task_takes_its_needs_and_no_worker_twice():
     workers = [{0: 1, 1: 2}, {0: 1}, {0: 1, 1: 2}]
-    market = differing(market_of(workers, copies=np.array([3, 1, 1])), needs=[2, 3])
+    market = differing(market_of(workers, capacities=np.array([3, 1, 1])), needs=[2, 3])
     log = events(market, policy("greedy"), 99)
     assert log["task"].to_list() == ["0", "1", None, "0", "1"]
 

@@ -16,7 +16,7 @@ EXPONENTIAL = {"kind": "exponential", "mean": 2}
 
 def timed(workers, times, leaves=None, duration=0, drops=(), needs=None, **more):
     """`drops` lists the pairs of worker and task that are abandoned."""
-    arrays = {key: np.array(value) for key, value in more.items() if key == "copies"}
+    arrays = {key: np.array(value) for key, value in more.items() if key == "capacities"}
     if "windows" in more:
         arrays["windows"] = tuple(np.array(more["windows"], float).T)
     market = market_of(workers, times=np.array(times, float), **arrays)
@@ -42,7 +42,7 @@ def hires(results):
 
 def test_a_dropout_gives_back_its_money_and_its_task():
     market = timed(
-        [{0: 4}, {0: 3, 1: 2}], [0, 1], [0, 6], duration=2, drops=[(0, 0)], copies=[1, 2]
+        [{0: 4}, {0: 3, 1: 2}], [0, 1], [0, 6], duration=2, drops=[(0, 0)], capacities=[1, 2]
     )
     results = play(market, budget=5)
     assert results.events.select("time", "event", "worker", "task", "budget_left").rows() == [
@@ -71,12 +71,12 @@ def test_returned_money_alone_prompts_no_decision():
 def test_the_longest_idle_goes_first_and_both_ends_of_a_stay_count():
     anything = {0: 1, 1: 1, 2: 1}
     windows = [(0, 0), (3, 3), (4, 4)]
-    market = timed([anything] * 2, [0, 1], [4, 9], duration=2, copies=[3, 3], windows=windows)
+    market = timed([anything] * 2, [0, 1], [4, 9], duration=2, capacities=[3, 3], windows=windows)
     assert hires(play(market)) == [(0, "0", "0"), (3, "1", "1"), (4, "0", "2")]
 
 
 def test_a_sum_of_times_lands_on_the_time_that_it_means():
-    market = timed([{0: 1, 1: 1}], [0.7], [0.9], 0.1, copies=[2], windows=[(0, 1), (0.8, 0.8)])
+    market = timed([{0: 1, 1: 1}], [0.7], [0.9], 0.1, capacities=[2], windows=[(0, 1), (0.8, 0.8)])
     assert hires(play(market)) == [(0.7, "0", "0"), (0.8, "0", "1")]
     market = timed([{0: 1}], [0.7], windows=[(0.8, 1)]).with_stays(np.array([0.1]))
     assert play(market).runs.select("assigned", "opt").row(0) == (1, 1)
@@ -87,7 +87,9 @@ def test_a_sum_of_times_lands_on_the_time_that_it_means():
 
 def test_a_reopened_task_goes_to_nobody_who_has_had_it():
     workers = [{0: 1}] * 3
-    market = timed(workers, [0, 0.5, 9], [20] * 3, 1, drops=[(1, 0)], needs=[2], copies=[2, 2, 2])
+    market = timed(
+        workers, [0, 0.5, 9], [20] * 3, 1, drops=[(1, 0)], needs=[2], capacities=[2, 2, 2]
+    )
     assert hires(play(market)) == [(0, "0", "0"), (0.5, "1", "0"), (9, "2", "0")]
 
 
@@ -132,7 +134,7 @@ def test_a_worker_who_waits_counts_once():
             bidders.append([quote.task.bidders for quote in state.quotes])
 
     bidders = []
-    market = timed([{0: 1, 1: 20}, {1: 20}], [0, 1], [5, 5], 2, copies=[3, 3])
+    market = timed([{0: 1, 1: 20}, {1: 20}], [0, 1], [5, 5], 2, capacities=[3, 3])
     play(market, Watching)
     assert states == [(0, 0, 2, 0, 1), (1, 1, 2, 1, None), (2, 2, 2, 1, None)]
     assert bidders == [[0, 0], [1], [1]]

@@ -89,7 +89,7 @@ def duration(work, worker, task):
 def as_plain(market, budget):
     """The market as lists, in which a worker's place is its number."""
     bids, work, tasks = market.listed().bids, market.work, market.tasks
-    capacities, people = market.workers.copies, {}
+    capacities, people = market.workers.capacities, {}
     for row, number in enumerate(market.row_numbers().tolist()):
         span = slice(bids.starts[row], bids.starts[row + 1])
         can_do = {
@@ -373,7 +373,7 @@ def test_one_batch_of_everyone_equals_opt():
     for seed in range(MARKETS):
         rng = np.random.default_rng([5, seed])
         market, budget = random_market(rng, 20, 15), random_budget(rng)
-        market = market.with_workers(times=market.workers.times + 1, copies=None)
+        market = market.with_workers(times=market.workers.times + 1, capacities=None)
         windows = market.tasks.windows
         tasks = market.tasks._replace(
             values=None, windows=windows and windows._replace(closes=windows.closes + 10)

@@ -14,7 +14,7 @@ def small_market(rng, amounts, values):
     """Flat or listed, with or without capacities, runs, needs and windows."""
     rows, total = int(rng.integers(5)), int(rng.integers(1, 5))
     times = np.sort(rng.integers(4, size=rows)) * 1.0
-    copies = rng.integers(1, 4, rows) if rng.random() < 0.7 else None
+    turns = rng.integers(1, 4, rows) if rng.random() < 0.7 else None
     tasks = Tasks(total, values=rng.choice(values, total))
     if rng.random() < 0.7:
         tasks = tasks.with_needs(rng.integers(1, 4, total))
@@ -28,12 +28,13 @@ def small_market(rng, amounts, values):
     else:
         workers, numbers = np.nonzero(rng.random((rows, total)) < rng.uniform(0.4, 1))
         bids = BidTable.of(workers, numbers, rng.choice(amounts, len(workers)), rows)
-    return Market(Workers(times, copies), tasks, bids)
+    workers = Workers(group_sizes=turns) if times is None else Workers(times, turns)
+    return Market(workers, tasks, bids)
 
 
 def plain_workers(market):
     """Each worker's capacity, and its bids on the tasks that are open when it comes."""
-    times, copies, windows = market.workers.times, market.workers.copies, market.tasks.windows
+    times, turns, windows = market.workers.times, market.workers.turns, market.tasks.windows
     table, workers = market.bids, []
     for row in range(market.rows):
         if market.flat:
@@ -44,7 +45,7 @@ def plain_workers(market):
         if windows:
             is_open = (windows.opens <= times[row]) & (times[row] <= windows.closes)
             bids = {task: bid for task, bid in bids.items() if is_open[task]}
-        count = 1 if copies is None else int(copies[row])
+        count = 1 if turns is None else int(turns[row])
         workers += [(1, bids)] * count if times is None else [(count, bids)]
     return workers
 

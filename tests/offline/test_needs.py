@@ -21,7 +21,7 @@ def flow_cost(market, hires):
     flow.add_arcs_with_capacity_and_unit_cost(
         np.concatenate((bids.row_of_bid(), np.full(rows, source), rows + np.arange(tasks))),
         np.concatenate((rows + bids.tasks, np.arange(rows), np.full(tasks, sink))),
-        np.concatenate((np.ones_like(bids.amounts), market.workers.copies, market.tasks.needs)),
+        np.concatenate((np.ones_like(bids.amounts), market.workers.turns, market.tasks.needs)),
         np.concatenate((bids.amounts, np.zeros(rows + tasks, np.int64))),
     )
     flow.set_node_supply(source, hires)

@@ -47,14 +47,14 @@ def test_runs_of_workers_equal_a_plain_loop(monkeypatch, posted):
     rng = np.random.default_rng(1)
     for case in range(400):
         monkeypatch.setattr(oa, "SMALL", case % 2 * 10**9)
-        bids, copies, tasks = (
+        bids, turns, tasks = (
             rng.integers(0, 30, 8),
             rng.integers(1, 6, 8),
             int(rng.integers(1, 30)),
         )
-        workers = [dict.fromkeys(range(tasks), int(bid)) for bid in bids.repeat(copies)]
+        workers = [dict.fromkeys(range(tasks), int(bid)) for bid in bids.repeat(turns)]
         budget = int(rng.integers(200))
-        count, _ = oa.best_price(runs_of(tasks, bids, copies), budget, posted)
+        count, _ = oa.best_price(runs_of(tasks, bids, turns), budget, posted)
         assert count == peers.oa(workers, budget, posted=posted)[0]
 
 

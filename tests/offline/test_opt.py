@@ -61,7 +61,7 @@ def test_windows_and_capacities_equal_brute_force(flat):
     rng = np.random.default_rng(1)
     for case in range(300):
         workers = random_workers(rng, 3)
-        copies, times = (
+        turns, times = (
             rng.integers(1, 3, len(workers)),
             np.sort(rng.integers(4, size=len(workers))) * 1.0,
         )
@@ -70,7 +70,7 @@ def test_windows_and_capacities_equal_brute_force(flat):
         if case % 3 == 0:
             opens[:], closes[:] = -np.inf, np.inf
         market = market_of(
-            workers, 3, times=times, copies=copies, windows=(opens, closes) if case % 3 else None
+            workers, 3, times=times, capacities=turns, windows=(opens, closes) if case % 3 else None
         )
         if flat:
             bids = rng.integers(4, size=len(workers))
@@ -78,7 +78,7 @@ def test_windows_and_capacities_equal_brute_force(flat):
             market = replace(market, bids=BidTable(bids * UNIT))
         plain = [
             {task: bid for task, bid in bids.items() if opens[task] <= time <= closes[task]}
-            for bids, time, count in zip(in_micros(workers), times, copies, strict=True)
+            for bids, time, count in zip(in_micros(workers), times, turns, strict=True)
             for _ in range(count)
         ]
         budget = int(rng.integers(8))

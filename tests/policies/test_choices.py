@@ -91,7 +91,7 @@ def test_a_worker_with_a_capacity_is_one_bidder_and_never_its_own():
         def choose(self, state, quotes):
             shown.append({quote.task.number: quote.task.bidders for quote in quotes})
 
-    market = market_of([{0: 1, 1: 1}, {1: 1, 2: 1}], copies=np.array([3, 2]))
+    market = market_of([{0: 1, 1: 1}, {1: 1, 2: 1}], capacities=np.array([3, 2]))
     assert tasks(market, policy("greedy", choice=Spy())) == [None] * 5
     assert shown == [{0: 0, 1: 0}] * 3 + [{1: 1, 2: 0}] * 2
 

@@ -140,7 +140,7 @@ def test_the_ledgers_rules_hold_in_odd_markets():
             {task: min(bid * unit, 1e12) for task, bid in bids.items()}
             for bids in random_workers(rng, 8)
         ]
-        market = market_of(workers, 8, copies=rng.integers(1, 3, len(workers)))
+        market = market_of(workers, 8, capacities=rng.integers(1, 3, len(workers)))
         market = with_tasks(
             market,
             estimates=10 ** rng.uniform(-1, 1, 8)

@@ -9,7 +9,7 @@ from tests.samples import drawn
 
 def runs(market):
     return list(
-        zip((market.bids.amounts / UNIT).tolist(), market.workers.copies.tolist(), strict=True)
+        zip((market.bids.amounts / UNIT).tolist(), market.workers.group_sizes.tolist(), strict=True)
     )
 
 

@@ -35,9 +35,9 @@ def test_a_shuffle_keeps_each_workers_bids_and_capacity():
 def test_shuffling_runs_makes_every_order_equally_likely():
     rng, runs = (
         np.random.default_rng(1),
-        runs_of(6, np.array([5, 1, 2, 5]), copies=np.array([1, 1, 2, 2])),
+        runs_of(6, np.array([5, 1, 2, 5]), turns=np.array([1, 1, 2, 2])),
     )
-    seen = Counter(tuple(shuffle_runs(runs, rng).unrolled().bids.amounts) for _ in range(6000))
+    seen = Counter(tuple(shuffle_runs(runs, rng).by_worker().bids.amounts) for _ in range(6000))
     assert set(seen) == set(permutations([5, 1, 2, 2, 5, 5]))
     assert stats.chisquare(list(seen.values())).pvalue > 0.01
 
@@ -45,9 +45,9 @@ def test_shuffling_runs_makes_every_order_equally_likely():
 def test_rare_workers_take_uniform_places_among_a_long_run():
     rng, runs = (
         np.random.default_rng(2),
-        runs_of(1, np.array([1, 2, 9]), copies=np.array([1, 1, 28])),
+        runs_of(1, np.array([1, 2, 9]), turns=np.array([1, 1, 28])),
     )
-    places = [shuffle_runs(runs, rng).unrolled().bids.amounts.argsort()[:2] for _ in range(20_000)]
+    places = [shuffle_runs(runs, rng).by_worker().bids.amounts.argsort()[:2] for _ in range(20_000)]
     counts = np.bincount(np.array(places) @ [30, 1], minlength=900)[~np.eye(30, dtype=bool).ravel()]
     assert stats.chisquare(counts).pvalue > 0.01
 
@@ -55,4 +55,4 @@ def test_rare_workers_take_uniform_places_among_a_long_run():
 def test_a_shuffle_does_not_touch_the_padding():
     market = drawn({"kind": "halving", "R": 2**20, "depth": 2, "order": "shuffled"})
     assert market.n_workers == 2**23 and market.rows < 100
-    assert market.workers.copies[market.bids.amounts == 2**18 * UNIT].sum() == 8
+    assert market.workers.group_sizes[market.bids.amounts == 2**18 * UNIT].sum() == 8

@@ -68,7 +68,7 @@ def exhaustive_gains(workers, capacities, policy):
 
 
 def audited(workers, capacities, policy, **options):
-    market = market_of(workers, TASKS, copies=np.array(capacities), bid_range=(UNIT, 3 * UNIT))
+    market = market_of(workers, TASKS, capacities=np.array(capacities), bid_range=(UNIT, 3 * UNIT))
     scenario = {"market": {"kind": "trace", "frame": market, "budget": BUDGET}}
     return ms.audit(scenario | {"policies": [policy]}, report=False, **options)
 

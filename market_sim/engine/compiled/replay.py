@@ -60,10 +60,10 @@ def replay(replication: Replication, policy: Policy, budget: int) -> Outcome:
 
 
 def _arrivals_within(watch: Watch, market: Market) -> int:
-    arrivals, times, copies = market.arrivals, market.workers.times, market.workers.copies
+    arrivals, times, turns = market.arrivals, market.workers.times, market.workers.turns
     if times is not None:
         rows = int(times.searchsorted(watch.time, side="right"))
-        arrivals = rows if copies is None else int(copies[:rows].sum())
+        arrivals = rows if turns is None else int(turns[:rows].sum())
     return int(min(arrivals, watch.arrivals))
 
 
@@ -113,7 +113,7 @@ def loop_around(kernels: RuleKernels) -> Kernel[..., tuple[int, int, int, int]]:
             first_arrival = next_arrival
             next_arrival += turns_of(board, row)
             if price_stands and can_skip(board, row, highest):
-                continue  # most rows end here, with all their copies
+                continue  # most rows end here, with all their turns
             responds = len(responders) > 0 and responders[row]
             bid_on_all = first_arrival < watched or not responds
             for seen in range(max(first_arrival, watched), next_arrival):
@@ -153,7 +153,7 @@ def loop_around(kernels: RuleKernels) -> Kernel[..., tuple[int, int, int, int]]:
                 else:
                     bid_on_all = True
                     if steady:
-                        break  # the row's other copies would be refused too
+                        break  # the row's other turns would be refused too
             see_off(board, row, bid_on_all)
         return hired, spent, cost, value
 

@@ -77,10 +77,10 @@ class Graph(NamedTuple):
     @classmethod
     def of(cls, market: Market) -> "Graph":
         """The market must be `matchable`."""
-        copies, needs = market.workers.copies, market.tasks.needs
+        turns, needs = market.workers.turns, market.tasks.needs
         return cls(
             market.bids,
-            np.ones(market.rows, np.int64) if copies is None else copies,
+            np.ones(market.rows, np.int64) if turns is None else turns,
             np.ones(market.n_tasks, np.int64) if needs is None else needs,
         )
 

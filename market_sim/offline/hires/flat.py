@@ -20,15 +20,14 @@ class Crew(NamedTuple):
 
 def could_repeat(market: Market) -> bool:
     """Whether a worker with a capacity meets a task with several places, and may take only one."""
-    has_capacities = market.workers.copies is not None and market.workers.times is not None
-    return has_capacities and market.tasks.needs is not None
+    return market.workers.capacities is not None and market.tasks.needs is not None
 
 
 def cheapest_crew(market: Market, budget: int) -> Crew:
     """The most hires within the budget, at the least cost."""
     rows = np.argsort(market.bids.amounts, kind="stable")
     bids = market.bids.amounts[rows]
-    counts = np.ones_like(bids) if market.workers.copies is None else market.workers.copies[rows]
+    counts = np.ones_like(bids) if market.workers.turns is None else market.workers.turns[rows]
     if could_repeat(market):
         counts = _deal(counts, np.sort(-_needs(market)), NO_INTS)
     else:

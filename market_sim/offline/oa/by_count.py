@@ -100,22 +100,22 @@ def _bound(
     budget: int,
 ) -> int:
     """The most that any price from `low` to `high` could assign. Nested runs have a `twin`."""
-    copies, pays_offer = board.copies, board.pays_offer
+    turns, pays_offer = board.turns, board.pays_offer
     if twin is None:
-        most = _afforded(cheapest, copies, budget, high)
+        most = _afforded(cheapest, turns, budget, high)
         if pays_offer and low:
-            most = min(most, budget // low + 1 + _afforded(cheapest, copies, 0, 0))
+            most = min(most, budget // low + 1 + _afforded(cheapest, turns, 0, 0))
         return most
     most, row = _bracket(board, twin, low, high, budget)
     if row == NONE:
         return most
     # Once money runs short, less than `high` is left. A posted offer hands it all to one worker.
     left = 0 if pays_offer else high
-    return most + pays_offer + _afforded(cheapest[row:], copies[row:], left, left)
+    return most + pays_offer + _afforded(cheapest[row:], turns[row:], left, left)
 
 
 @kernel
-def _afforded(cheapest: Ints, copies: Ints, money: int, high: int) -> int:
+def _afforded(cheapest: Ints, turns: Ints, money: int, high: int) -> int:
     """At least as many workers as `money` pays for, among those who bid at most `high`."""
     shift = 0
     while high >> shift >= 1024:
@@ -123,7 +123,7 @@ def _afforded(cheapest: Ints, copies: Ints, money: int, high: int) -> int:
     counts = np.zeros(1024, np.int64)
     for row in range(len(cheapest)):
         if cheapest[row] <= high:
-            counts[cheapest[row] >> shift] += copies[row] if len(copies) else 1
+            counts[cheapest[row] >> shift] += turns[row] if len(turns) else 1
     total = counts[0]
     for bucket in range(1, 1024):
         hires = min(counts[bucket], money // (bucket << shift))

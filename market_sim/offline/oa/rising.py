@@ -74,8 +74,9 @@ class RisingPrices:
 
 
 def _laid_out(market: Market) -> _Bids:
-    table, copies, needs = market.bids, market.workers.copies, market.tasks.needs
-    turns = np.ones(market.rows, np.int64) if copies is None else copies
+    table, turns, needs = market.bids, market.workers.turns, market.tasks.needs
+    if turns is None:
+        turns = np.ones(market.rows, np.int64)
     columns = np.argsort(table.tasks, kind="stable")
     column_starts = table.tasks[columns].searchsorted(np.arange(market.n_tasks + 1))
     ranks = np.empty_like(columns)

@@ -70,7 +70,7 @@ def _solve_flat(market: Market, values: Ints, budget: int) -> tuple[int, Hires]:
 
     # A worker is needed only if each cheaper one is full, or already on the same task. Likewise a
     # task, if each better one is full or already has the same worker.
-    capacities = market.workers.copies
+    capacities = market.workers.capacities
     assert capacities is not None
     rows = np.argsort(market.bids.amounts, kind="stable")
     rows = rows[: min(most, most // capacities.min() + needs.max())]

@@ -19,7 +19,7 @@ _FLOATS, _INTS, _TEXTS = pl.List(pl.Float64), pl.List(pl.Int64), pl.List(pl.Stri
 _Cells = dict[str, tuple[Any, Callable[[Market], Any]]]  # each one's type, and what it holds
 _SCHEMA: _Cells = {
     "worker_times": (_FLOATS, lambda m: m.workers.times),
-    "worker_copies": (_INTS, lambda m: m.workers.copies),
+    "worker_copies": (_INTS, lambda m: m.workers.turns),
     "worker_numbers": (_INTS, lambda m: m.workers.numbers),
     "worker_names": (_TEXTS, lambda m: m.workers.names),
     "tasks": (pl.Int64, lambda m: m.tasks.total),
@@ -81,9 +81,11 @@ def market_in(row: pl.DataFrame) -> Market:
     def by_pair(values: str, keys: str) -> ByPair | None:
         return None if cells[values] is None else ByPair(array(values), cells["tasks"], array(keys))
 
+    is_grouped = cells["worker_times"] is None
     workers = Workers(
         times=array("worker_times"),
-        copies=array("worker_copies"),
+        capacities=None if is_grouped else array("worker_copies"),
+        group_sizes=array("worker_copies") if is_grouped else None,
         numbers=array("worker_numbers"),
         names=cells["worker_names"],
     )
@@ -117,7 +119,7 @@ def _has_sound_bids(market: Market) -> bool:
     workers, tasks, bids = market.workers, market.tasks, market.bids
     if any(part is None for part in (tasks.total, *bids)) or not _has_sound_tasks(tasks):
         return False
-    by_row = (workers.times, workers.copies, workers.numbers)
+    by_row = (workers.times, workers.turns, workers.numbers)
     by_task = (*(tasks.windows or ()), tasks.names, tasks.types)
     lengths_fit = _all_have(market.rows, by_row) and _all_have(tasks.total, by_task)
     amounts_fit = _within(bids.amounts, 0, MOST)

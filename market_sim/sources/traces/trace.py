@@ -185,10 +185,10 @@ class Trace(TimeKeys, TaskKeys, MarketSource, TraceFormat):
                 f"{name} is a Market {holder} {key}, and the scenario gives `{key}` too. "
                 "Remove the key."
             )
-        has_runs = market.workers.times is None and market.workers.copies is not None
-        for key in sorted(keys & {"needs", *TimeKeys.model_fields}) if has_runs else ():
+        has_groups = market.workers.group_sizes is not None
+        for key in sorted(keys & {"needs", *TimeKeys.model_fields}) if has_groups else ():
             raise InputError(
-                f"{name} is a hard instance, which holds its workers in runs and cannot take "
+                f"{name} is a hard instance, which holds its workers in groups and cannot take "
                 f"`{key}`. Give its `to_frame()` in its place."
             )
         if market.tasks.values is not None and "needs" in keys:
@@ -253,7 +253,7 @@ class Trace(TimeKeys, TaskKeys, MarketSource, TraceFormat):
         market = self._loaded().market
         if self.capacity is not None:
             capacities = draw_capacities(self.capacity, streams, market.rows)
-            market = market.with_workers(copies=capacities)
+            market = market.with_workers(capacities=capacities)
         if self.bids is not None:
             market = _with_drawn_bids(market, self.bids.fresh(), streams)
         if self.keys_in_use(TaskKeys):
@@ -270,7 +270,11 @@ class Trace(TimeKeys, TaskKeys, MarketSource, TraceFormat):
             stored = _open_pairs(market, usual_length(self.patience))  # which the solvers list
         elif market.flat and "dropout" in features:
             stored *= market.n_tasks
-        elif market.flat and market.workers.copies is not None and {"needs", "values"} <= features:
+        elif (
+            market.flat
+            and market.workers.capacities is not None
+            and {"needs", "values"} <= features
+        ):
             stored *= market.n_tasks  # and so does the one for the most value
         rows = max(market.rows, market.n_tasks) if features else market.rows
         arrivals: float = market.arrivals

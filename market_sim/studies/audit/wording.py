@@ -145,7 +145,7 @@ class Wording:
         return keys
 
     def _capacity(self, row: int) -> int:
-        capacities = self.replication.by_worker.workers.copies
+        capacities = self.replication.by_worker.workers.capacities
         return 1 if capacities is None else int(capacities[row])
 
     def _by_name(self, bids: TaskBids) -> dict[str, float | str]:

@@ -125,7 +125,7 @@ def test_a_matrix_has_them_only_if_rows_are_tasks(load, listed):
 
 def test_a_named_column_loses_the_role_of_its_own_name(load):
     market = load("worker,task,bid,capacity\na,x,1,3\n", columns={"needs": "capacity"})
-    assert market.tasks.needs.tolist() == [3] and market.workers.copies is None
+    assert market.tasks.needs.tolist() == [3] and market.workers.capacities is None
 
 
 @pytest.mark.parametrize(

@@ -28,7 +28,7 @@ def test_blank_rows_go_before_anything_is_numbered(load, caplog):
     assert market.workers.names.to_list() == ["a", "b"]
     assert market.tasks.names.to_list() == ["x", "y"]
     assert market.workers.times.tolist() == [0, 1]
-    assert (market.tasks.windows, market.workers.copies, market.outlook.bid_range) == (
+    assert (market.tasks.windows, market.workers.capacities, market.outlook.bid_range) == (
         None,
         None,
         None,
@@ -88,8 +88,8 @@ def test_windows_share_the_clock_of_the_workers(load):
 
 def test_capacity(load):
     text = "worker,task,bid,time,capacity\na,x,1,2,{}\na,y,1,2,\nb,x,1,1,\n"
-    assert load(text.format(3)).workers.copies.tolist() == [1, 3]
-    assert load(text.format(1)).workers.copies is None
+    assert load(text.format(3)).workers.capacities.tolist() == [1, 3]
+    assert load(text.format(1)).workers.capacities is None
 
 
 @pytest.mark.parametrize(

@@ -59,7 +59,7 @@ def build(table: Table, form: TraceFormat, drawn: Sequence[str] = ()) -> Reading
     capacities = _capacities(table, roles, entries)
     in_line = Workers(
         times=schedule.arrivals[order],
-        copies=None if capacities is None else capacities[order],
+        capacities=None if capacities is None else capacities[order],
         names=workers.distinct.gather(order).alias("worker"),
     )
     row_of_worker = np.empty_like(order)

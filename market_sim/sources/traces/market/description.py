@@ -15,7 +15,11 @@ from market_sim.sources.processes.time_keys import TimeKeys
 
 def describe_bids(market: Market, are_drawn: bool) -> list[str]:
     """The counts and ranges that every trace has."""
-    times, copies, amounts = market.workers.times, market.workers.copies, market.bids.amounts
+    times, capacities, amounts = (
+        market.workers.times,
+        market.workers.capacities,
+        market.bids.amounts,
+    )
     counts = (
         f"{counted(market.n_workers, 'worker')}, {counted(market.n_tasks, 'task')}, "
         f"{counted(market.n_bids, 'bid')}"
@@ -27,8 +31,8 @@ def describe_bids(market: Market, are_drawn: bool) -> list[str]:
     lines = [counts]
     if times is not None and len(times):
         lines.append(f"arrivals from time {times[0]:,.12g} to {times[-1]:,.12g}")
-        if copies is not None:
-            lines.append(f"capacities up to {copies.max():,}, {market.arrivals:,} in all")
+        if capacities is not None:
+            lines.append(f"capacities up to {capacities.max():,}, {market.arrivals:,} in all")
     return lines
 
 

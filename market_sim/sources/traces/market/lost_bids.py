@@ -17,7 +17,7 @@ def tell_of_returning(
     fact = f"{who} bid at several times, but each arrives once, at its earliest"
     visit = [*columns.names("worker"), columns.time or "time"]
     by_visit = f"`columns.worker: [{', '.join(visit)}]`"
-    if capacity_given or reading.market.workers.copies is not None:
+    if capacity_given or reading.market.workers.capacities is not None:
         table.notes.append(f"{fact}; {by_visit} would make each visit a worker")
     else:
         table.notice(
