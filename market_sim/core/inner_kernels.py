@@ -7,7 +7,16 @@ Importing this module imports Numba.
 
 from typing import Any
 
-from numba.core import codegen, compiler
+from numba.core import codegen, compiler, registry, types
+
+
+class OnceForAllNumbers(registry.CPUDispatcher):  # type: ignore[misc]
+    """Numba would compile a function anew for each constant that it is called with."""
+
+    def get_call_template(self, arguments: Any, keywords: Any) -> Any:
+        constants = (types.IntegerLiteral, types.BooleanLiteral)
+        general = (kind.literal_type if isinstance(kind, constants) else kind for kind in arguments)
+        return super().get_call_template(tuple(general), keywords)
 
 
 class InnerPipeline(compiler.Compiler):  # type: ignore[misc]

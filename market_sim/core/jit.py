@@ -57,7 +57,7 @@ class Kernel(Generic[P, R]):
     def compiled(self) -> Callable[P, R]:
         import numba
 
-        from market_sim.core.inner_kernels import InnerPipeline
+        from market_sim.core.inner_kernels import InnerPipeline, OnceForAllNumbers
         from market_sim.core.kernel_cache import KernelCache
 
         check_jit_is_on()
@@ -68,6 +68,8 @@ class Kernel(Generic[P, R]):
             notices.info("Compiling for this machine, which takes some seconds%s.", keep)
         pipeline = {"pipeline_class": InnerPipeline} if self.is_inner else {}
         compiled: Callable[P, R] = numba.njit(**pipeline | self.options)(self.function)
+        if self.options["error_model"] == "numpy":  # a user's code may count on its constants
+            compiled.__class__ = OnceForAllNumbers
         if self.is_kept and folder:
             compiled._cache = KernelCache(self, folder)  # type: ignore[attr-defined]
         return compiled
