@@ -101,6 +101,12 @@ def step(function: Callable[P, R]) -> Kernel[P, R]:
     return Kernel(function, inner=True, _nrt=False, forceinline=True)
 
 
+def is_first_run() -> bool:
+    """Whether compiled code can be kept, and this process found none."""
+    folder = _cache_folder()
+    return folder is not None and not _has_kernels(folder)
+
+
 @cache
 def _has_kernels(folder: Path | None) -> bool:
     return folder is not None and any(folder.glob("*.nbc"))

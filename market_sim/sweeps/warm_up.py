@@ -1,5 +1,8 @@
 """Compiling ahead of a job."""
 
+from collections.abc import Set
+from contextlib import nullcontext
+
 import numpy as np
 
 from market_sim.core.streams import Streams
@@ -8,6 +11,7 @@ from market_sim.engine.replication import Replication
 from market_sim.market.bid_table import BidTable
 from market_sim.market.market import Market, Tasks, Workers
 from market_sim.offline.oa.by_count import best_price, needs_bounds
+from market_sim.offline.precompile import compiling_solvers
 from market_sim.scenario.scenario import Point
 from market_sim.sources.order import shuffle_runs
 from market_sim.sweeps.job import Job
@@ -22,23 +26,32 @@ def warm_up(job: Job) -> None:
         tasks = tasks.with_values(np.array([2]))
     bids = BidTable(np.array([2, 1]))
     if any(point.size.bids > point.size.rows for point in job.points):
-        bids = BidTable.of([0, 1], [0, 0], [2, 1], 2)
+        bids = BidTable(bids.amounts, np.arange(3), np.zeros(2, np.int32))
     market = Market(Workers(np.zeros(2)), tasks, bids)
     replication = Replication(market, Streams(0, 0))
-    Oracle(market, 1).at(1)
     policies = (policy for point in job.points for policy in point.policies)
     built_in = {
         policy.kind: policy
         for policy in policies
         if policy.is_builtin() and isinstance(policy.choice, str)
     }
-    for policy in built_in.values():
-        engine = play_compiled if job.compiled and can_compile(policy) else simulate
-        engine(replication, policy, 1)
+    using_oa = built_in.keys() & {"oa", "rpa"}
+
+    def play(kinds: Set[str]) -> None:
+        for policy in (built_in[kind] for kind in sorted(kinds)):
+            engine = play_compiled if job.compiled and can_compile(policy) else simulate
+            engine(replication, policy, 1)
+
+    with nullcontext() if bids.flat else compiling_solvers(bool(using_oa)):
+        play(built_in.keys() - using_oa)
+    play(using_oa)
+    Oracle(market, 1).at(1)
+    if not bids.flat:
+        BidTable.of([0], [0], [1], 1)
 
     runs = Workers(group_sizes=np.ones(1000, np.int64))
     many = Market(runs, Tasks(1000), BidTable(np.arange(1000)))
-    if built_in.keys() & {"oa", "rpa"} and any(map(_has_many_prices, job.points)):
+    if using_oa and any(map(_has_many_prices, job.points)):
         best_price(many, 1)
     if any(point.market.kind in ("halving", "staircase") for point in job.points):
         shuffle_runs(many.head(2), replication.streams("order"))

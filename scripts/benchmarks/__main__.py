@@ -12,7 +12,7 @@ BENCHMARKS = {
     for measure in (
         *(kernels.opt, kernels.everyone, kernels.engines, traces.trace),
         *(values.values, values.knapsacks, menu.menu, adaptive.adaptive, queues.queues),
-        sweeps.quickstart,
+        *(sweeps.quickstart, sweeps.first_run),
         *(sweeps.figure2, sweeps.scale, sweeps.jobs, sweeps.memory, sweeps.figure1),
     )
 }

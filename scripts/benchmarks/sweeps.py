@@ -1,6 +1,7 @@
 """Whole commands, each in a new process."""
 
 import json
+import os
 import sys
 from collections.abc import Iterator
 from pathlib import Path
@@ -28,6 +29,8 @@ from market_sim.scenario.scenario import load
 from market_sim.sweeps.job import total_arrivals
 
 FIGURE1, FIGURE2 = SCENARIOS / "paper" / "figure1.yaml", SCENARIOS / "paper" / "figure2.yaml"
+QUICKSTART = ("-m", "market_sim", "run", SCENARIOS / "quickstart.yaml", "--out")
+IMPORTS = "import numpy, polars, simpy, yaml, seaborn"
 
 
 def _plain_figure2(out: Path) -> None:
@@ -47,16 +50,27 @@ def _plain_figure2(out: Path) -> None:
 
 def quickstart(folder: Path) -> Iterator[Line]:
     """The two take turns, so that a slow spell of the machine falls on both."""
-    command = ("-m", "market_sim", "run", SCENARIOS / "quickstart.yaml", "--out")
     ours, peer = [], []
     for turn in range(5):  # the first may compile
-        ours.append(python(*command, folder / str(turn))[0])
-        peer.append(python("-c", "import numpy, polars, simpy, yaml, seaborn")[0])
+        ours.append(python(*QUICKSTART, folder / str(turn))[0])
+        peer.append(python("-c", IMPORTS)[0])
     page = (folder / "0" / "report.html").read_bytes()
     python("-m", "market_sim", "report", folder / "0")
     agree(page, (folder / "0" / "report.html").read_bytes())
     work = "quickstart.yaml with its report; importing NumPy, Polars, SimPy, PyYAML and seaborn"
     yield slower(work, min(ours), min(peer), "at most 1.8×")
+
+
+def first_run(folder: Path) -> Iterator[Line]:
+    ours, peer = [], []
+    for turn in range(3):
+        os.environ["NUMBA_CACHE_DIR"] = str(folder / f"kernels {turn}")
+        ours.append(python(*QUICKSTART, folder / str(turn))[0])
+        peer.append(python("-c", IMPORTS)[0])
+    python(*QUICKSTART, folder / "warm")
+    agree(*((folder / name / "runs.csv").read_bytes() for name in ("0", "warm")))
+    work = "quickstart.yaml with nothing compiled yet; importing the same five libraries"
+    yield slower(work, min(ours), min(peer), "at most 6×")
 
 
 def figure2(folder: Path) -> Iterator[Line]:

@@ -41,6 +41,24 @@ def test_without_a_writable_home_the_cache_goes_to_the_temporary_folder(tmp_path
     assert list(tmp_path.glob("market-sim-*/*/*.nbc"))
 
 
+def test_a_first_run_has_its_solvers_compiled_by_another_process(tmp_path):
+    script = """if True:
+        import os
+        from market_sim.market.bid_table import BidTable, _into_rows
+        from market_sim.offline.precompile import compiling_solvers
+
+        os.cpu_count = lambda: 2
+        with compiling_solvers(with_oa=False):
+            pass
+        BidTable.of([0], [0], [1], 1)
+        print(len(_into_rows.compiled.stats.cache_hits))
+    """
+    env = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    done = subprocess.run([sys.executable, "-c", script], env=env, capture_output=True, text=True)
+    assert (done.stdout, done.stderr) == ("1\n", "")
+    assert list(tmp_path.rglob("_match-*.nbc"))
+
+
 def increment(number):
     return number + 1
 

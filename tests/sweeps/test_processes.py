@@ -13,7 +13,7 @@ import psutil
 import pytest
 
 import market_sim as ms
-from tests.samples import COMMAND, SMALL, shell, until
+from tests.samples import COMMAND, SMALL, cli, shell, until
 
 # Each run takes a moment where the file `slow` exists, which leaves time to kill it.
 PLUGIN = """
@@ -285,11 +285,12 @@ def test_in_a_users_own_pool(write):
 
 
 @pytest.mark.parametrize("listening", [False, True])
-def test_a_dask_address_that_does_not_answer(expected, listening):
+def test_a_dask_address_that_does_not_answer(expected, monkeypatch, listening):
+    monkeypatch.setattr("market_sim.sweeps.cluster.CONNECT_SECONDS", 0.5)
     with socket.socket() as unused:
         unused.bind(("127.0.0.1", 0))
         if listening:
             unused.listen()
-        done = shell(*RUN, "--dask", f"tcp://127.0.0.1:{unused.getsockname()[1]}")
-    assert done.returncode == 2 and "no Dask scheduler answers" in done.stderr
+        done = cli(*RUN, "--dask", f"tcp://127.0.0.1:{unused.getsockname()[1]}")
+    assert done.exit_code == 2 and "no Dask scheduler answers" in done.stderr
     assert "Traceback" not in done.stderr and not Path("outputs").exists()
