@@ -3,6 +3,7 @@
 import contextlib
 import json
 from collections.abc import Iterator
+from concurrent.futures import Executor
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -16,6 +17,7 @@ from market_sim.cli.terminal import holding_notices, showing_notices, showing_pr
 from market_sim.core.errors import InputError, RunError
 from market_sim.core.paths import user_path
 from market_sim.core.version import __version__
+from market_sim.report.ahead import drawing_process
 from market_sim.report.page import try_report, write_report
 from market_sim.report.text.export import Markup
 from market_sim.results.folder import default_folder
@@ -93,7 +95,10 @@ def run(
 ) -> None:
     """Run a scenario, print the summary and write the results. Run it again to resume."""
     again = "again, without --force," if force else "again"
-    with _handling(f"Finished batches are kept: run the same command {again} to resume."):
+    with (
+        _handling(f"Finished batches are kept: run the same command {again} to resume."),
+        contextlib.nullcontext() if no_report else drawing_process() as process,
+    ):
         scenario = _load(file, overrides)
         out = out or default_folder(scenario.name)
         with showing_progress("runs"):
@@ -109,7 +114,7 @@ def run(
                 report=False,
             )
         views.run(results)
-        _report(out, no_report)
+        _report(out, no_report, process)
         if results.failures.height:
             first = results.failures.row(0, named=True)
             raise RunError(
@@ -312,11 +317,11 @@ def _is_cleared(results: ResultTables) -> bool:
     return bool(online) and online == tested and not has_faults
 
 
-def _report(out: Path, no_report: bool) -> None:
+def _report(out: Path, no_report: bool, process: Executor | None = None) -> None:
     tell(f"Tables: {out}")
     if no_report:
         tell(f"There is no report of these tables; `market-sim report {out}` draws it.")
-    elif try_report(out):
+    elif try_report(out, process):
         tell(f"Report: {out / 'report.html'}")
 
 

@@ -1,11 +1,14 @@
 """The figures and the self-contained page, written beside a folder's tables."""
 
 import base64
+import contextlib
+from concurrent.futures import Executor
 from importlib import resources
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from market_sim.core.errors import InputError, RunError, notices
+from market_sim.report.ahead import SLOWEST, draw_slowest
 from market_sim.report.figures.backend import import_matplotlib
 from market_sim.report.text import answers, tables
 from market_sim.report.text.findings import all_findings
@@ -23,12 +26,12 @@ _FORMS = ("png", "svg")
 _FLAGS = ("sample", "effort", "tasks", "chance", "split")
 
 
-def write_report(path: Path, pdf: bool = False) -> None:
+def write_report(path: Path, pdf: bool = False, process: Executor | None = None) -> None:
     """Draw from what is stored. Runs none of the scenario's code."""
     finished_manifest(path)  # so that nothing is written into a folder that is not ours
     with Folder.locked(path) as folder:
         results = load_tables(path)
-        drawings = _draw(results, pdf)
+        drawings = _draw(path, results, (*_FORMS, "pdf") if pdf else _FORMS, process)
         page = _page(results, drawings)
         folder.remove_under("figures")
         for drawing in drawings:
@@ -38,17 +41,27 @@ def write_report(path: Path, pdf: bool = False) -> None:
         folder.note()
 
 
-def _draw(results: ResultTables, pdf: bool) -> list["Drawing"]:
+def _draw(
+    path: Path, results: ResultTables, forms: tuple[str, ...], process: Executor | None
+) -> list["Drawing"]:
+    asked = None
+    with contextlib.suppress(RuntimeError):  # the process has died
+        asked = process.submit(draw_slowest, path.absolute(), forms) if process else None
     import_matplotlib()
-    from market_sim.report.figures.catalogue import draw  # Matplotlib is slow to import
+    from market_sim.report.figures.catalogue import KINDS, draw  # Matplotlib is slow to import
 
-    return draw(results, (*_FORMS, "pdf") if pdf else _FORMS)
+    drawn = draw(results, forms, [kind for kind in KINDS if kind.name not in SLOWEST])
+    if asked and not asked.exception():
+        drawn |= asked.result()
+    else:
+        drawn |= draw(results, forms, [kind for kind in KINDS if kind.name in SLOWEST])
+    return [drawn[kind.name] for kind in KINDS if kind.name in drawn]
 
 
-def try_report(path: Path) -> bool:
+def try_report(path: Path, process: Executor | None = None) -> bool:
     """`write_report` after a command whose tables are safe, and which must not fail over it."""
     try:
-        write_report(path)
+        write_report(path, process=process)
     except Exception as error:
         cause = error if isinstance(error, InputError | RunError) else repr(error)
         notices.warning("The tables are written, but the report is not: %s", cause)

@@ -72,14 +72,11 @@ class Processes:
 
         if self.executor is not None:
             try:
-                with _holding_interrupts():  # this may start processes
+                with holding_interrupts():  # this may start processes
                     return self.executor.submit(_compute_here, spans)
             except loky.BrokenProcessPool:
                 self.close()
-        one_thread = dict.fromkeys(("POLARS_MAX_THREADS", "OPENBLAS_NUM_THREADS"), "1")
-        self.executor = loky.ProcessPoolExecutor(
-            self.jobs, initializer=_start, initargs=(self.packed, os.getpid()), env=one_thread
-        )
+        self.executor = start_processes(self.jobs, self.packed)
         return self.submit(spans)
 
     def died(self, error: BaseException) -> bool:
@@ -92,13 +89,24 @@ class Processes:
             self.executor.shutdown(kill_workers=True)  # type: ignore[call-arg]
 
 
+def start_processes(count: int, packed: bytes = b"") -> Executor:
+    """Processes that ignore Ctrl-C and end with this one. Each holds the packed job, if any."""
+    import loky
+
+    one_thread = dict.fromkeys(("POLARS_MAX_THREADS", "OPENBLAS_NUM_THREADS"), "1")
+    executor: Executor = loky.ProcessPoolExecutor(
+        count, initializer=_start, initargs=(packed, os.getpid()), env=one_thread
+    )
+    return executor
+
+
 def may_start_processes() -> bool:
     """The workers of a `multiprocessing.Pool` or a Dask cluster may not."""
     return not multiprocessing.current_process().daemon
 
 
 @contextlib.contextmanager
-def _holding_interrupts() -> Iterator[None]:
+def holding_interrupts() -> Iterator[None]:
     """A process that is started within never sees Ctrl-C, not even during its imports."""
     if os.name != "posix":
         yield

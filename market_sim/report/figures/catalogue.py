@@ -66,13 +66,13 @@ KINDS = (
 )
 
 
-def draw(results: ResultTables, forms: Sequence[str]) -> list[Drawing]:
+def draw(results: ResultTables, forms: Sequence[str], kinds: Sequence[Kind]) -> dict[str, Drawing]:
     """A figure that cannot be drawn is left out with a notice, and the rest go on."""
-    drawings = []
-    for kind in KINDS:
+    drawings = {}
+    for kind in kinds:
         try:
             if kind.suits(results):
-                drawings.append(kind.drawing(results, forms))
+                drawings[kind.name] = kind.drawing(results, forms)
         except InputError:
             raise
         except Exception as error:
