@@ -16,6 +16,7 @@ from market_sim.offline.hires.cheapest_first import marginal_costs
 from market_sim.offline.hires.flat import Crew, cheapest_crew, put_to_work
 from market_sim.offline.hires.frontiers import DeferredFrontier, Frontier
 from market_sim.offline.hires.largest_matching import largest_matching, suits
+from market_sim.offline.hires.unfinished import enough_pairs, has_too_many_pairs, if_all_finished
 from market_sim.offline.value.best import BestValue, Valued, most_valuable
 
 PATIENCE = 2  # tasks in trees taken down, for each worker, before everyone is matched at once
@@ -28,12 +29,18 @@ class _Solution(NamedTuple):
 
 def frontier(market: Market, budget: int) -> Frontier | DeferredFrontier:
     """OPT for every budget up to this one, in millionths."""
-    has_one_bid_each, market = market.flat, matchable(market)
+    has_one_bid_each, market = market.flat, matchable(_enough_for_hires(market, budget))
     if market.flat:
         return _crew_frontier(market, cheapest_crew(market, budget))
     if has_one_bid_each:
         return _one_by_one(marginal_costs(Graph.of(market), budget))
     return _solve(market, budget).frontier
+
+
+def _enough_for_hires(market: Market, budget: int) -> Market:
+    if not has_too_many_pairs(market):
+        return market
+    return enough_pairs(market, cheapest_hires(if_all_finished(market), budget), budget)
 
 
 def _solve(market: Market, budget: int) -> _Solution:
@@ -91,7 +98,8 @@ class Optimum:
     """
 
     def __init__(self, market: Market, budget: int) -> None:
-        market = market.by_worker().playable
+        self._market, self._budget = market.by_worker(), budget
+        market = _enough_for_hires(self._market, budget).playable
         self._frontier: Frontier | DeferredFrontier
         if market.flat:
             crew = cheapest_crew(market, budget)
@@ -100,7 +108,6 @@ class Optimum:
         else:
             self._frontier, used = _solve(market, budget)
             self._hires = Hires.of(market.bids, used)
-        self._market, self._budget = market, budget
         assigned, cost = self._frontier.at(budget)
         self.assigned: int = assigned
         self.cost: float = cost / UNIT

@@ -98,7 +98,7 @@ class Generated(TimeKeys, TaskKeys, MarketSource):
         """The share of a flat market's pairs that the solvers must list."""
         if self.windows is None:
             could_repeat = self.values != 1 and self.needs != 1 and self.capacity != 1
-            return 1 if could_repeat or self.dropout else 0
+            return 1 if could_repeat else 0
         rate = self.arrivals.expected(1e9) / 1e9 if self.arrivals.is_builtin() else 0
         span = self.horizon or (workers / rate if rate else 0)
         if isinstance(self.windows, Rolling):

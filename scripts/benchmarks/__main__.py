@@ -13,6 +13,7 @@ BENCHMARKS = {
         *(kernels.opt, kernels.everyone, kernels.engines, traces.trace),
         *(values.values, values.knapsacks, menu.menu, adaptive.adaptive, queues.queues),
         *(sweeps.quickstart, sweeps.first_run),
+        queues.flat,
         *(sweeps.figure2, sweeps.scale, sweeps.jobs, sweeps.memory, sweeps.figure1),
     )
 }

@@ -81,6 +81,21 @@ def queues(folder: Path) -> Iterator[Line]:
         yield slower(work, long, short, "at most 15×")
 
 
+def flat(folder: Path) -> Iterator[Line]:
+    """Markets in which each worker can do every task, whose pairs must not be listed."""
+    values = {"kind": "uniform_int", "low": 1, "high": 5}
+    cases = {
+        "dropouts": ({"dropout": 0.1}, "pacing"),
+        "batches and values": ({"values": values, "patience": 10}, {"kind": "pacing", "batch": 5}),
+    }
+    bids = {"kind": "uniform", "low": 1, "high": 9, "per": "worker"}
+    for name, (keys, policy) in cases.items():
+        sizes = (dict.fromkeys(("workers", "tasks", "budget"), n) for n in (5_000, 50_000))
+        small, large = _in_turns(*(_run(size | keys | {"bids": bids}, policy) for size in sizes))
+        work = f"A flat market with {name}, 50,000 workers; 5,000"
+        yield slower(work, large, small, "at most 15×")
+
+
 def _run(market: dict[str, Any], policy: object) -> Callable[[], object]:
     return partial(ms.run, {"market": market, "policies": [policy]}, jobs=1, fail_fast=True)
 

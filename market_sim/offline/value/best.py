@@ -11,6 +11,7 @@ from market_sim.market.money import UNIT, Ints
 from market_sim.offline.hires.assignment import Hires
 from market_sim.offline.hires.b_matching import Graph, matchable
 from market_sim.offline.hires.flat import cheapest_crew, could_repeat, put_to_work
+from market_sim.offline.hires.unfinished import enough_pairs, has_too_many_pairs, if_all_finished
 from market_sim.offline.value.problem import Problem, Progress
 from market_sim.offline.value.search import best_places, first_guess, search
 
@@ -40,6 +41,9 @@ def best_value(market: Market, budget: int) -> BestValue:
 
 def most_valuable(market: Market, budget: int) -> Valued:
     """`best_value` and its assignment, whose rows are those of `matchable(market)`."""
+    if has_too_many_pairs(market):
+        ideal = most_valuable(if_all_finished(market), budget)
+        market = enough_pairs(market, ideal.hires if ideal.value.exact else None, budget)
     market = matchable(market)
     values = market.tasks.values
     if values is None:

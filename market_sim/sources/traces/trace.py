@@ -268,8 +268,6 @@ class Trace(TimeKeys, TaskKeys, MarketSource, TraceFormat):
         stored = len(market.bids.amounts)
         if market.flat and market.tasks.windows is not None:
             stored = _open_pairs(market, usual_length(self.patience))  # which the solvers list
-        elif market.flat and "dropout" in features:
-            stored *= market.n_tasks
         elif (
             market.flat
             and market.workers.capacities is not None
