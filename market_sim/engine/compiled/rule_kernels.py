@@ -116,7 +116,8 @@ def _kernels(methods: "Methods", policy: Policy) -> RuleKernels:
     price = methods.method("price", on_return=_price_converter(is_exact(policy)))
     observes = "observe" in methods.reach.members
     observe = methods.method("observe") if observes else methods.kernel(_ignore, forceinline=True)
-    shown = _unchanged if isinstance(policy, ExactPolicy) else _payment_alone
+    # Code that holds `units` calls Python, and so cannot be kept on disk.
+    shown = _unchanged if isinstance(policy, ExactPolicy) or not observes else _payment_alone
 
     @partial(methods.kernel, forceinline=True)
     def state_of(memory: Any, arrival: Arrival, bids: Any, rng: Any) -> Any:
