@@ -1,3 +1,4 @@
+import compileall
 import contextlib
 import gc
 import os
@@ -10,6 +11,9 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 gc.set_threshold(50_000)  # with the libraries loaded, each full collection takes a long time
+
+# Where Python is told to write no bytecode, each process that a test starts would parse the source.
+compileall.compile_dir(Path(__file__).parents[1] / "market_sim", quiet=2)
 
 settings.register_profile(
     "seeded",

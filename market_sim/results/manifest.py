@@ -2,6 +2,7 @@
 
 import json
 import platform
+from functools import cache
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -16,6 +17,7 @@ MANIFEST = "manifest.json"
 _LIBRARIES = ("numpy", "numba", "polars", "scipy", "simpy")
 
 
+@cache  # reading them takes a third of a small job's time
 def versions() -> dict[str, str]:
     ours = {"market-sim": __version__, "python": platform.python_version()}
     return ours | {name: metadata.version(name) for name in _LIBRARIES}
