@@ -241,14 +241,24 @@ def bid_at(board: CompiledBoard, row: int, position: int) -> Bid:
 
 
 @step
-def can_skip(board: CompiledBoard, row: int, amount: int) -> bool:
-    """Whether all of a row's bids are above this amount, and nothing need be noted of it."""
+def next_bidder(board: CompiledBoard, row: int, amount: int) -> tuple[int, int]:
+    """The first row from this one on that bids at most an amount, and the turns before it.
+
+    Without one, it is the number of rows. FEWEST_BIDDERS counts every row, so then none is skipped.
+    """
     if board.way == FEWEST_BIDDERS:
-        return False
-    if len(board.starts):
-        first = board.starts[row]
-        return bool(first == board.starts[row + 1] or board.amounts[first] > amount)
-    return bool(board.amounts[row] > amount)
+        return row, 0
+    starts, amounts, rows = board.starts, board.amounts, rows_of(board)
+    turns = 0
+    if len(starts):
+        while row < rows and (starts[row] == starts[row + 1] or amounts[starts[row]] > amount):
+            turns += turns_of(board, row)
+            row += 1
+    else:
+        while row < rows and amounts[row] > amount:
+            turns += turns_of(board, row)
+            row += 1
+    return row, turns
 
 
 @step

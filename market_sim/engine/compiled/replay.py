@@ -17,11 +17,11 @@ from market_sim.market.compiled_board import (
     CompiledBoard,
     as_price,
     bid_at,
-    can_skip,
     cheapest_open,
     clear,
     highest_offer,
     hire,
+    next_bidder,
     positions,
     rows_of,
     see_off,
@@ -107,13 +107,16 @@ def loop_around(kernels: RuleKernels) -> Kernel[..., tuple[int, int, int, int]]:
     ) -> tuple[int, int, int, int]:
         board = CompiledBoard(*fields)
         clear(board)
-        hired = spent = cost = value = next_arrival = 0
+        hired = spent = cost = value = row = next_arrival = 0
         price, highest, price_stands = NONE, NONE, False
-        for row in range(rows_of(board)):
+        while True:
+            if price_stands:  # most rows end here, with all their copies
+                row, skipped = next_bidder(board, row, highest)
+                next_arrival += skipped
+            if row == rows_of(board):
+                return hired, spent, cost, value
             first_arrival = next_arrival
             next_arrival += turns_of(board, row)
-            if price_stands and can_skip(board, row, highest):
-                continue  # most rows end here, with all their turns
             responds = len(responders) > 0 and responders[row]
             bid_on_all = first_arrival < watched or not responds
             for seen in range(max(first_arrival, watched), next_arrival):
@@ -155,6 +158,6 @@ def loop_around(kernels: RuleKernels) -> Kernel[..., tuple[int, int, int, int]]:
                     if steady:
                         break  # the row's other turns would be refused too
             see_off(board, row, bid_on_all)
-        return hired, spent, cost, value
+            row += 1
 
     return kernels.methods.kernel(loop, saved=True, boundscheck=False)
