@@ -1,7 +1,7 @@
-"""Compiling a kernel that only other kernels call.
+"""Compiling less of a kernel that only other kernels call.
 
 Numba optimises every function and makes machine code of it, and then does both again within each
-caller. Leaving them to the outermost kernel saves a third of the time that compiling takes.
+caller. Leaving them to the outermost kernel saves about a quarter of the time for a rule.
 Importing this module imports Numba.
 """
 

@@ -12,7 +12,7 @@ import pytest
 
 import market_sim as ms
 from market_sim.core import jit, kernel_cache
-from tests.samples import SMALL
+from tests.samples import KINDS, SMALL, spec
 
 SCRIPT = """
 import logging
@@ -57,6 +57,22 @@ def test_a_first_run_has_its_solvers_compiled_by_another_process(tmp_path):
     done = subprocess.run([sys.executable, "-c", script], env=env, capture_output=True, text=True)
     assert (done.stdout, done.stderr) == ("1\n", "")
     assert list(tmp_path.rglob("_match-*.nbc"))
+
+
+def test_a_second_process_finds_every_built_in_rule_compiled():
+    policies = [spec(kind) for kind in KINDS if kind != "menu"]
+    scenario = {"market": SMALL, "policies": policies, "engine": "compiled"}
+    script = f"""if True:
+        import market_sim as ms
+        from numba.core import event
+
+        with event.install_recorder("numba:compile") as recorder:
+            ms.run({scenario}, jobs=1)
+        print([str(happened.data["dispatcher"]) for _, happened in recorder.buffer])
+    """
+    ms.run(scenario, jobs=1)
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert done.stdout == "[]\n", done.stderr
 
 
 def increment(number):
