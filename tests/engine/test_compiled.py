@@ -10,10 +10,12 @@ import pytest
 
 import market_sim as ms
 from market_sim.engine import play
+from market_sim.engine.compiled.rule import start_rule
+from market_sim.engine.replication import Replication
 from market_sim.market.money import LARGEST, UNIT, to_micros
 from market_sim.policies import oha, pacing
 from tests.engine.test_engines import any_market
-from tests.samples import SMALL, cli, figure2, spec
+from tests.samples import SMALL, STREAMS, cli, drawn, figure2, policy, spec
 
 LEVEL = 2.0
 
@@ -109,6 +111,13 @@ def test_any_market_gives_identical_rows(no_fallback):
         assert plain.runs.equals(compiled.runs) and compiled.manifest["engine"] == "compiled"
         hires += plain.runs["assigned"].sum()
     assert hires > 500
+
+
+@pytest.mark.parametrize(("kind", "is_shared"), [("adaptive", True), ("greedy", False)])
+def test_a_rule_that_does_not_read_its_payment_is_compiled_once_for_all(kind, is_shared):
+    opening = Replication(drawn(SMALL), STREAMS).opening_state(UNIT)
+    bid, posted = (start_rule(policy(kind, payment=way), opening) for way in ("bid", "posted"))
+    assert (bid.kernels is posted.kernels) == is_shared
 
 
 def test_prices_round_to_the_same_millionth():

@@ -2,6 +2,7 @@
 
 import dis
 from collections.abc import Hashable, Iterable, Iterator
+from itertools import pairwise
 from types import CodeType, FunctionType, ModuleType
 from typing import Any, NamedTuple
 
@@ -50,6 +51,20 @@ def reach(cls: type, entries: Iterable[str]) -> Reach:
             if isinstance(value, FunctionType):
                 waiting.append(value)
     return Reach(members, frozenset(names), frozenset(stored), tuple(frozen))
+
+
+def read_from_self(reached: Reach) -> set[str]:
+    """The attributes that are written as `self.name`. It misses any other way to them."""
+    names = set()
+    for member in reached.members.values():
+        for code in _codes(function_of(member).__code__):
+            steps = (step for step in dis.get_instructions(code) if step.opname != "EXTENDED_ARG")
+            for owner, step in pairwise(steps):
+                # From Python 3.13, one step may load two variables.
+                loaded = owner.argval if isinstance(owner.argval, tuple) else (owner.argval,)
+                if "self" in loaded and step.opname in ("LOAD_ATTR", "LOAD_METHOD"):
+                    names.add(step.argval)
+    return names
 
 
 def function_of(member: Member) -> FunctionType:

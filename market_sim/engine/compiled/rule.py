@@ -7,7 +7,7 @@ from collections.abc import Hashable
 from typing import Any, NamedTuple
 
 from market_sim.core.compiler.memory import Layout, Memory
-from market_sim.core.compiler.reach import Reach, reach
+from market_sim.core.compiler.reach import Reach, reach, read_from_self
 from market_sim.engine.compiled.rule_kernels import RuleKernels, compile_rule
 from market_sim.market.market import Market
 from market_sim.market.money import MOST, holds_amount, to_micros
@@ -108,7 +108,10 @@ def _reach(policy: Policy) -> Reach:
     if not policy.is_builtin():  # its globals may have changed since the last time
         return reach(type(policy), entries)
     if type(policy) not in _built_in_reach:
-        _built_in_reach[type(policy)] = reach(type(policy), entries)
+        reached = reach(type(policy), entries)
+        # Or else `observation.payment` would have the rule compiled once for each way to pay.
+        unread = Policy.model_fields.keys() - read_from_self(reached)
+        _built_in_reach[type(policy)] = reached._replace(names=reached.names - unread)
     return _built_in_reach[type(policy)]
 
 
