@@ -15,8 +15,9 @@ from market_sim.engine.events import EventLog
 from market_sim.engine.play import simulate
 from market_sim.engine.replication import Replication
 from market_sim.market.bid_table import BidTable
-from market_sim.market.market import Market, OpenTimes, Outlook, Tasks, Workers
+from market_sim.market.market import Market, OpenTimes, Tasks, Workers
 from market_sim.market.money import UNIT, to_micros
+from market_sim.market.outlook import Outlook
 from market_sim.policies.policy import Policy
 from market_sim.scenario.scenario import load
 

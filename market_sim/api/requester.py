@@ -21,8 +21,9 @@ from market_sim.engine.replication import Replication
 from market_sim.engine.strategies import Truthful
 from market_sim.engine.worker import Worker
 from market_sim.market.bid_table import BidTable
-from market_sim.market.market import Market, Outlook, Tasks, Workers
+from market_sim.market.market import Market, Tasks, Workers
 from market_sim.market.money import LARGEST, UNIT, Amount, PositiveAmount, to_micros
+from market_sim.market.outlook import Outlook
 from market_sim.policies.policy import Policy, batch_interval, takes_values
 from market_sim.scenario.builder import Builder
 from market_sim.scenario.document import Document, plain

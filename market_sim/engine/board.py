@@ -83,11 +83,13 @@ class Board:
             if self.has_dropouts:
                 self.holders[task] = (*self.holders.get(task, ()), self.facing)
 
-    def reopen(self, task: int) -> None:
-        """Give back the place of a worker who dropped out."""
-        self.turn_to(NOBODY)
+    def give_back(self, task: int) -> None:
+        """The place of a worker who dropped out. Others can take it once the task reopens."""
         if self.room:
             self.room[task] += 1
+
+    def reopen(self, task: int) -> None:
+        self.turn_to(NOBODY)
         if self.is_open[task]:
             return
         self._put_up(task)

@@ -87,7 +87,7 @@ class EventLog:
                 task=None if task is None else self.replication.task_names[task],
                 budget_left=self.ledger.left / UNIT,
                 event=event,
-                value=self._value(finished.task) if finished else None,
+                value=self._value(finished.task) if finished and event == "finish" else None,
                 paid=finished.payment / UNIT if finished else None,
             )
         )

@@ -12,6 +12,7 @@ from market_sim.engine.replication import Replication
 from market_sim.engine.requester import Requester
 from market_sim.engine.simulation import Simulation
 from market_sim.engine.timed.simulation import TimedSimulation
+from market_sim.market.market import Market
 from market_sim.market.money import Ints
 from market_sim.market.work import Work
 from market_sim.offline.oa.by_count import best_price
@@ -57,8 +58,8 @@ def time_matters(replication: Replication, policy: Policy) -> bool:
 def play_compiled(replication: Replication, policy: Policy, budget: int) -> Outcome:
     if isinstance(policy, OA):
         policy = _in_hindsight(replication, policy, budget)
-    if replication.standing_bids.is_by_task and not is_exact(policy):
-        return _simulate(replication, policy, budget)  # that loop shows a rule too little
+    if _needs_simpy(replication.standing_bids, policy):
+        return _simulate(replication, policy, budget)
     try:
         return replay(replication, policy, budget)
     except Exception as error:
@@ -66,6 +67,13 @@ def play_compiled(replication: Replication, policy: Policy, budget: int) -> Outc
             raise
     # Compiled code cannot say where it failed. Python fails in the same place, and can.
     return _simulate(replication, policy, budget)
+
+
+def _needs_simpy(market: Market, policy: Policy) -> bool:
+    if market.is_by_task:
+        return not is_exact(policy)  # the compiled loop would show a user's rule too little
+    # That loop holds a flat market's tasks as one, and cannot tell which a choice would complete.
+    return market.flat and market.tasks.needs is not None and policy.choice != "cheapest"
 
 
 def _simulate(

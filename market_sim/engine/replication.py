@@ -9,6 +9,7 @@ from market_sim.core.streams import Streams
 from market_sim.engine.reports import standing_bids
 from market_sim.engine.strategies import BestResponse, Crowd, Strategy
 from market_sim.engine.timetable import Timetable
+from market_sim.market.arrivals import Arrivals
 from market_sim.market.bid_table import Flags
 from market_sim.market.compiled_board import (
     AT_RANDOM,
@@ -62,11 +63,24 @@ class Replication:
         market, valuation = self.market, self.valuation
         low, high = market.bid_range
         workers, tasks, horizon = self._workers(), market.tasks.places, market.outlook.horizon
-        state = Facts(budget, 0, budget, 0, 0, 0.0, workers, tasks, horizon, low, high)
+        due = market.work.due
+        state = Facts(
+            budget, 0, budget, 0, 0, 0.0, workers, tasks, horizon, low, high, workers, due
+        )
         if valuation is None:
             return state
         low, high = valuation.price_range(low, high)
         return replace(state, low=low, high=high)
+
+    def arrivals(self, estimate: float | None = None) -> Arrivals:
+        """A forecast of them, by a policy's own estimate of their number if it has one."""
+        if estimate:
+            return Arrivals(self.market, estimate, is_estimate=True, by_head=self.waits)
+        return self._arrivals
+
+    @cached_property
+    def _arrivals(self) -> Arrivals:
+        return Arrivals(self.market, self._workers(), is_estimate=False, by_head=self.waits)
 
     def _workers(self) -> float:
         market, outlook = self.market, self.market.outlook

@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import Self
 
 from market_sim.engine.board import Board
+from market_sim.engine.forecast.forecast import forecast_for
 from market_sim.engine.forking import shallow_copy
 from market_sim.engine.ledger import Decision, Hire, Ledger
 from market_sim.engine.offers import FIRST_OPEN, TaskBids, bid_on
@@ -20,7 +21,8 @@ class Requester:
 
     def __init__(self, replication: Replication, policy: Policy, budget: int) -> None:
         self.board = Board(replication)
-        self.ledger = Ledger(budget, self.board, replication.market.tasks.values)
+        values, forecast = replication.market.tasks.values, forecast_for(replication, policy)
+        self.ledger = Ledger(budget, self.board, values, forecast)
         self.pricer = pricer_for(policy, replication, self.ledger)
         self.chooser = chooser_for(policy.choice, replication, self.ledger)
         self.payment = payment_of(policy)
@@ -30,7 +32,9 @@ class Requester:
 
     def decide(self, worker: Worker) -> Hire | None:
         """A price, then a choice, then a payment."""
-        if worker.strategy or self.pricer.reads_every_bid or self.chooser.reads_every_bid:
+        reads_every_bid = self.pricer.reads_every_bid or self.chooser.reads_every_bid
+        may_be_sampled = self.workers_wait and not worker.has_bid
+        if reads_every_bid or worker.strategy or may_be_sampled:
             costs = self.board.open_costs(worker)
         else:
             costs = self.board.cheapest_open_cost(worker)
@@ -81,7 +85,8 @@ class Requester:
     def _sample_once(self, worker: Worker, decision: Decision) -> None:
         """After a worker's first bids, the rule learns only of its hires."""
         if decision.bids and not worker.has_bid:
-            self.pricer.observe(worker, decision)
+            for sample in decision.at_turns(self.ledger.forecast.typical_turns):
+                self.pricer.observe(worker, sample)
         elif decision.hire:
             self.pricer.observe(worker, replace(decision, bids={}))
 

@@ -9,7 +9,7 @@ import numpy as np
 from market_sim.engine.clock import TASKS_CLOSE, TASKS_OPEN, WORKERS_ARRIVE
 from market_sim.market.market import Market
 from market_sim.market.money import Ints
-from market_sim.market.times import Grid, Time, exact_length
+from market_sim.market.times import Time, exact_length
 
 
 class Appointment(NamedTuple):
@@ -27,6 +27,7 @@ class Timetable:
         """The market has a row and a time for each worker."""
         self.market = market
         self.arrives, self.leaves, self.opens, self.closes = market.schedule
+        self.due = market.exact_due
         phases = {WORKERS_ARRIVE: self.arrives}
         if market.tasks.windows:
             phases |= {TASKS_OPEN: self.opens, TASKS_CLOSE: self.closes}
@@ -34,11 +35,12 @@ class Timetable:
             Appointment(time, phase, number)
             for phase, times in phases.items()
             for number, time in enumerate(times)
-            if time < math.inf
+            if time < math.inf and time <= self.due
         )
         # A market begins at 0, or with its first event if it was read from a table.
         first = next((time for time, _, _ in self.appointments if time > -math.inf), 0)
         self.start = min(first, 0) if market.workers.names is None else first
+        self.opens_later = bool(market.tasks.windows and (self.opens > self.start).any())
 
     def length(self, length: float) -> Time:
         return exact_length(length, self.market.time_scale)
@@ -46,12 +48,7 @@ class Timetable:
     def duration(self, worker: int, task: int) -> Time:
         """Of the work of the worker with this number."""
         durations = self.market.work.durations
-        return self._grid_of_durations.exact(durations.of_pair(worker, task)) if durations else 0
-
-    @cached_property
-    def _grid_of_durations(self) -> Grid:
-        assert self.market.work.durations
-        return Grid.for_lengths(self.market.work.durations.values, self.market.time_scale)
+        return self.market.exact_duration(durations.of_pair(worker, task)) if durations else 0
 
     def waits_from(self, task: int) -> Time:
         """When a task begins to wait for its workers."""

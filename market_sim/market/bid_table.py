@@ -62,6 +62,11 @@ class BidTable(NamedTuple):
         span = slice(self.starts[row], self.starts[row + 1])
         return dict(zip(self.tasks[span].data, self.amounts[span].data, strict=True))
 
+    def tasks_of_row(self, row: int, n_tasks: int) -> NDArray[np.integer]:
+        if self.flat:
+            return np.arange(n_tasks)
+        return self.tasks[self.starts[row] : self.starts[row + 1]]
+
     def row_of_bid(self) -> Ints:
         rows = np.arange(self.rows)
         return rows if self.flat else np.repeat(rows, np.diff(self.starts))
@@ -98,6 +103,8 @@ class BidTable(NamedTuple):
     @classmethod
     def joined(cls, tables: list["BidTable"]) -> "BidTable":
         """The rows of these listed tables, one table after another."""
+        if len(tables) == 1:
+            return tables[0]
         lengths = np.concatenate([[0], *(np.diff(table.starts) for table in tables)])
         amounts = np.concatenate([table.amounts for table in tables])
         return cls(amounts, lengths.cumsum(), np.concatenate([table.tasks for table in tables]))

@@ -1,6 +1,7 @@
 """The market: who arrives when, and what each task would cost them."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -9,10 +10,11 @@ import numpy as np
 import polars as pl
 from numpy.typing import ArrayLike
 
-from market_sim.market.bid_table import BidTable, rows_holding
+from market_sim.market.bid_table import BidTable, Flags, TaskNumbers, rows_holding
 from market_sim.market.money import MOST, UNIT, Floats, Ints, array_to_units
+from market_sim.market.outlook import Outlook
 from market_sim.market.schedule import Ranks, Schedule
-from market_sim.market.times import Grid, Times, to_floats
+from market_sim.market.times import Grid, Time, Times, to_float, to_floats
 from market_sim.market.work import Work
 
 _FEWEST_ROWS, _MOST_PARTS = 256, 64  # of the parts in which a flat market is listed
@@ -77,15 +79,6 @@ class Tasks(NamedTuple):
         )
 
 
-class Outlook(NamedTuple):
-    """What policies are told beforehand, where the market itself does not tell it."""
-
-    bid_range: tuple[int, int] | None = None
-    horizon: float | None = None
-    arrivals: float | None = None  # how many to expect by the horizon
-    workers: float | None = None  # the same by head, where they have capacities
-
-
 @dataclass(frozen=True, eq=False, repr=False)
 class Market:
     """Workers, tasks and bids. The bids are true costs: what is reported is up to a strategy."""
@@ -125,7 +118,7 @@ class Market:
 
     @property
     def is_timed(self) -> bool:
-        return self.waits or self.work.dropouts is not None
+        return self.waits or self.work.may_not_count
 
     @property
     def opt_is_exact(self) -> bool:
@@ -152,6 +145,17 @@ class Market:
             return Schedule(arrives, leaves, -always, always)
         opens, closes = (grid.all_exact(ends.data) for ends in windows)
         return Schedule(arrives, leaves, opens, closes)
+
+    @cached_property
+    def exact_due(self) -> Time:
+        due = self.work.due
+        return math.inf if due is None else self._grid_with(np.array([due])).exact(due)
+
+    @cached_property
+    def exact_duration(self) -> Callable[[float], Time]:
+        durations = self.work.durations
+        lengths = durations.values if durations else np.zeros(0)
+        return Grid.for_lengths(lengths, self.time_scale).exact
 
     def _grid_with(self, *more: Floats) -> Grid:
         """The grid for its arrivals, its windows and these other times."""
@@ -229,7 +233,7 @@ class Market:
     def part(self, workers: range) -> "Market":
         """Only these workers, with all the tasks. Policies are told nothing of the others."""
         part = self.by_worker().take(np.arange(workers.start, workers.stop))
-        return replace(part, outlook=Outlook(self.outlook.bid_range))
+        return replace(part, outlook=Outlook(self.outlook.bid_range, laws=self.outlook.laws))
 
     def head(self, arrivals: int) -> "Market":
         """Only the bids of the first arrivals, for OA. The cut may fall among a row's turns."""
@@ -260,8 +264,8 @@ class Market:
 
     @property
     def playable(self) -> "Market":
-        """The market without windows or dropouts: only the bids that can lead to finished work."""
-        is_plain = self.tasks.windows is None and self.work.dropouts is None
+        """The market with only the bids that can lead to work that counts, and so no windows."""
+        is_plain = self.tasks.windows is None and not self.work.may_not_count
         return self if is_plain else self._usable_bids
 
     @cached_property
@@ -269,23 +273,37 @@ class Market:
         ranks = Ranks.of(self.schedule) if self.tasks.windows else None
         # A flat market has many pairs. Listed a few rows at a time, they take far less memory.
         parts = min(self.rows // _FEWEST_ROWS, _MOST_PARTS) if self.flat else 1
-        if parts < 2:
-            bids = self._bids_that_finish(ranks)
-        else:
-            tables = [
-                self.take(rows)._bids_that_finish(ranks and ranks.of_workers(rows))
-                for rows in np.array_split(np.arange(self.rows), parts)
-            ]
-            bids = BidTable.joined(tables)
-        tasks, work = self.tasks._replace(windows=None), self.work._replace(dropouts=None)
-        return replace(self, bids=bids, tasks=tasks, work=work)
+        parts_rows = np.array_split(np.arange(self.rows), max(parts, 1))
+        bids = BidTable.joined([self._usable_bids_of(rows, ranks) for rows in parts_rows])
+        work = self.work._replace(dropouts=None, due=None)
+        return replace(self, bids=bids, tasks=self.tasks._replace(windows=None), work=work)
 
-    def _bids_that_finish(self, ranks: Ranks | None) -> BidTable:
-        bids = ranks.bids_that_meet(self.bids) if ranks else self.listed().bids
-        if self.work.dropouts is None:
+    def _usable_bids_of(self, rows: Ints, ranks: Ranks | None) -> BidTable:
+        part = self if len(rows) == self.rows else self.take(rows)
+        bids = ranks.of_workers(rows).bids_that_meet(part.bids) if ranks else part.listed().bids
+        if not self.work.may_not_count:
             return bids
-        workers = self.row_numbers().repeat(np.diff(bids.starts))
-        return bids.only(~self.work.are_abandoned(workers, bids.tasks))
+        pair_rows = rows.repeat(np.diff(bids.starts))
+        counts = ~self.work.are_abandoned(self.row_numbers()[pair_rows], bids.tasks)
+        if self.work.due is not None:
+            counts &= self._end_in_time(pair_rows, bids.tasks)
+        return bids.only(counts)
+
+    def _end_in_time(self, rows: Ints, tasks: TaskNumbers) -> Flags:
+        """Whether each pair's work, begun at once, ends by the time that it is due."""
+        (arrives, _, opens, _), due = self.schedule, self.exact_due
+        durations = np.zeros(len(rows))
+        if self.work.durations:
+            durations = self.work.durations.of_pairs(self.row_numbers()[rows], tasks)
+        begins = np.maximum(to_floats(arrives)[rows], to_floats(opens)[tasks])
+        spare = to_float(due) - begins - durations
+        in_time: Flags = spare >= 0
+        # Floats settle all but the near misses.
+        near = np.abs(spare) <= 1e-9 * (self.time_scale + abs(to_float(due)) + durations)
+        for at in np.flatnonzero(near).tolist():
+            begin = max(arrives[rows[at]], opens[tasks[at]])
+            in_time[at] = begin + self.exact_duration(durations.item(at)) <= due
+        return in_time
 
     def to_frame(self) -> pl.DataFrame:
         """One row a bid, which `from_frame` reads back. Rows go by task, to keep their numbers."""

@@ -53,6 +53,11 @@ class Work(NamedTuple):
     durations: ByPair | None = None
     dropouts: ByPair | None = None
     reliable: int | None = None  # the number of a worker who never drops out: an audit's liar
+    due: float | None = None  # nobody is hired after it, and work that ends after it is late
+
+    @property
+    def may_not_count(self) -> bool:
+        return self.dropouts is not None or self.due is not None
 
     def is_abandoned(self, worker: int, task: int) -> bool:
         if self.dropouts is None or worker == self.reliable:

@@ -17,6 +17,7 @@ from market_sim.offline.hires.flat import Crew, cheapest_crew, put_to_work
 from market_sim.offline.hires.frontiers import DeferredFrontier, Frontier
 from market_sim.offline.hires.largest_matching import largest_matching, suits
 from market_sim.offline.hires.unfinished import enough_pairs, has_too_many_pairs, if_all_finished
+from market_sim.offline.usable import usable
 from market_sim.offline.value.best import BestValue, Valued, most_valuable
 
 PATIENCE = 2  # tasks in trees taken down, for each worker, before everyone is matched at once
@@ -98,7 +99,7 @@ class Optimum:
     """
 
     def __init__(self, market: Market, budget: int) -> None:
-        self._market, self._budget = market.by_worker(), budget
+        self._market, self._budget = usable(market.by_worker()), budget
         market = _enough_for_hires(self._market, budget).playable
         self._frontier: Frontier | DeferredFrontier
         if market.flat:

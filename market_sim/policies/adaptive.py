@@ -48,10 +48,11 @@ class Adaptive(Pacing):
         self.past_weights = self.weights.copy()
         self.past_pay = self.weighted_pay.copy()
         self.past_dearest = self.dearest.copy()
+        self.turns_each = 1.0  # of the arrivals that `state.seen` counts
         self.sampled, self.next_forecast = 0, FIRST_FORECAST
         self.lowest_seen, self.highest_seen = state.high, state.low
 
-        room = int(min(2 * self.expected_workers + 4 * PERIODS, MOST_KEPT))
+        room = int(min(2 * (self.workers or state.workers) + 4 * PERIODS, MOST_KEPT))
         self.kept, self.share_kept = 0, 1.0
         self.kept_bids = np.zeros(room, np.int64)
         self.kept_values = np.zeros(room)
@@ -64,8 +65,9 @@ class Adaptive(Pacing):
         self._charge_guard(state, observed)
         if observed.bid == NONE:
             return
+        self.turns_each = observed.turns
         self._add_to_sample(state, observed)
-        self._remember(state, observed.bid, observed.value)
+        self._remember(state, observed)
         if self.sampled >= self.next_forecast:
             self.next_forecast = self.sampled + 1 + int(GROWTH * self.sampled)
             self._forecast(state)
@@ -74,12 +76,13 @@ class Adaptive(Pacing):
         """Only while spending is not ahead of time, lest a few dear workers take all the money."""
         if dearer.price <= state.low:
             return True  # nobody cheaper is worth waiting for
-        share_gone = (state.seen + 1) / (state.seen + self.workers_to_come(state))
+        share_gone = (state.seen + 1) / (state.seen + state.to_come / self.turns_each)
         return state.spent + dearer.price * dearer.pay <= share_gone * state.budget
 
-    def _remember(self, state: ExactState, bid: int, value: float) -> None:
+    def _remember(self, state: ExactState, observed: Observation) -> None:
+        bid, value = observed.bid, observed.value
         past = Tree(self.past_weights, self.past_pay, self.past_dearest)
-        self._enter(state, past, bid, value, state.seen + 1.0)
+        self._enter(state, past, bid, value, (state.seen + 1.0) * observed.weight)
         self.lowest_seen = min(self.lowest_seen, max(bid, state.low))
         self.highest_seen = max(self.highest_seen, min(bid, state.high))
         self.sampled += 1
@@ -118,7 +121,7 @@ class Adaptive(Pacing):
         """Let each kept bid stand for a worker at some time to come. Return the weight entered."""
         periods = min(self.kept, PERIODS)
         trend = self._trend(state, periods)
-        to_come = self.workers_to_come(state)
+        to_come = state.to_come / self.turns_each
         periods_left = periods * to_come / (state.seen + 1)
         # The longer that dearer bids fail to come, the likelier that the range is only loose.
         share_left = to_come / (to_come + state.seen)

@@ -1,4 +1,4 @@
-"""Pacing: spread the money that is left over the workers that are left."""
+"""Pacing: spread the money that is left over the turns that are left."""
 
 import math
 from typing import Annotated, NamedTuple
@@ -12,7 +12,6 @@ from market_sim.policies.policy import ExactPolicy, compiled, payment_of
 from market_sim.policies.state import ExactState, Observation
 
 BUCKETS = 1024  # a power of two, spaced geometrically over the bid range
-_SHARES = 604_800e6  # into which a horizon is cut, so that the unit of time leaves no trace
 
 
 class Forecast(NamedTuple):
@@ -47,6 +46,7 @@ class Pacing(ExactPolicy):
     """
 
     kind = "pacing"
+    __paces__ = True
 
     guard: Annotated[float, Field(ge=0, lt=1)] = 0
     """The share of the budget kept for OHA's rule. It gives a bound, loose on a small budget."""
@@ -55,8 +55,6 @@ class Pacing(ExactPolicy):
 
     def prepare(self, state: ExactState, greatest_value: float) -> None:
         self.pays_offer, self.greatest_value = payment_of(self).pays_offer, greatest_value
-        self.expected_workers = float(self.workers or state.workers)
-        self.knows_workers = self.workers is None and state.horizon is None
         self.purse = round(self.guard * state.budget)  # the guard's own money
         self.purse_spent = 0
         self.sample_weight, self.usual_value = 0.0, greatest_value
@@ -97,7 +95,7 @@ class Pacing(ExactPolicy):
 
     def _paced_price(self, state: ExactState, money: int) -> int:
         """The highest price whose expected spending fits in `money`."""
-        to_come = self.workers_to_come(state)
+        to_come = state.to_come
         open_tasks = state.tasks - state.assigned
         # The sample counts the arriving worker too, though its bid is not yet known. That gives
         # the first workers a price.
@@ -125,19 +123,6 @@ class Pacing(ExactPolicy):
     def _risks_posting(self, state: ExactState, dearer: Forecast) -> bool:
         """Whether to post a price that it could not pay to all who would take it."""
         return True
-
-    def workers_to_come(self, state: ExactState) -> float:
-        """This one included."""
-        by_count = self.expected_workers - state.seen
-        if self.knows_workers:
-            return max(by_count, 1.0)  # all have come, and some still wait
-        if state.horizon is None:
-            # An estimate is good to about its root. Once passed, expect as many again as it missed.
-            return max(abs(by_count), math.sqrt(self.expected_workers))
-        # Early on the count is the better guide, since the rate may vary; near the end, the clock.
-        gone = round(min(max(state.time / state.horizon, 0), 1) * _SHARES) / _SHARES
-        by_clock = (1 - gone) * (self.expected_workers + state.seen) / (1 + gone)
-        return 1 + (1 - gone) * max(by_count, 0) + gone * by_clock
 
     def _bracket(
         self, money: int, workers_a_weight: float, open_tasks: int
@@ -167,7 +152,7 @@ class Pacing(ExactPolicy):
         return fitting, dearer
 
     def _add_to_sample(self, state: ExactState, observed: Observation) -> None:
-        weight = state.seen + 1.0
+        weight = (state.seen + 1.0) * observed.weight
         self.sample_weight += weight
         self.usual_value += (observed.value - self.usual_value) * weight / self.sample_weight
         tree = Tree(self.weights, self.weighted_pay, self.dearest)

@@ -2,7 +2,7 @@
 
 import math
 from abc import abstractmethod
-from typing import Annotated, Any, ClassVar, NamedTuple, TypeVar
+from typing import Annotated, Any, ClassVar, TypeVar
 
 from pydantic import Field, TypeAdapter, field_validator
 
@@ -119,19 +119,8 @@ class ExactPolicy(Policy):
         """Learn from the arrival just priced."""
 
 
-class Watch(NamedTuple):
-    """An opening phase without offers."""
-
-    arrivals: float = math.inf  # it lasts while fewer than this many have come
-    time: float = math.inf  # and the time is at most this
-
-
 class WatchingPolicy(ExactPolicy):
-    """A rule that makes no offer at first, and then learns its price from all the bids seen."""
-
-    @abstractmethod
-    def watch(self, state: ExactState) -> Watch:
-        """How long it only watches."""
+    """A rule that makes no offer to the first half of the workers, and learns from their bids."""
 
     @abstractmethod
     def study(self, state: ExactState, sample: Market, valuation: Valuation | None) -> None:
@@ -161,6 +150,16 @@ def capped(rule: Rule) -> Rule:
 
 def is_capped(policy: Policy) -> bool:
     return hasattr(type(policy), "__capped__")
+
+
+def paces(policy: Policy) -> bool:
+    """Whether it declares that it spreads its money over `state.to_come`."""
+    return hasattr(type(policy), "__paces__")
+
+
+def expected_workers(policy: Policy) -> float | None:
+    """Its own estimate, which its forecast then goes by in place of what the market tells."""
+    return getattr(policy, "workers", None) if paces(policy) else None
 
 
 def payment_of(policy: Policy) -> Payment:

@@ -8,11 +8,10 @@ from pydantic import Field
 
 from market_sim.market.market import Market
 from market_sim.market.money import MOST, NONE
-from market_sim.market.times import up_to
 from market_sim.market.valuation import Valuation
 from market_sim.offline.oa.by_count import best_price
 from market_sim.offline.oa.by_value import best_price_by_value
-from market_sim.policies.policy import Watch, WatchingPolicy, compiled
+from market_sim.policies.policy import WatchingPolicy, compiled
 from market_sim.policies.state import ExactState
 
 
@@ -28,11 +27,6 @@ class RPA(WatchingPolicy):
     """How much of the budget may be spent. The paper's experiments use `full`."""
     learn: Literal["half", "full"] = "half"
     """How much of the budget OA is given on the first half."""
-
-    def watch(self, state: ExactState) -> Watch:
-        if state.horizon is None:
-            return Watch(arrivals=state.workers // 2)
-        return Watch(time=up_to(state.horizon / 2))
 
     def spendable(self, budget: int) -> int:
         return budget // 2 if self.spend == "half" else budget

@@ -63,6 +63,8 @@ class Facts(Generic[Money]):
     horizon: float | None
     low: Money
     high: Money
+    to_come: float  # the turns still expected, this one included
+    due: float | None
 
 
 ExactState = Facts[int]  # money is in whole millionths
@@ -111,3 +113,5 @@ class Observation(NamedTuple):
     value: float  # of that bid's task
     payment: int  # or NONE
     hired_value: float  # of the task that the worker got
+    turns: float = 1.0  # how many of those in `state.to_come` such an arrival stands for
+    weight: float = 1.0  # the share of those that this observation is of

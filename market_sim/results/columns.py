@@ -109,8 +109,12 @@ _WITH_TIME: dict[str, Columns] = {
 }
 
 
+# Then one count for each of these features: in `runs`, and its mean in `summary`.
+_COUNTS = {"completed": "completed", "due": "late"}
+
+
 def has_time(features: Collection[str]) -> bool:
-    return any(feature in features for feature in ("patience", "duration", "dropout", "batch"))
+    return any(key in features for key in ("patience", "duration", "dropout", "batch", "due"))
 
 
 def columns_of(table: str, features: Collection[str] = ()) -> Columns:
@@ -119,6 +123,9 @@ def columns_of(table: str, features: Collection[str] = ()) -> Columns:
         columns |= _WITH_VALUES.get(table, {})
     if has_time(features):
         columns |= _WITH_TIME.get(table, {})
+    if table in ("runs", "summary"):
+        names = (name for feature, name in _COUNTS.items() if feature in features)
+        columns |= _counts(*names) if table == "runs" else _floats(*names)
     return columns
 
 

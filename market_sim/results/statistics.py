@@ -42,6 +42,8 @@ class Summary(NamedTuple):
     abandoned: float | None = None
     mean_wait: float | None = None
     finish_time: float | None = None
+    completed: float | None = None
+    late: float | None = None
 
 
 class Comparison(NamedTuple):
@@ -59,7 +61,7 @@ _AVERAGED = {
     "ratio": "mean_ratio",
     "share": "mean_share",
     **{name: name for name in ("spent", "surplus", "overpayment", "unspent", "opt_found")},
-    **{name: name for name in ("abandoned", "mean_wait", "finish_time")},
+    **{name: name for name in ("abandoned", "mean_wait", "finish_time", "completed", "late")},
 }
 _MEASURED = {"assigned", "opt", "value", "opt_value", "opt_exact", *_AVERAGED}
 

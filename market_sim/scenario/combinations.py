@@ -11,6 +11,12 @@ from market_sim.sources.source import MarketSource
 
 def check_combinations(keys: ScenarioKeys, doc: Document, notice: Callable[[str], None]) -> None:
     market = keys.market
+    features = market.features()
+    if "duration" in features and "patience" not in features and market.has_capacities():
+        notice(
+            "Work takes time and workers have no `patience`, so nobody stays for a second task, "
+            "whatever its `capacity`."
+        )
     for index, policy in enumerate(keys.policies):
         if market.has_values() and not takes_values(policy):
             raise doc.error(
@@ -19,7 +25,7 @@ def check_combinations(keys: ScenarioKeys, doc: Document, notice: Callable[[str]
             )
         if batch_interval(policy):
             _check_batch(policy, market, doc, ("policies", index))
-            if "patience" not in market.features():
+            if "patience" not in features:
                 notice(
                     f"'{policy.label}' has a `batch`, but workers have no `patience`, so it meets "
                     "only those who arrive exactly at a tick."

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
+from datetime import date
 from pathlib import PurePath
 from typing import Any, NamedTuple, Self
 
@@ -166,4 +167,4 @@ def plain(value: Any, depth: int = 0) -> Any:
         return [plain(item, depth + 1) for item in value]
     if isinstance(value, np.generic):
         return value.item()
-    return str(value) if isinstance(value, PurePath) else value
+    return str(value) if isinstance(value, PurePath | date) else value

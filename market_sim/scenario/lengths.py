@@ -76,6 +76,10 @@ def check_units(market: MarketSource, doc: Document) -> None:
     """A length has a unit where times are dates, and nowhere else."""
     if not isinstance(market, TimeKeys):
         return
+    try:
+        market.due_at()
+    except ValueError as error:
+        raise doc.error(("market", "due"), str(error)) from None
     for key in LENGTH_KEYS:
         length, at = getattr(market, key), ("market", key)
         if isinstance(length, LengthColumn):

@@ -83,6 +83,8 @@ class Scenario:
     def features(self) -> frozenset[str]:
         """The keys by which any of its markets goes beyond the paper's."""
         features = frozenset().union(*(point.market.features() for point in self.points))
+        if any(point.market.needs_several() for point in self.points):
+            features |= {"completed"}  # no key, but a column
         policies = (policy for point in self.points for policy in point.policies)
         return features | {"batch"} if any(map(batch_interval, policies)) else features
 

@@ -1,5 +1,7 @@
 """Markets drawn from processes."""
 
+from dataclasses import replace
+from functools import cached_property
 from typing import Annotated, Self
 
 import numpy as np
@@ -8,9 +10,10 @@ from pydantic import Field, model_validator
 from market_sim.core.errors import KeyedError
 from market_sim.core.streams import Streams
 from market_sim.market.bid_table import BidTable
-from market_sim.market.market import Market, Outlook, Tasks, Workers
+from market_sim.market.market import Market, Tasks, Workers
 from market_sim.market.money import Floats, Ints
-from market_sim.sources.processes.arrivals import Arrivals, Poisson
+from market_sim.market.outlook import Outlook, Pace
+from market_sim.sources.processes.arrivals import Arrivals, Poisson, pace_of
 from market_sim.sources.processes.bids import Bids
 from market_sim.sources.processes.feasibility import (
     All,
@@ -20,7 +23,7 @@ from market_sim.sources.processes.feasibility import (
     TypedPairs,
     one_each,
 )
-from market_sim.sources.processes.lengths import usual_length
+from market_sim.sources.processes.lengths import is_drawn, usual_length
 from market_sim.sources.processes.tasks import OneOrList, TaskKeys, difficulties
 from market_sim.sources.processes.time_keys import TimeKeys
 from market_sim.sources.processes.windows import Rolling, Windows
@@ -98,7 +101,8 @@ class Generated(TimeKeys, TaskKeys, MarketSource):
         """The share of a flat market's pairs that the solvers must list."""
         if self.windows is None:
             could_repeat = self.values != 1 and self.needs != 1 and self.capacity != 1
-            return 1 if could_repeat else 0
+            may_be_late = self.due is not None and is_drawn(self.duration)
+            return 1 if could_repeat or may_be_late else 0
         rate = self.arrivals.expected(1e9) / 1e9 if self.arrivals.is_builtin() else 0
         span = self.horizon or (workers / rate if rate else 0)
         if isinstance(self.windows, Rolling):
@@ -108,8 +112,14 @@ class Generated(TimeKeys, TaskKeys, MarketSource):
     def features(self) -> set[str]:
         return self.keys_in_use(TaskKeys) | self.keys_in_use(TimeKeys)
 
+    def has_capacities(self) -> bool:
+        return bool(np.max(self.capacity) > 1)
+
     def draw(self, streams: Streams) -> Market:
-        return self.with_time_keys(self.fresh()._draw(streams), streams)
+        market = self.with_time_keys(self.fresh()._draw(streams), streams)
+        if self._pace:
+            market = replace(market, outlook=market.outlook._replace(pace=self._pace))
+        return self.with_laws(market, self.capacity)
 
     def _draw(self, streams: Streams) -> Market:
         times = self._times(streams)
@@ -132,6 +142,14 @@ class Generated(TimeKeys, TaskKeys, MarketSource):
         amounts = self.bids.checked(streams("bids"), pairs)
         bids = BidTable.of(pairs.worker, pairs.task, amounts, rows)
         return Market(workers, tasks, bids, self._outlook())
+
+    @cached_property
+    def _pace(self) -> Pace | None:
+        """Where a forecast needs it."""
+        if self.horizon:
+            pace = pace_of(self.arrivals.fresh(), self.horizon)
+            return pace if len(pace.shares) > 2 else None
+        return pace_of(self.arrivals.fresh(), self.due) if self.due and self.due > 0 else None
 
     def _outlook(self) -> Outlook:
         if self.horizon is None:

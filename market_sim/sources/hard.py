@@ -11,8 +11,9 @@ from market_sim.core.errors import KeyedError
 from market_sim.core.streams import Streams
 from market_sim.engine.strategies import Misreport, Mix
 from market_sim.market.bid_table import BidTable
-from market_sim.market.market import Market, Outlook, Tasks, Workers
+from market_sim.market.market import Market, Tasks, Workers
 from market_sim.market.money import UNIT, Amount, to_micros
+from market_sim.market.outlook import Outlook
 from market_sim.sources.source import MarketSource, Size
 
 _MOST_STEPS = 100_000

@@ -11,6 +11,7 @@ from market_sim.engine.strategies import Strategy, Truthful
 from market_sim.market.market import Market
 from market_sim.market.money import Amount, to_micros
 from market_sim.sources.order import Order, reorder
+from market_sim.sources.processes.time_keys import read_due
 
 # Peak bytes while a market is drawn, solved and played, as measured on large ones.
 BYTES_A_BID = 96
@@ -65,6 +66,14 @@ class MarketSource(Component):
         """Whether a task can be worth anything but 1."""
         return False
 
+    def has_capacities(self) -> bool:
+        """Whether a worker can have a capacity above 1."""
+        return False
+
+    def needs_several(self) -> bool:
+        """Whether a task can need more than one worker."""
+        return False
+
     def is_dated(self) -> bool:
         """Whether its times are dates. They then count in days, and a length needs a unit."""
         return False
@@ -72,6 +81,10 @@ class MarketSource(Component):
     def first_date(self) -> datetime | None:
         """The date at time 0, if there is one."""
         return None
+
+    def due_at(self) -> float | None:
+        """When work is due, on the market's clock."""
+        return read_due(getattr(self, "due", None), self.is_dated(), self.first_date())
 
     def keys_in_use(self, group: type[Settings]) -> set[str]:
         """The keys of this group that are not at their defaults."""

@@ -12,8 +12,9 @@ from market_sim.core.streams import Streams
 from market_sim.engine.play import can_compile, play_compiled, simulate
 from market_sim.engine.replication import Replication
 from market_sim.market.bid_table import BidTable
-from market_sim.market.market import Market, Outlook, Tasks, Workers
+from market_sim.market.market import Market, Tasks, Workers
 from market_sim.market.money import UNIT, to_micros
+from market_sim.market.outlook import Outlook
 from market_sim.offline.opt import frontier
 from market_sim.policies.policy import Policy
 from market_sim.results.moments import ratio

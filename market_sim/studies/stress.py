@@ -53,10 +53,10 @@ def stress_scenario(
 
 
 def _check_markets(scenario: Scenario) -> None:
-    if scenario.features:
+    if keys := sorted(scenario.features - {"completed"}):
         raise InputError(
             f"{scenario.path or 'scenario'}: stress searches the paper's markets, which have no "
-            f"{', '.join(sorted(scenario.features))}; leave that out of the scenario"
+            f"{', '.join(keys)}; leave that out of the scenario"
         )
     for point in scenario.points:
         if not point.size.arrivals or point.data["market"].get("tasks") == 0:

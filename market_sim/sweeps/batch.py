@@ -115,7 +115,7 @@ class _Shared:
             self.arranged_as, self.played = None, {}
             self.replication = point.market.arrange(self.drawn, self.streams)
             # Only then can the order, or a misreport, matter to OPT.
-            if self.drawn.tasks.windows or self.drawn.work.dropouts:
+            if self.drawn.tasks.windows or self.drawn.work.may_not_count:
                 self.best = self.solve(self.replication.market)
             elif self.best is None:
                 self.best = self.solve(self.drawn)

@@ -6,6 +6,7 @@ from market_sim.engine.ledger import Outcome
 from market_sim.market.market import Market
 from market_sim.market.money import UNIT
 from market_sim.offline.opt import frontier
+from market_sim.offline.usable import usable
 from market_sim.offline.value.best import best_value
 from market_sim.results.moments import ratio
 
@@ -27,7 +28,7 @@ class Oracle:
     def __init__(
         self, market: Market, largest_budget: int, by_value: bool = True, goal: int | None = None
     ) -> None:
-        self.market = market
+        self.market = market = usable(market)
         self.by_value = by_value and market.tasks.values is not None
         self.frontier = frontier(market, largest_budget)
         self._needed = self.frontier.cost_of(goal) if goal else None
@@ -61,5 +62,6 @@ def measures(outcome: Outcome, budget: int, best: Best) -> dict[str, Any]:
         "opt_found": best.found / UNIT,
         "opt_exact": best.exact,
         "needed": best.needed,
+        "completed": outcome.assigned if outcome.completed is None else outcome.completed,
         **(outcome.timing._asdict() if outcome.timing else {}),
     }

@@ -157,6 +157,8 @@ def _write(job: Job, store: Store, targets: list[int], output: Output) -> Result
     market = job.points[0].market
     if len(job.points) == 1 and isinstance(market, Staircase):
         details["share_limit"] = market.share_limit()
+    if job.showcase is not None and (due := job.points[job.showcase].market.due_at()) is not None:
+        details["due"] = due
     if not job.replays:
         # A caller who watches its plug-in should see only the runs that it asked for.
         output.deferred["policy_curves"] = partial(_policy_curves, job, output)

@@ -59,8 +59,13 @@ def test_every_part_of_a_market_is_saved():
         "workers": ("times", "capacities", "numbers", "names", "stays", "group_sizes"),
         "tasks": ("total", "windows", "names", "types", "needs", "values", "estimates"),
         "bids": ("amounts", "starts", "tasks"),
-        "outlook": ("bid_range", "horizon", "arrivals", "workers"),
-        "work": ("durations", "dropouts", "reliable"),  # the last is set only while it is played
+        "outlook": ("bid_range", "horizon", "arrivals", "workers", "pace", "laws"),
+        "work": (
+            "durations",
+            "dropouts",
+            "reliable",
+            "due",
+        ),  # the last is set only while it is played
     }
     typed = dataclasses.replace(market, tasks=market.tasks._replace(types=("a", "b") * 10))
     assert Frame.of(typed).market().tasks.types == typed.tasks.types

@@ -135,7 +135,7 @@ def test_a_worker_with_a_capacity_arrives_as_copies():
 
 
 def test_the_ledger_refuses_what_breaks_a_rule():
-    ledger = Ledger(5 * UNIT, Board(Replication(market_of([{0: 1, 1: 1}]), STREAMS)), None)
+    ledger = Ledger(5 * UNIT, Board(Replication(market_of([{0: 1, 1: 1}]), STREAMS)), None, None)
     ledger.enter(Hire(0, UNIT, UNIT, 2 * UNIT))
     for task, bid, payment in ((0, 1, 1), (1, 2, 1), (1, 1, 4)):
         with pytest.raises(ms.RunError):

@@ -31,7 +31,7 @@ def story(results):
 
 
 def policies(batch):
-    rules = [spec(kind) for kind in ("greedy", "oha", "pacing", "rpa", "oa")]
+    rules = [spec(kind) for kind in ("greedy", "oha", "pacing", "rpa", "oa", "adaptive")]
     in_batches = [rule | {"batch": batch, "label": f"{rule['kind']} batch"} for rule in rules[:3]]
     return [*rules, *in_batches, {"kind": "greedy", "choice": "soonest", "label": "soonest"}]
 
@@ -99,6 +99,7 @@ def generated(unit, arrivals, per):
         "windows": {"kind": "rolling", "stay": 4 * unit},
         "patience": 10 * unit,
         "duration": 2 * unit,
+        "due": 18 * unit,
         "order": "shuffled",
         **{"capacity": [1, 7], "needs": [1, 3], "dropout": 0.3},
     }

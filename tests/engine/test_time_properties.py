@@ -16,8 +16,9 @@ from market_sim.engine.strategies import BestResponse, Markup, Mix, Truthful
 from market_sim.engine.timed import batches
 from market_sim.engine.timed.simulation import TimedSimulation
 from market_sim.market.bid_table import BidTable
-from market_sim.market.market import Market, OpenTimes, Outlook, Tasks, Workers
+from market_sim.market.market import Market, OpenTimes, Tasks, Workers
 from market_sim.market.money import UNIT
+from market_sim.market.outlook import Outlook
 from market_sim.market.work import ByPair, Work
 from market_sim.policies import fixed_threshold, greedy, oha
 from market_sim.policies.choices import CHOICE_NAMES
@@ -227,7 +228,7 @@ def test_every_run_keeps_the_rules_and_its_totals_add_up(kind):
         assert outcome.gained == sum(job.value for job in jobs) * UNIT
         waits = [h.time - max(job.opens, 0) for h, job in zip(finished, jobs, strict=True)]
         ends = [event.time for event in events if event.event in ("finish", "dropout")]
-        timing = len(abandoned), np.mean(waits) if waits else None, max(ends, default=None)
+        timing = len(abandoned), np.mean(waits) if waits else None, max(ends, default=None), 0
         assert outcome.timing == pytest.approx(timing)
         best = ms.opt(market, budget / UNIT)
         assert outcome.assigned <= best.assigned and outcome.gained <= best.value * UNIT
@@ -359,13 +360,21 @@ def test_usable_bids_are_those_of_the_plain_market_in_the_usual_order(monkeypatc
             np.testing.assert_array_equal(ours, theirs, strict=True)
 
 
+def with_what_fits(plain, worker):
+    """It can begin k tasks only if its k − 1 shortest fit in its stay."""
+    ends = np.cumsum(sorted(worker.can_do[task].duration for task in usable_tasks(plain, worker)))
+    most = 1 + (ends[:-1] <= worker.leaves - worker.arrives).sum()
+    return worker._replace(capacity=min(worker.capacity, most))
+
+
 def test_opt_equals_brute_force():
     for seed in range(MARKETS):
         rng = np.random.default_rng([4, seed])
         market, budget = random_market(rng, 4, 4), random_budget(rng)
         plain, best = as_plain(market, budget), ms.opt(market, budget / UNIT)
-        assert (best.assigned, best.cost * UNIT, best.value) == brute_force(plain), seed
-        has_capacity = any(worker.capacity > 1 for worker in plain.workers)
+        capped = plain._replace(workers=[with_what_fits(plain, one) for one in plain.workers])
+        assert (best.assigned, best.cost * UNIT, best.value) == brute_force(capped), seed
+        has_capacity = any(worker.capacity > 1 for worker in capped.workers)
         assert best.exact == (market.work.durations is None or not has_capacity), seed
 
 

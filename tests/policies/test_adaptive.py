@@ -5,7 +5,7 @@ import pytest
 
 import market_sim as ms
 from market_sim.market.money import UNIT
-from market_sim.policies.state import ExactState
+from market_sim.policies.state import ExactState, Observation
 from tests.samples import ROOT, events, figure2, market_of, policy, spec
 
 PAYMENTS = ["bid", "posted"]
@@ -77,10 +77,10 @@ def test_it_follows_a_steep_trend_in_other_kinds_of_market(change, start, end):
 
 def test_thinning_the_sample_keeps_both_kinds_of_workers_who_take_turns():
     rule = policy("adaptive", workers=1)
-    state = ExactState(9, 0, 9, 0, 0, 0.0, 1.0, 9, None, 1, 2)
+    state = ExactState(9, 0, 9, 0, 0, 0.0, 1.0, 9, None, 1, 2, 1.0, None)
     rule.prepare(state, 1.0)
     for seen in range(1000):
-        rule._remember(replace(state, seen=seen), 1 + seen % 2, 1.0)
+        rule._remember(replace(state, seen=seen), Observation(1 + seen % 2, 1.0, -1, 1.0))
     assert rule.kept_bids[: rule.kept].mean() == pytest.approx(1.5, abs=0.05)
 
 

@@ -109,7 +109,7 @@ def record_again(case_pattern, label_pattern):
         policies = [p for p in policies_of(case) if re.search(label_pattern, p["label"])]
         if policies:
             corrected = rows_with_events(case, policies).with_columns(case=pl.lit(case))
-            corrected = corrected.select(name for name in corrected.columns if name in rows.columns)
+            rows = pl.concat([rows, corrected.clear()], how="diagonal")  # with any new column
             rows = rows.update(corrected, on=KEYS, include_nulls=True, maintain_order="left")
     for case in filter(re.compile(case_pattern).search, cases.AUDITED_MARKETS):
         corrected = audited(case).filter(pl.col("policy").str.contains(label_pattern))

@@ -31,7 +31,7 @@ def test_users_text_is_escaped():
 
 
 def test_the_command_prints_every_row_with_its_bounds_marked(write):
-    market = TWOS | {"duration": 1, "capacity": 2}
+    market = TWOS | {"duration": 1, "capacity": 2, "patience": 1}
     scenario = {"market": market, "policies": ["greedy"], "sweep": {"market.bids.value": [2, 10]}}
     results = ms.run(scenario, out="out", report=False)
     assert cli("report", "out", "--table", "latex").stdout == results.table("latex") + "\n"

@@ -10,6 +10,7 @@ from market_sim.engine.compiled.rule import start_rule
 from market_sim.engine.compiled.rule_kernels import FAULT, Arrival, RuleKernels, units
 from market_sim.engine.ledger import Outcome
 from market_sim.engine.replication import Replication
+from market_sim.market.arrivals import NO_HORIZON, Halfway, arrivals_to_come
 from market_sim.market.bid_table import NO_FLOATS, Flags
 from market_sim.market.compiled_board import (
     NO_BID,
@@ -30,36 +31,50 @@ from market_sim.market.compiled_board import (
 )
 from market_sim.market.market import Market
 from market_sim.market.money import NONE, Floats, Ints
-from market_sim.policies.policy import Policy, Watch, WatchingPolicy, spendable
+from market_sim.policies.policy import Policy, WatchingPolicy, expected_workers, spendable
 from market_sim.policies.state import Observation
 
 
 def replay(replication: Replication, policy: Policy, budget: int) -> Outcome:
     """Play a compiled rule with a built-in choice, against built-in strategies."""
     market, opening = replication.standing_bids, replication.opening_state(budget)
-    watched, sample = 0, None
+    arrivals, watched, sample = replication.arrivals(expected_workers(policy)), 0, None
     if isinstance(policy, WatchingPolicy):
-        watched = _arrivals_within(policy.watch(opening), market)
+        watched = _arrivals_within(arrivals.halfway(), market)
         sample = market.head(watched)
+    times = market.workers.times
     kernels, memory = start_rule(policy, opening, replication.valuation, sample)
+    board = replication.compiled_board(policy)
     assigned, spent, cost, value = loop_around(kernels)(
         memory.address,
         replication.streams("policy") if kernels.reads("rng") else None,
-        tuple(replication.compiled_board(policy)),  # Numba takes long to recognise a named one
+        tuple(board),  # Numba takes long to recognise a named one
         replication.market.playable.bids.amounts,
         replication.best_responders,
-        NO_FLOATS if market.workers.times is None else market.workers.times,
+        NO_FLOATS if times is None else times,
+        arrivals.share_due(times) if arrivals.horizon else NO_FLOATS,
+        arrivals.expected,
+        arrivals.is_estimate,
         watched,
         spendable(policy, budget),
         replication.ceiling(policy),
     )
     # No built-in strategy bids below cost, so all of the surplus is overpayment.
-    return Outcome(
-        assigned, spent, spent - cost, spent - cost, value if replication.valuation else None
-    )
+    outcome = Outcome(assigned, spent, spent - cost, spent - cost)
+    if replication.valuation:
+        outcome = outcome._replace(value=value)
+    if market.tasks.needs is not None:
+        outcome = outcome._replace(completed=_completed(market.tasks.needs, board, assigned))
+    return outcome
 
 
-def _arrivals_within(watch: Watch, market: Market) -> int:
+def _completed(needs: Ints, board: CompiledBoard, assigned: int) -> int:
+    if board.tasks_are_alike:  # and so were filled in their order
+        return int(needs.cumsum().searchsorted(assigned, side="right"))
+    return int(np.count_nonzero(board.room == 0))
+
+
+def _arrivals_within(watch: Halfway, market: Market) -> int:
     arrivals, times, turns = market.arrivals, market.workers.times, market.workers.turns
     if times is not None:
         rows = int(times.searchsorted(watch.time, side="right"))
@@ -101,6 +116,9 @@ def loop_around(kernels: RuleKernels) -> Kernel[..., tuple[int, int, int, int]]:
         costs: Ints,
         responders: Flags,
         times: Floats,
+        shares_due: Floats,
+        expected: float,
+        is_estimate: bool,
         watched: int,
         spendable: int,
         ceiling: int,
@@ -126,7 +144,9 @@ def loop_around(kernels: RuleKernels) -> Kernel[..., tuple[int, int, int, int]]:
                 cheapest = NO_BID if steady else cheapest_open(board, row)
                 most = min(spendable - spent, ceiling)
                 time = times[row] if len(times) else float(seen)
-                arrival = Arrival(spent, hired, seen, time)
+                share_due = shares_due[row] if len(shares_due) else NO_HORIZON
+                to_come = arrivals_to_come(expected, is_estimate, seen, share_due)
+                arrival = Arrival(spent, hired, seen, time, to_come)
                 if not price_stands:
                     price, price_stands = ask(memory, arrival, shown, rng), steady
                     if price == FAULT:
@@ -145,6 +165,8 @@ def loop_around(kernels: RuleKernels) -> Kernel[..., tuple[int, int, int, int]]:
                         value=value_of(board, cheapest.task),
                         payment=award.payment,
                         hired_value=value_of(board, award.task),
+                        turns=1.0,
+                        weight=1.0,
                     )
                     tell(memory, arrival, shown, rng, observation)
                 if is_hired:

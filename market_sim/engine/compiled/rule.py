@@ -45,7 +45,7 @@ def start_rule(
 
 def compile_ahead(policy: Policy) -> None:
     """Raise an InputError that names the line, if the rule cannot be compiled."""
-    start_rule(policy, Facts(1, 0, 1, 0, 0, 0.0, 1.0, 1, None, 1, 1))
+    start_rule(policy, Facts(1, 0, 1, 0, 0, 0.0, 1.0, 1, None, 1, 1, 1.0, None))
 
 
 class _Blueprint:
@@ -140,6 +140,7 @@ def _told(opening: ExactState) -> dict[str, Any]:
         "the workers": float(opening.workers),
         "the tasks": opening.tasks,
         "the horizon": math.nan if opening.horizon is None else float(opening.horizon),
+        "the due": math.nan if opening.due is None else opening.due,
         "the low": opening.low,
         "the high": opening.high,
     }

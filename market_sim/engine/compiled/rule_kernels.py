@@ -38,6 +38,7 @@ class Arrival(NamedTuple):
     assigned: int
     seen: int
     time: float
+    to_come: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,7 +64,7 @@ class RuleKernels:
 
         bids = np.empty(0) if self.reads("bids") else None
         rng = np.random.default_rng(0) if self.reads("rng") else None
-        asked = tuple(map(numba.typeof, (0, Arrival(0, 0, 0, 0.0), bids, rng)))
+        asked = tuple(map(numba.typeof, (0, Arrival(0, 0, 0, 0.0, 0.0), bids, rng)))
         observed = numba.typeof(Observation(0, 1.0, 0, 1.0))
         ask, tell = cast(Any, (self.ask.compiled, self.tell.compiled))
         return ask.compile(asked), tell.compile((*asked, observed))
@@ -133,6 +134,8 @@ def _kernels(methods: "Methods", policy: Policy) -> RuleKernels:
             horizon=None if math.isnan(memory["the horizon"]) else memory["the horizon"],
             low=money(memory["the low"]),
             high=money(memory["the high"]),
+            to_come=arrival.to_come,
+            due=None if math.isnan(memory["the due"]) else memory["the due"],
             bids=bids,
             rng=rng,
         )
@@ -146,7 +149,9 @@ def _kernels(methods: "Methods", policy: Policy) -> RuleKernels:
         memory = open_memory(address)
         observe(memory, state_of(memory, arrival, bids, rng), shown(observed))
 
-    follows_arrivals = observes or methods.reach.stored or methods.reach.names & {"seen", "time"}
+    follows_arrivals = (
+        observes or methods.reach.stored or methods.reach.names & {"seen", "time", "to_come"}
+    )
     return RuleKernels(
         methods,
         ask=methods.kernel(ask, saved=True, forceinline=True, nogil=False),

@@ -39,7 +39,8 @@ class ByValuePricer(Pricer):
         as_seen = ((_price_reaching(bid, value), -value) for bid, value in quotes)
         lowest, minus_value = min(as_seen, default=(NONE, -1.0))  # on a tie, the most valuable
         payment, hired_value = (hire.payment, values[hire.task]) if hire else (NONE, 1.0)
-        observed = Observation(lowest, -minus_value, payment, hired_value)
+        turns = self.ledger.forecast.turns_each
+        observed = Observation(lowest, -minus_value, payment, hired_value, turns, decision.weight)
         self.rule.observe_by_value(worker, decision, observed)
 
     def memory(self) -> Hashable:

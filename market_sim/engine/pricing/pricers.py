@@ -72,8 +72,7 @@ class CompiledPricer(OnePricePricer):
     def offers(self, worker: Worker, costs: TaskBids) -> OnePrice:
         ledger = self.ledger
         if not (self.steady and self.priced_after == ledger.entries):
-            arrival = ledger.spent, ledger.assigned, ledger.seen, worker.time
-            amount = self.ask(self.address, arrival, None, None)
+            amount = self.ask(self.address, self._arrival(worker), None, None)
             self.priced_after = ledger.entries
             if amount != self.latest.amount:
                 self.latest = OnePrice(amount)
@@ -83,16 +82,19 @@ class CompiledPricer(OnePricePricer):
         return float(self.offers(worker, costs).amount)
 
     def observe(self, worker: Worker, decision: Decision) -> None:
-        ledger, bids, hire = self.ledger, decision.bids, decision.hire
-        arrival = ledger.spent, ledger.assigned, ledger.seen, worker.time
+        bids, hire = decision.bids, decision.hire
         cheapest = next(iter(bids.values())) if bids else NONE
-        observed = cheapest, 1.0, hire.payment if hire else NONE, 1.0
-        self.tell(self.address, arrival, None, None, observed)
+        payment, turns = hire.payment if hire else NONE, self.ledger.forecast.turns_each
+        observed = cheapest, 1.0, payment, 1.0, turns, decision.weight
+        self.tell(self.address, self._arrival(worker), None, None, observed)
 
     def observe_by_value(self, worker: Worker, decision: Decision, observed: Observation) -> None:
+        self.tell(self.address, self._arrival(worker), None, None, observed)
+
+    def _arrival(self, worker: Worker) -> tuple[int, int, int, float, float]:
         ledger = self.ledger
-        arrival = ledger.spent, ledger.assigned, ledger.seen, worker.time
-        self.tell(self.address, arrival, None, None, observed)
+        to_come = 1.0 if self.steady else ledger.forecast.to_come(worker, ledger.seen)
+        return ledger.spent, ledger.assigned, ledger.seen, worker.time, to_come
 
     def memory(self) -> Hashable:
         return self.rule.memory.content()
@@ -110,7 +112,7 @@ class WatchingPricer(Pricer):
 
     def __init__(self, policy: WatchingPolicy, replication: Replication, ledger: Ledger) -> None:
         self.policy, self.replication, self.ledger = policy, replication, ledger
-        self.watch = policy.watch(replication.opening_state(ledger.budget))
+        self.watch = ledger.forecast.arrivals.halfway()
         self.reports: list[Report] = []
         self.learnt: Pricer | None = None
 
@@ -154,7 +156,7 @@ class LearntMenuPricer(Pricer):
 
     def __init__(self, policy: LearntMenu, replication: Replication, ledger: Ledger) -> None:
         self.ledger, self.opening = ledger, replication.opening_state(ledger.budget)
-        self.learner = MenuLearner(policy, replication.market, self.opening)
+        self.learner = MenuLearner(policy, replication.market)
 
     def offers(self, worker: Worker, costs: TaskBids) -> Offers:
         if not costs:
@@ -167,12 +169,13 @@ class LearntMenuPricer(Pricer):
             assigned=ledger.assigned,
             seen=ledger.seen,
             time=worker.time,
+            to_come=ledger.forecast.to_come(worker, ledger.seen),
         )
         return Menu(self.learner.prices(state, sorted(costs)))
 
     def observe(self, worker: Worker, decision: Decision) -> None:
         if decision.bids:
-            self.learner.add_to_sample(worker.row, self.ledger.seen, decision.bids)
+            self.learner.add_to_sample(worker.row, self.ledger.seen, decision.bids, decision.weight)
 
     def memory(self) -> Hashable:
         return self.learner.latest_entries()

@@ -40,6 +40,7 @@ class View:
             opening.horizon,
             opening.tasks,
         )
+        self.due = opening.due
         self.workers = opening.workers if opening.horizon else int(opening.workers)
         low, high = replication.market.bid_range
         self.low, self.high = low / UNIT, high / UNIT
@@ -66,6 +67,8 @@ class View:
             self.horizon,
             self.low,
             self.high,
+            ledger.forecast.to_come(worker, ledger.seen),
+            self.due,
             self,
             (worker, ledger.seen, bids, offers),
         )

@@ -92,14 +92,17 @@ class TimedSimulation:
         self.last_tick, self.is_tick_due = -math.inf, False
         self.abandoned, self.finish_time = 0, -math.inf
         self.waited: Time = 0
+        self.late: list[Hire] = []
 
     def run(self) -> Outcome:
         self.clock.process(self.follow_timetable())
         self.clock.run()
-        outcome = self.requester.ledger.outcome()
+        outcome = self.requester.ledger.outcome(self.late)
         mean_wait = self.waited / (outcome.assigned * TIME_UNIT) if outcome.assigned else None
         finish_time = to_float(self.finish_time) if self.hires else None
-        return outcome._replace(timing=Timing(self.abandoned, mean_wait, finish_time))
+        return outcome._replace(
+            timing=Timing(self.abandoned, mean_wait, finish_time, len(self.late))
+        )
 
     def follow_timetable(self, stop: int | None = None) -> Process:
         """Workers arrive, and tasks open and close, up to the appointment with this index."""
@@ -127,7 +130,8 @@ class TimedSimulation:
         if not self.replication.waits:
             self.take_turns(worker)
             return None
-        visitor = self.present[worker.row] = Visitor(worker, leaves)
+        visitor = self.present[worker.row] = Visitor(worker, min(leaves, self.timetable.due))
+        self.requester.ledger.forecast.arrives(worker, self.clock.now, self.next_decision())
         if self.interval:
             self.note("arrival", worker)
         self.become_idle(visitor)
@@ -150,7 +154,7 @@ class TimedSimulation:
             if not (self.end_work(worker, assignment) and visitor.wants_work(self.clock.now)):
                 break
             self.become_idle(visitor)
-        self.leave(worker)
+        self.leave(visitor)
 
     def become_idle(self, visitor: Visitor) -> None:
         self.idle[visitor.worker.row] = visitor
@@ -170,7 +174,9 @@ class TimedSimulation:
         visitor.assignment = self.begin_work(worker, hire)
         visitor.wake()
 
-    def leave(self, worker: Worker) -> None:
+    def leave(self, visitor: Visitor) -> None:
+        worker, now = visitor.worker, self.clock.now
+        self.requester.ledger.forecast.leaves(worker, now, visitor.leaves)
         del self.present[worker.row]
         self.idle.pop(worker.row, None)
         self.requester.ledger.seen += worker.is_new  # it came and went between two ticks
@@ -196,16 +202,21 @@ class TimedSimulation:
 
     def end_work(self, worker: Worker, assignment: Assignment) -> bool:
         """Pay for the work or take the money back, and say whether it was finished."""
-        hire = assignment.hire
-        self.finish_time = self.clock.now
+        hire, ledger, now = assignment.hire, self.requester.ledger, self.clock.now
+        self.finish_time = now
+        ledger.forecast.work_ends(now, assignment.began, assignment.is_abandoned)
         if not assignment.is_abandoned:
-            self.waited += assignment.began - self.timetable.waits_from(hire.task)
-            self.note("finish", worker, hire.task, finished=hire)
+            if now <= self.timetable.due:
+                self.waited += assignment.began - self.timetable.waits_from(hire.task)
+                self.note("finish", worker, hire.task, finished=hire)
+            else:
+                self.late.append(hire)
+                self.note("late", worker, hire.task, finished=hire)
             return True
         self.abandoned += 1
-        self.requester.ledger.cancel(hire)
+        ledger.cancel(hire)
         self.note("dropout", worker, hire.task)
-        if self.clock.now <= self.timetable.closes[hire.task]:
+        if now <= self.timetable.closes[hire.task] and now <= self.timetable.due:
             self.requester.board.reopen(hire.task)
             self.note("reopen", task=hire.task)
             self.offer_around(hire.task)
@@ -264,9 +275,15 @@ class TimedSimulation:
             self.is_tick_due = True
             self.clock.process(self.tick_while_needed())
 
+    def next_decision(self) -> Time:
+        """Now or, with batches, the next tick."""
+        now = self.clock.now
+        if not self.interval:
+            return now
+        return max(now + -now % self.interval, self.last_tick + self.interval)
+
     def tick_while_needed(self) -> Process:
-        to_next_tick, quiet_ticks = -self.clock.now % self.interval, 0
-        time = max(self.clock.now + to_next_tick, self.last_tick + self.interval)
+        time, quiet_ticks = self.next_decision(), 0
         while quiet_ticks < QUIET_TICKS:
             before = (self.kept, self.hires)
             yield self.clock.at(time, BATCH, 0)
@@ -291,7 +308,8 @@ class TimedSimulation:
             self.put_to_work(worker, hire)
         horizon = self.market.outlook.horizon
         is_early = horizon is not None and now <= up_to(horizon)
-        price_may_drift = is_early or not self.requester.pricer.is_predictable
+        pricer, forecast = self.requester.pricer, self.requester.ledger.forecast
+        price_may_drift = is_early or forecast.follows_clock or not pricer.is_predictable
         return batch.has_changed or (batch.could_pay and price_may_drift)
 
     def note(
@@ -321,7 +339,7 @@ class TimedSimulation:
         twin.strategies = [strategy.fresh() for strategy in self.strategies]
         twin.workers = workers_of(self.replication, twin.strategies, first=self.arrived)
         copy_of = dict(zip(map(id, self.strategies), twin.strategies, strict=True))
-        twin.present = {}
+        twin.present, twin.late = {}, self.late[:]
         for row, visitor in self.present.items():
             worker = replace(visitor.worker, strategy=copy_of.get(id(visitor.worker.strategy)))
             twin.present[row] = replace(visitor, worker=worker, bell=None)

@@ -22,7 +22,7 @@ _BYTES_A_PAIR = 96
 
 
 def has_too_many_pairs(market: Market) -> bool:
-    is_flat = market.flat and market.tasks.windows is None
+    is_flat = market.flat and market.tasks.windows is None and market.work.due is None
     return is_flat and market.work.dropouts is not None and market.n_bids > FEW_PAIRS
 
 

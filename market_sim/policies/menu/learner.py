@@ -24,7 +24,8 @@ class _Entry(NamedTuple):
     """One arrival in the sample."""
 
     row: int
-    weight: int
+    arrival: int  # from 1
+    weight: float
     tasks: tuple[int, ...]
     bids: tuple[int, ...]
 
@@ -57,7 +58,7 @@ class _Study:
 
 
 def _sample_of(entries: list[_Entry]) -> Sample:
-    arrivals = entries[-1].weight
+    arrivals = entries[-1].arrival
     total_weight = arrivals * (arrivals + 1) / 2
     return Sample(
         weights=np.array([entry.weight for entry in entries]) / total_weight,
@@ -73,9 +74,7 @@ class MenuLearner:
     Nothing in it changes in place, so a shallow copy goes its own way.
     """
 
-    def __init__(self, policy: LearntMenu, market: Market, opening: ExactState) -> None:
-        self.pacing = policy.as_pacing()  # which foresees the number of workers
-        self.pacing.prepare(opening, greatest_value=1.0)
+    def __init__(self, policy: LearntMenu, market: Market) -> None:
         self.terms = Terms.of(market, payment_of(policy).pays_offer)
         self.has_values = market.tasks.values is not None
         _, self.high = market.bid_range
@@ -100,7 +99,7 @@ class MenuLearner:
         """
         money, menus = state.budget_left, self.study.menus
         places = state.tasks - state.assigned
-        to_come = max(self.pacing.workers_to_come(state), 1.0)  # even if nobody was expected
+        to_come = max(state.to_come, 1.0)  # even if nobody was expected
 
         def spending(menu: Trial) -> float:
             """From now until the workers or the tasks run out."""
@@ -126,9 +125,9 @@ class MenuLearner:
             fitting = fitting.with_cap_times(money / forecast)
         return fitting, bonus
 
-    def add_to_sample(self, row: int, seen: int, bids: dict[int, int]) -> None:
+    def add_to_sample(self, row: int, seen: int, bids: dict[int, int], share: float) -> None:
         """The k-th arrival has weight k, as in `pacing`, so that prices follow a drift."""
-        entry = _Entry(row, seen + 1, tuple(bids), tuple(bids.values()))
+        entry = _Entry(row, seen + 1, (seen + 1) * share, tuple(bids), tuple(bids.values()))
         self.history = _History(entry, self.history)
         self.sampled += 1
         if self.sampled >= GROWTH * self.studied:

@@ -18,6 +18,7 @@ class LearntMenu(Policy):
     """
 
     kind = "menu"
+    __paces__ = __capped__ = True
 
     payment: PaymentName = "posted"
     """Whether a hire is paid its bid, or the offer."""

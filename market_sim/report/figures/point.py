@@ -8,7 +8,7 @@ from market_sim.report.figures.canvas import INK, Picture, panels, plain_ticks
 from market_sim.report.figures.looks import Looks
 from market_sim.report.text.leads import comparisons, leads, turned
 from market_sim.report.text.run_findings import bids_below_cost
-from market_sim.report.text.score import BOUND_NOTE, at_most, has_bounds, score_of
+from market_sim.report.text.score import BOUND_NOTE, TASKS, at_most, has_bounds, score_of
 from market_sim.report.text.words import number
 from market_sim.results.tables import ResultTables
 
@@ -51,12 +51,17 @@ def tasks(results: ResultTables, looks: Looks) -> Picture:
         text = number(row[gain], digits)
         if row["opt"]:
             text += f"  (ratio {at_most(row, 'ratio_of_means', 2)})"
+        counts = [name for name in ("completed", "late") if name in row]
+        if counts:
+            said = (f"{number(row[name], TASKS.digits(table))} {name}" for name in counts)
+            text += f"\n{', '.join(said)}"
         if row["replications"] < table["replications"].max():
             text += f"\nin {row['replications']:,} runs"
         ax.annotate(text, (1.01, place), xycoords=("axes fraction", "data"), va="center")
     mark(ax, opt, f"OPT {at_most(fullest, score.opt_column, digits)}")
     furthest = max([opt, *table[f"{gain}_high"].drop_nulls()])
-    ax.set(xlabel=f"{score.noun} assigned", xlim=(0, 1.08 * furthest or 1))
+    gained = "hires" if score.is_count and "completed" in fullest else f"{score.noun} assigned"
+    ax.set(xlabel=gained, xlim=(0, 1.08 * furthest or 1))
     caption = "One replication."
     if table[f"{gain}_low"].count():
         caption = "Means over the replications, with 95% intervals."

@@ -123,12 +123,12 @@ def _draw_arrivals(ax: Axes, run: pl.DataFrame, time: TimeAxis, colour: str, siz
 
 def budget(results: ResultTables, looks: Looks) -> Picture:
     runs = timelines(results) if is_timed(results) else arrivals(results)
-    done = "paid" if is_timed(results) else "payment"
+    done = pl.col("event") == "finish" if is_timed(results) else pl.col("payment").is_not_null()
     figure, axes = panels(2, 2.6, sharex=True)
     score, time = score_of(results), TimeAxis(results)
     for run in runs:
         places = time.places(run["time"].to_numpy())
-        gains = run[done].is_not_null() if score.is_count else run["value"].fill_null(0)
+        gains = run.select(done).to_series() if score.is_count else run["value"].fill_null(0)
         for ax, values in zip(axes, (run["budget_left"], gains.cum_sum()), strict=True):
             colour = looks.colour[run["policy"][0]]
             ax.plot(places, values.to_numpy(), drawstyle="steps-post", color=colour)
@@ -152,12 +152,13 @@ def _count(*events: str) -> pl.Expr:
     return pl.col("event").is_in(events).cast(pl.Int64)
 
 
+_ENDS = ("finish", "late", "dropout")
 _HIRES = pl.col("payment").is_not_null().cast(pl.Int64)
 _COMES = pl.col("worker").is_not_null() & pl.col("worker").is_first_distinct()
 # What each event adds to each of the three curves.
 _CHANGES = {
-    "workers waiting": _COMES - _HIRES + _count("finish", "dropout") - _count("leave"),
-    "work in progress": _HIRES - _count("finish", "dropout"),
+    "workers waiting": _COMES - _HIRES + _count(*_ENDS) - _count("leave"),
+    "work in progress": _HIRES - _count(*_ENDS),
     "tasks finished": _count("finish"),
 }
 
@@ -177,9 +178,16 @@ def work(results: ResultTables, looks: Looks) -> Picture:
         ax.set(ylabel=name, ylim=(0, max(ax.get_ylim()[1], 1.05)))
         ax.yaxis.set_major_locator(MaxNLocator(4, integer=True))
     time.dress(axes, stacked=True)
+    caption = which_replication(results, runs[0])
+    if (due := results.manifest["commands"]["run"].get("due")) is not None:
+        for ax in axes:
+            ax.axvline(time.places(np.array([due]))[0], color=INK, linestyle="--", linewidth=1)
+        caption += (
+            " Work is due at the dashed line, and what ends later is not counted as finished."
+        )
     handles = looks.handles(run["policy"][0] for run in runs)
     for handle in handles:
         handle.set_marker("")
     legend(figure, handles, which_point(results, runs[0]))
     title = "Workers waiting, work in progress and tasks finished"
-    return Picture(title, which_replication(results, runs[0]), figure)
+    return Picture(title, caption, figure)

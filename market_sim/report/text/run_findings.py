@@ -23,9 +23,11 @@ def run_findings(results: ResultTables) -> list[str]:
         return []
     found = leads(results)
     if results.manifest["swept"]:
-        sentences = _sweep(results, found) + _tuned(results)
+        sentences = _sweep(results, found) + _completed_in_sweep(results) + _tuned(results)
     else:
         sentences = _one_point(results, found[0]) + _share_limit(results) if found else []
+        if found:
+            sentences += _completed(results, found[0].leader)
         if found and is_timed(results):
             sentences += _timing(found[0].leader, clock_of(results))
     return sentences + _caveats(results)
@@ -51,7 +53,8 @@ def _gain(results: ResultTables, row: Row) -> str:
     amount = number(row[score.column], _digits(results, row))
     if not score.is_count:
         return f"a value of {amount}"
-    return f"{amount} task" if row["replications"] == row["assigned"] == 1 else f"{amount} tasks"
+    noun = "hire" if "completed" in row else "task"
+    return f"{amount} {noun}{'' if row['replications'] == row['assigned'] == 1 else 's'}"
 
 
 def _one_point(results: ResultTables, lead: Lead) -> list[str]:
@@ -80,17 +83,42 @@ def _one_point(results: ResultTables, lead: Lead) -> list[str]:
     return [tie, _spending(lead), *_also_within_noise(lead.within_noise), *offline]
 
 
-def _timing(row: Row, clock: Clock) -> list[str]:
-    if row["mean_wait"] is None:
+def _completed(results: ResultTables, leader: Row) -> list[str]:
+    """The most hires need not complete the most tasks."""
+    if "completed" not in leader:
         return []
-    facts = [
-        f"a task waits {clock.length(row['mean_wait'])} for its worker on average",
-        f"the last work ends {clock.when(row['finish_time'])}",
+    digits = 0 if leader["replications"] == 1 else 1
+    tasks = "task" if leader["completed"] == leader["replications"] == 1 else "tasks"
+    sentence = f"{leader['policy']} completes {number(leader['completed'], digits)} {tasks}"
+    best = results.summary.row(results.summary["completed"].arg_max() or 0, named=True)
+    sentence += f" with its {number(leader['assigned'], digits)} hires"
+    if best["completed"] > leader["completed"]:
+        sentence += f"; {marked(results, best['policy'])} completes the most, "
+        sentence += number(best["completed"], digits)
+    return [f"{sentence}."]
+
+
+def _completed_in_sweep(results: ResultTables) -> list[str]:
+    if "completed" not in results.summary.columns or not results.summary["completed"].count():
+        return []
+    best = results.summary.row(results.summary["completed"].arg_max() or 0, named=True)
+    return [
+        f"The most tasks completed are {number(best['completed'], 1)}, by "
+        f"{marked(results, best['policy'])} at {where(results, best)}."
     ]
-    if row["abandoned"]:
-        digits = 0 if row["replications"] == 1 else 1
-        verb = "hire is" if row["abandoned"] == row["replications"] == 1 else "hires are"
-        facts.append(f"{number(row['abandoned'], digits)} {verb} abandoned")
+
+
+def _timing(row: Row, clock: Clock) -> list[str]:
+    if row["finish_time"] is None:
+        return []
+    facts = [f"the last work ends {clock.when(row['finish_time'])}"]
+    if row["mean_wait"] is not None:
+        facts.insert(0, f"a task waits {clock.length(row['mean_wait'])} for its worker on average")
+    for column, fate in (("abandoned", "abandoned"), ("late", "paid but late")):
+        if row.get(column):
+            digits = 0 if row["replications"] == 1 else 1
+            verb = "hire is" if row[column] == row["replications"] == 1 else "hires are"
+            facts.append(f"{number(row[column], digits)} {verb} {fate}")
     return [f"Under {row['policy']}, {listed(facts)}."]
 
 
@@ -259,7 +287,7 @@ def _bounds(results: ResultTables) -> list[str]:
     if score_of(results).is_count:
         return [
             "OPT is only an upper bound where work takes time and workers take several tasks, "
-            "since it lets them do those at once. The true ratios may be much lower."
+            "since it does not schedule those. The true ratios may be lower."
         ]
     sentence = "OPT is only a proven bound in some markets, so the true ratios may be lower"
     if "duration" not in results.manifest["features"]:

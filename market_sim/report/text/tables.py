@@ -80,11 +80,15 @@ def summary(results: ResultTables, most: int | None = None) -> Table:
     table, swept = results.summary, results.manifest["swept"]
     score = score_of(results)
     digits, hire_digits = score.digits(table), TASKS.digits(table)
-    hires = [] if score.is_count else ["tasks"]
+    has_completed = "completed" in table.columns
+    count = "hires" if has_completed else "tasks"
+    noun = count if score.is_count else score.noun
+    counts = {} if score.is_count else {count: "assigned"}  # those beside the score
+    counts |= {"completed": "completed"} if has_completed else {}
     rows = []
     fullest = table.sort("replications", descending=True).row(0, named=True)
     if not swept and fullest["replications"]:
-        opt, blanks = at_most(fullest, score.opt_column, digits), [""] * len(hires)
+        opt, blanks = at_most(fullest, score.opt_column, digits), [""] * len(counts)
         rows.append(["OPT", opt, *blanks, "", "1.000", ""])
     for row in table.head(most or table.height).iter_rows(named=True):
         label = marked(results, row["policy"])
@@ -93,17 +97,16 @@ def summary(results: ResultTables, most: int | None = None) -> Table:
         cells = [*_swept_cells(results, row), label, number(row[score.column], digits)]
         if swept:
             cells.append(at_most(row, score.opt_column, digits))
-        if hires:
-            cells.append(number(row["assigned"], hire_digits))
+        cells += [number(row[column], hire_digits) for column in counts.values()]
         ends = interval(row["ratio_low"], row["ratio_high"], 3)
         rows.append([*cells, money(row["spent"]), at_most(row, "ratio_of_means", 3), ends])
-    gains = [score.noun, "OPT"] if swept else [score.noun]
+    gains = [noun, "OPT"] if swept else [noun]
     notes = [cut_note(len(rows), table.height, "summary") if most else ""]
     if has_bounds(table):
         notes.append(BOUND_NOTE)
     return table_of(
         texts=[*_swept_headings(results), "policy"],
-        numbers=[*gains, *hires, "spent", f"OPT / {score.noun}", "95% interval"],
+        numbers=[*gains, *counts, "spent", f"OPT / {noun}", "95% interval"],
         rows=rows,
         note=" ".join(notes).strip(),
     )
@@ -142,8 +145,13 @@ def sweep(results: ResultTables, most: int, width: int) -> Table:
             f"\nShown: {len(rows)} of {len(every_lead):,} points and {len(shown_labels)} of "
             f"{len(labels)} policies. The rest, with intervals, are in summary.csv."
         )
-    policies = [marked(results, label) for label in shown_labels]
-    table = table_of([], [*_swept_headings(results), "OPT", *policies], rows, note)
+    headings = [*_swept_headings(results), "OPT", *(marked(results, one) for one in shown_labels)]
+    if "completed" in results.summary.columns:
+        headings.append("completed")
+        note += "\nCompleted tasks are those of the point's leader."
+        for row, lead in zip(rows, shown_leads, strict=True):
+            row.append(number(lead.leader["completed"], 1))
+    table = table_of([], headings, rows, note)
     if all(lead.verdict == "alone" for lead in every_lead):
         return table
     return _with_text(table, "leader", map(_leader, shown_leads))
@@ -155,7 +163,7 @@ def _fitting(results: ResultTables, labels: list[str], found: list[Lead], width:
     gains = dict(results.summary.group_by("policy").agg(pl.sum(score_of(results).column)).rows())
     opt_and_leader = 14 + max(map(len, labels))
     swept = sum(max(len(heading), 9) + 2 for heading in _swept_headings(results))
-    room = width - opt_and_leader - swept
+    room = width - opt_and_leader - swept - 11 * ("completed" in results.summary.columns)
     fitting: set[str] = set()
     for label in sorted(labels, key=lambda label: (-wins[label], -gains[label])):
         room -= max(len(marked(results, label)), 8 if has_bounds(results.summary) else 6) + 2
@@ -176,11 +184,12 @@ def timing(results: ResultTables, most: int | None = None) -> Table:
     """For a market in which time matters."""
     shown = results.summary.head(most or results.summary.height)
     digits, clock = TASKS.digits(results.summary), clock_of(results)
+    counts = [name for name in ("abandoned", "late") if name in shown.columns]
     rows = [
         [
             *_swept_cells(results, row),
             marked(results, row["policy"]),
-            number(row["abandoned"], digits),
+            *(number(row[name], digits) for name in counts),
             clock.length(row["mean_wait"]),
             clock.moment(row["finish_time"]),
         ]
@@ -188,7 +197,7 @@ def timing(results: ResultTables, most: int | None = None) -> Table:
     ]
     return table_of(
         texts=[*_swept_headings(results), "policy"],
-        numbers=["abandoned", "mean wait", "finish time"],
+        numbers=[*counts, "mean wait", "finish time"],
         rows=rows,
         note=cut_note(len(rows), results.summary.height, "summary"),
     )

@@ -15,12 +15,15 @@ from market_sim.core.component import Component
 from market_sim.core.errors import KeyedError, RunError
 from market_sim.core.limits import MARKET_BYTES
 from market_sim.core.streams import Streams
-from market_sim.market.money import Floats
+from market_sim.market.money import Floats, Ints
+from market_sim.market.outlook import Pace
 from market_sim.market.times import up_to
 
 Rate = Annotated[float, Field(ge=1e-12, le=1e12)]
 
 _TRIALS = 200  # draws from which a plug-in's expected number of workers is estimated
+_STEPS = np.linspace(0, 1, 257)  # of a span, at which a rate that may vary is measured
+_MOST_CORNERS = 10_000
 
 
 class Arrivals(Component):
@@ -32,15 +35,10 @@ class Arrivals(Component):
 
     def expected(self, horizon: float) -> float:
         """The mean number of arrivals up to `horizon`. By default, a seeded estimate."""
-        if horizon not in self._estimates:
-            counts = [100]
-            for trial in range(_TRIALS):
-                counts.append(len(self.until(Streams(0, trial), horizon, 2 * counts[-1])))
-            self._estimates[horizon] = float(np.mean(counts[1:]))
-        return self._estimates[horizon]
+        return float(_trials(self, horizon)[:, -1].mean())
 
     @cached_property
-    def _estimates(self) -> dict[float, float]:
+    def _estimates(self) -> dict[float, Ints]:
         return {}
 
     def checked(self, rng: Generator, workers: int) -> Floats:
@@ -60,6 +58,17 @@ class Arrivals(Component):
             if guess > MARKET_BYTES // 100:
                 raise RunError(f"{type(self).__name__}.times does not reach the horizon {horizon}")
         return times[: np.searchsorted(times, last, side="right")]
+
+
+def _trials(process: Arrivals, horizon: float) -> Ints:
+    """In each of some seeded draws, the arrivals by the end of each of many equal steps."""
+    if horizon not in process._estimates:
+        counts = [np.array([100])]
+        for trial in range(_TRIALS):
+            times = process.until(Streams(0, trial), horizon, 2 * int(counts[-1][-1]))
+            counts.append(times.searchsorted(_STEPS * up_to(horizon), side="right"))
+        process._estimates[horizon] = np.array(counts[1:])
+    return process._estimates[horizon]
 
 
 class Poisson(Arrivals):
@@ -148,3 +157,22 @@ class Bursts(Arrivals):
 
     def expected(self, horizon: float) -> float:
         return self.rate * horizon
+
+
+def pace_of(process: Arrivals, span: float) -> Pace:
+    """How arrivals are spread up to this time. It has only two points if their rate is constant."""
+    shares, leeway = _STEPS, 1.0  # a whole count may lag its rate by one worker
+    if isinstance(process, Daily):
+        if (parts := span * len(process.rates) / process.period) < _MOST_CORNERS:
+            shares = np.append(np.arange(math.ceil(round(parts, 9))) / parts, 1)
+        workers, leeway = np.array([process.expected(span * share) for share in shares]), 0
+    elif process.is_builtin():
+        shares, workers = np.array([0.0, 1.0]), np.array([0, process.expected(span)])
+    elif type(process).expected is not Arrivals.expected:
+        workers = np.array([0, *(process.expected(span * share) for share in shares[1:])])
+    else:
+        trials = _trials(process, span)
+        workers, leeway = trials.mean(axis=0), 1 + 4 * trials[:, -1].std() / _TRIALS**0.5
+    if np.abs(workers - shares * workers[-1]).max() <= leeway + 1e-9 * workers[-1]:
+        return Pace(shares[[0, -1]], np.array([0, workers[-1]], np.float64))
+    return Pace(shares, workers)

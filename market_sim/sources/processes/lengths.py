@@ -58,3 +58,11 @@ def usual_length(length: Length) -> float:
     if isinstance(law := _bare(length), Bids) and not law.is_builtin():
         return 0
     return float(draw_lengths(length, np.random.default_rng(0), 200).mean())
+
+
+def typical_lengths(length: Length) -> Floats:
+    """Equally likely values, rising, that stand for the law."""
+    if not is_drawn(length):
+        return draw_lengths(length, np.random.default_rng(0), 1)
+    drawn = np.sort(draw_lengths(length, np.random.default_rng(0), 4096))
+    return drawn.reshape(-1, 16).mean(axis=1)  # type: ignore[no-any-return]

@@ -40,6 +40,9 @@ class TaskKeys(Settings):
             return self.values.stated_micros() != (UNIT, UNIT)
         return self.values != 1
 
+    def needs_several(self) -> bool:
+        return bool(np.max(self.needs) > 1)
+
     def with_task_keys(self, tasks: Tasks, streams: Streams) -> Tasks:
         """The tasks, with what these keys draw for each."""
         if self.needs != 1:

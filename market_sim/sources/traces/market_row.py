@@ -11,8 +11,9 @@ import numpy as np
 import polars as pl
 
 from market_sim.market.bid_table import BidTable
-from market_sim.market.market import Market, OpenTimes, Outlook, Tasks, Workers
+from market_sim.market.market import Market, OpenTimes, Tasks, Workers
 from market_sim.market.money import MOST, Floats
+from market_sim.market.outlook import Laws, Outlook, Pace
 from market_sim.market.work import ByPair, Work
 
 _FLOATS, _INTS, _TEXTS = pl.List(pl.Float64), pl.List(pl.Int64), pl.List(pl.String)
@@ -45,6 +46,13 @@ _OPTIONAL: _Cells = {
     "dropouts": (pl.List(pl.Boolean), lambda m: m.work.dropouts and m.work.dropouts.values),
     "dropout_keys": (_INTS, lambda m: m.work.dropouts and m.work.dropouts.keys),
     "expected_workers": (pl.Float64, lambda m: m.outlook.workers),
+    "due": (pl.Float64, lambda m: m.work.due),
+    "pace_shares": (_FLOATS, lambda m: m.outlook.pace and m.outlook.pace.shares),
+    "pace_workers": (_FLOATS, lambda m: m.outlook.pace and m.outlook.pace.workers),
+    "stated_capacities": (_INTS, lambda m: m.outlook.laws.capacities),
+    "stated_stays": (_FLOATS, lambda m: m.outlook.laws.stays),
+    "stated_durations": (_FLOATS, lambda m: m.outlook.laws.durations),
+    "stated_dropout": (pl.Float64, lambda m: m.outlook.laws.dropout),
 }
 
 
@@ -102,10 +110,18 @@ def market_in(row: pl.DataFrame) -> Market:
         estimates=array("task_estimates"),
     )
     bids = BidTable(array("bid_millionths"), array("bid_starts"), array("bid_tasks"))
+    pace = Pace(array("pace_shares"), array("pace_workers"))
+    samples = map(array, ("stated_capacities", "stated_stays", "stated_durations"))
     outlook = Outlook(
-        items("bid_range"), cells["horizon"], cells["expected_arrivals"], cells["expected_workers"]
+        bid_range=items("bid_range"),
+        horizon=cells["horizon"],
+        arrivals=cells["expected_arrivals"],
+        workers=cells["expected_workers"],
+        pace=None if pace.shares is None else pace,
+        laws=Laws(*samples)._replace(dropout=cells["stated_dropout"]),
     )
     work = Work(by_pair("durations", "duration_keys"), by_pair("dropouts", "dropout_keys"))
+    work = work._replace(due=cells["due"])
     market = Market(workers, tasks, bids, outlook, work)
     leaves = array("worker_leaves")
     # Kernels index the arrays without checking.

@@ -15,14 +15,15 @@ from market_sim.core.errors import InputError, KeyedError, check_range
 from market_sim.core.forks import check_not_forked
 from market_sim.core.streams import Streams
 from market_sim.market.bid_table import BidTable
-from market_sim.market.market import Market, Outlook
+from market_sim.market.market import Market
 from market_sim.market.money import UNIT, Amount, show, to_micros
+from market_sim.market.outlook import Outlook
 from market_sim.sources.generated import draw_capacities
 from market_sim.sources.processes.bids import Bids
 from market_sim.sources.processes.feasibility import Pairs
 from market_sim.sources.processes.lengths import Length, is_drawn, usual_length
 from market_sim.sources.processes.tasks import OneOrList, TaskKeys, difficulties, product_within
-from market_sim.sources.processes.time_keys import TimeKeys
+from market_sim.sources.processes.time_keys import Moment, TimeKeys
 from market_sim.sources.source import MarketSource, Size
 from market_sim.sources.traces.cells.table import Table
 from market_sim.sources.traces.formats.reading import FRAME, file_table, frame_columns, frame_table
@@ -60,6 +61,10 @@ class Trace(TimeKeys, TaskKeys, MarketSource, TraceFormat):
     duration: Length | LengthColumn = 0  # type: ignore[assignment]
     """How long work takes: a number, a law, or a column as under `columns.duration`. Where the
     times are dates, this and `patience` take a unit, as in `10 min`."""
+
+    due: Moment | str | None = None  # type: ignore[assignment]
+    """The time after which nobody is hired, and work is late. Where the times are dates, it is one
+    too, as in `2026-03-06 17:00`."""
 
     _reading: Reading | None = None
 
@@ -128,6 +133,13 @@ class Trace(TimeKeys, TaskKeys, MarketSource, TraceFormat):
     def has_values(self) -> bool:
         return super().has_values() or self._loaded().market.tasks.values is not None
 
+    def has_capacities(self) -> bool:
+        read = self._loaded().market.workers.capacities
+        return read is not None or bool(np.max(self.capacity or 1) > 1)
+
+    def needs_several(self) -> bool:
+        return super().needs_several() or self._loaded().market.tasks.needs is not None
+
     def is_dated(self) -> bool:
         return self._loaded().dated
 
@@ -146,7 +158,8 @@ class Trace(TimeKeys, TaskKeys, MarketSource, TraceFormat):
     def _time_keys(self) -> TimeKeys:
         """Those that are stated or drawn, and not read."""
         duration = 0 if isinstance(self.duration, LengthColumn) else self.duration
-        return TimeKeys(patience=self.patience, duration=duration, dropout=self.dropout)
+        due = self.due_at()
+        return TimeKeys(patience=self.patience, duration=duration, dropout=self.dropout, due=due)
 
     @property
     def _drawn(self) -> tuple[str, ...]:
@@ -260,7 +273,7 @@ class Trace(TimeKeys, TaskKeys, MarketSource, TraceFormat):
             market = replace(market, tasks=self.with_task_keys(market.tasks, streams))
         if self.keys_in_use(TimeKeys):
             market = self._time_keys.with_time_keys(market.by_worker(), streams)
-        return market
+        return self._time_keys.with_laws(market, self.capacity) if market.is_timed else market
 
     def size(self) -> Size:
         market = self._loaded().market
@@ -305,7 +318,8 @@ class Trace(TimeKeys, TaskKeys, MarketSource, TraceFormat):
 
 
 def _features_of(market: Market) -> set[str]:
-    return {one.key for one in FEATURES.values() if attrgetter(one.held_in)(market) is not None}
+    held = {one.key for one in FEATURES.values() if attrgetter(one.held_in)(market) is not None}
+    return held if market.work.due is None else held | {"due"}
 
 
 def _with_drawn_bids(market: Market, law: Bids, streams: Streams) -> Market:

@@ -21,7 +21,7 @@ class Stay:
         self.run, self.worker, self.delay = place.run.fork(), place.worker, place.delay
         timetable, row = self.run.timetable, self.worker.row
         self.length = timetable.leaves[row] - timetable.arrives[row]  # of its true stay
-        self.leaves = self.run.clock.now + self.length
+        self.leaves = min(self.run.clock.now + self.length, timetable.due)
         self.work = 0  # about how many events have been played for it
 
     @cached_property

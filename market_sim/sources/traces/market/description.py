@@ -90,6 +90,8 @@ def describe_time(market: Market, keys: TimeKeys, features: set[str], dated: boo
     elif "dropout" in features:
         share = work.dropouts.values.mean() if work.dropouts else 0
         lines.append(f"{100 * share:.3g}% of the pairs would abandon their work")
+    if keys.due is not None:
+        lines.append(f"work is due at time {keys.due:,.12g}")
     return lines
 
 

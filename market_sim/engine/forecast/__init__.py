@@ -1,0 +1,1 @@
+"""What is still to come, worked out once for all rules: `state.to_come`."""
