@@ -14,8 +14,8 @@ from market_sim.report.text import answers, tables
 from market_sim.report.text.findings import all_findings
 from market_sim.report.text.score import is_timed, score_of
 from market_sim.results.folder import Folder
-from market_sim.results.manifest import finished_manifest
-from market_sim.results.tables import ResultTables, load_tables
+from market_sim.results.manifest import FLAGS, finished_manifest
+from market_sim.results.tables import ResultTables, as_of, load_tables
 from market_sim.scenario import yaml_text
 
 if TYPE_CHECKING:
@@ -23,7 +23,6 @@ if TYPE_CHECKING:
 
 ROWS_SHOWN = 200
 _FORMS = ("png", "svg")
-_FLAGS = ("sample", "effort", "tasks", "chance", "split")
 
 
 def write_report(path: Path, pdf: bool = False, process: Executor | None = None) -> None:
@@ -77,12 +76,12 @@ def _page(results: ResultTables, drawings: list["Drawing"]) -> str:
     commands = results.manifest["commands"]
     return template.render(
         manifest=results.manifest,
-        extent=tables.extent(results) if results.summary.height else "",
+        extent=tables.extent(as_of(results, "run")) if results.summary.height else "",
         noun=score_of(results).noun,
         findings=all_findings(results),
         figures=[(drawing, _in_base64(drawing)) for drawing in drawings],
         tables=_tables(results),
-        counterexamples=list(tables.counterexamples(results)) if results.audit.height else [],
+        counterexamples=list(tables.counterexamples(as_of(results, "audit"))),
         scenario=yaml_text.dump(results.scenario),
         commands=[_command(name, details) for name, details in commands.items()],
     )
@@ -93,24 +92,25 @@ def _in_base64(drawing: "Drawing") -> str:
 
 
 def _tables(results: ResultTables) -> dict[str, tables.Table]:
-    found = {}
+    found, run = {}, as_of(results, "run")
     if results.summary.height:
-        found["Summary"] = tables.summary(results, ROWS_SHOWN)
-    if results.summary.height and is_timed(results):
-        found["Time"] = tables.timing(results, ROWS_SHOWN)
+        found["Summary"] = tables.summary(run, ROWS_SHOWN)
+    if results.summary.height and is_timed(run):
+        found["Time"] = tables.timing(run, ROWS_SHOWN)
     if results.comparisons.height:
-        found["Paired differences"] = tables.comparisons(results, ROWS_SHOWN)
+        found["Paired differences"] = tables.comparisons(run, ROWS_SHOWN)
     if results.plan.height:
-        found["Planned budgets"] = answers.plan_table(results)
+        found["Planned budgets"] = answers.plan_table(as_of(results, "plan"))
     if results.tuned.height:
-        found["Tuned values"] = answers.tuned_table(results, ROWS_SHOWN)
+        found["Tuned values"] = answers.tuned_table(as_of(results, "tune"), ROWS_SHOWN)
     if results.audit.height:
-        found["Audit"] = tables.audit(results)
+        found["Audit"] = tables.audit(as_of(results, "audit"))
     if results.stress.height:
-        found["Worst markets"] = tables.stress(results, ROWS_SHOWN)
+        found["Worst markets"] = tables.stress(as_of(results, "stress"), ROWS_SHOWN)
     return found
 
 
 def _command(name: str, details: dict[str, Any]) -> str:
-    flags = "".join(f" --{key} {details[key]}" for key in _FLAGS if details.get(key))
-    return f"market-sim {name} scenario.yaml{flags} --out again"
+    given = {key: details[key] for key in FLAGS if details.get(key)}
+    flags = "".join(f" --{key} {value}".removesuffix(" True") for key, value in given.items())
+    return f"market-sim {name} {details.get('scenario', 'scenario.yaml')}{flags} --out again"

@@ -2,15 +2,11 @@
 
 from itertools import islice
 
-import polars as pl
-
 from market_sim.core.errors import InputError, notices
-from market_sim.results.columns import COMMANDS
 from market_sim.results.folder import Folder
-from market_sim.results.manifest import new_manifest
-from market_sim.results.table_files import file_names, write_table
+from market_sim.results.manifest import new_manifest, scope_of
 from market_sim.scenario import yaml_text
-from market_sim.scenario.growth import Earlier, Growth, differences, growth_from
+from market_sim.scenario.growth import Earlier, differences, only_adds
 from market_sim.scenario.scenario import Scenario
 
 MOST_DIFFERENCES = 4
@@ -27,7 +23,10 @@ def keep_record(folder: Folder, scenario: Scenario) -> None:
 
 def _earlier(folder: Folder) -> Earlier | None:
     fingerprint = str(folder.manifest["fingerprint"])
-    for path in (folder.work / f"{fingerprint}.yaml", folder.path / "scenario.yaml"):
+    commands = folder.manifest.get("commands", {}).values()
+    own = [done["scenario"] for done in commands if "scenario" in done and not done.get("partial")]
+    saved = [folder.path / name for name in (*own, "scenario.yaml")]
+    for path in (folder.work / f"{fingerprint}.yaml", *saved):
         try:
             data, _ = yaml_text.read(path)
             earlier = Earlier(dict(data), fingerprint, folder.manifest.get("inputs", {}))
@@ -38,11 +37,11 @@ def _earlier(folder: Folder) -> Earlier | None:
     return None
 
 
-def growth_of(folder: Folder, scenario: Scenario) -> Growth:
-    """How the scenario adds to the folder's. Any other change is an error that says what it is."""
+def check_growth(folder: Folder, scenario: Scenario) -> None:
+    """Any change but an addition to the folder's scenario is an error that says what it is."""
     earlier = _earlier(folder)
-    if earlier and (growth := growth_from(earlier, scenario)):
-        return growth
+    if earlier and only_adds(earlier, scenario):
+        return
     before = folder.manifest.get("inputs", {})
     changed = [name for name, now in scenario.inputs.items() if before.get(name, now) != now]
     causes = [f"{', '.join(changed)} changed"] if changed else []
@@ -56,37 +55,22 @@ def growth_of(folder: Folder, scenario: Scenario) -> Growth:
     )
 
 
-def carry_on(folder: Folder, scenario: Scenario, growth: Growth) -> None:
-    """Keep each command's tables that still hold. They now cover only a part of the scenario."""
-    kept = {}
-    has_new_features = scenario.features != set(folder.manifest.get("features", ()))
-    for command, details in folder.manifest.get("commands", {}).items():
-        tables, subfolders = COMMANDS[command]
-        if _still_holds(command, growth) and not (command == "run" and has_new_features):
-            kept[command] = details | {"partial": True}
-            _add_cells(folder, tables, scenario, growth)
-            continue
-        if command != "run":  # whose rows are kept among the batches
-            notices.warning("The earlier %s does not hold for this sweep, and is removed.", command)
-        folder.remove([*file_names(tables), "report.html"])
-        folder.remove_under("figures", *subfolders)
-    folder.note(**new_manifest(scenario) | {"files": folder.files, "commands": kept})
+def carry_on(folder: Folder, scenario: Scenario, command: str) -> None:
+    """Leave every table as it is, and note what it covers if the folder now stands for more.
 
-
-def _still_holds(command: str, growth: Growth) -> bool:
-    if growth.new_cells is None or (command == "tune" and growth.has_new_settings):
-        return False
-    return not (growth.new_cells and command in ("run", "plan"))
-
-
-def _add_cells(folder: Folder, tables: tuple[str, ...], scenario: Scenario, growth: Growth) -> None:
-    """Give a study's tables a column for each key that is newly swept."""
-    if not growth.new_cells:
+    It may do so for the very same scenario, where this release has columns that an earlier lacked.
+    """
+    manifest, scope = new_manifest(scenario), scope_of(folder.manifest)
+    has_grown = folder.manifest["fingerprint"] != scenario.fingerprint
+    if not has_grown and scope == scope_of(manifest):
         return
-    columns = scenario.cells.schema
-    cells = [pl.lit(value).cast(columns[key]).alias(key) for key, value in growth.new_cells.items()]
-    for name in tables:
-        if (path := folder.path / f"{name}.parquet").is_file():
-            table = pl.read_parquet(path.read_bytes()).with_columns(cells)
-            others = [column for column in table.columns if column not in columns]
-            write_table(folder, name, [table.select(*columns, *others)])
+    marks = {"partial": True} if has_grown else {}
+    commands = folder.manifest.get("commands", {})
+    kept = {name: {"covers": scope} | done | marks for name, done in commands.items()}
+    if has_grown and (others := [f"`{name}`" for name in kept if name != command]):
+        notices.warning(
+            "The tables of %s are kept. They cover the scenario as it was before it grew.",
+            " and ".join(others),
+        )
+    folder.manifest = {key: item for key, item in folder.manifest.items() if key not in scope}
+    folder.note(**manifest | {"files": folder.files, "commands": kept})

@@ -133,13 +133,16 @@ class Folder:
         finally:
             draft.unlink(missing_ok=True)
 
+    def holds(self, name: str) -> bool:
+        """Whether this is a file within the folder, whatever a manifest claims."""
+        path = self.path / name
+        return path.parent.resolve().is_relative_to(self.path.resolve()) and path.is_file()
+
     def remove(self, names: Iterable[str]) -> None:
         """Delete those of these files that we wrote."""
         for name in set(names) & set(self.files):
-            path = self.path / name
-            is_inside = path.parent.resolve().is_relative_to(self.path.resolve())
-            if is_inside and not path.is_dir():
-                path.unlink(missing_ok=True)
+            if self.holds(name):
+                (self.path / name).unlink()
             self.manifest["files"].remove(name)
 
     def remove_under(self, *subfolders: str) -> None:

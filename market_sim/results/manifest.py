@@ -14,6 +14,18 @@ from market_sim.scenario.scenario import Scenario
 FORMAT = 1
 MANIFEST = "manifest.json"
 
+FLAGS = ("sample", "effort", "tasks", "chance", "complete", "split")  # a command's question
+# What a command's tables are of. Once the folder's differs, the command keeps its own as `covers`.
+_SCOPE: dict[str, Any] = {
+    "swept": [],
+    "axes": [],
+    "policies": [],
+    "offline": [],
+    "features": [],
+    "time_unit": None,
+    "first_date": None,
+}
+
 _LIBRARIES = ("numpy", "numba", "polars", "scipy", "simpy")
 
 
@@ -53,6 +65,16 @@ def _clock(scenario: Scenario) -> dict[str, str | None]:
         "time_unit": "day" if all(dated) else None,
         "first_date": first_date.isoformat() if first_date and not others else None,
     }
+
+
+def scope_of(manifest: dict[str, Any]) -> dict[str, Any]:
+    return {key: manifest.get(key, nothing) for key, nothing in _SCOPE.items()}
+
+
+def manifest_of(manifest: dict[str, Any], command: str) -> dict[str, Any]:
+    """The manifest as it was when this command wrote its tables."""
+    covers: dict[str, Any] = manifest.get("commands", {}).get(command, {}).get("covers", {})
+    return manifest | covers
 
 
 def read_manifest(path: Path) -> dict[str, Any] | None:

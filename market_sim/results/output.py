@@ -7,10 +7,12 @@ The life of a folder in one command:
    exist nowhere else, are saved at once.
 2. The command computes. A run keeps its finished batches among the folder's work in progress,
    where they belong to `sweeps.store` alone.
-3. `begin` strikes the command from the manifest, and drops its earlier tables.
+3. `begin` strikes the command from the manifest, and sets its earlier tables aside.
 4. `write` adds each table.
 5. `finish` enters the command in the manifest again. Only then do its tables count as results.
+   What was set aside is deleted if the new tables have all its rows.
 
+So without `force` no row is lost, and no command touches another's tables.
 The report is drawn afterwards, from the finished folder and under a lock of its own.
 """
 
@@ -22,22 +24,26 @@ from typing import Any
 import polars as pl
 
 from market_sim.core.version import build
-from market_sim.results.carrying_on import carry_on, growth_of, keep_record
+from market_sim.results.carrying_on import carry_on, check_growth, keep_record
 from market_sim.results.columns import COMMANDS
 from market_sim.results.folder import Folder
 from market_sim.results.manifest import new_manifest, read_manifest, versions
+from market_sim.results.replacing import drop_if_repeated, files_of, own_scenario, set_aside
 from market_sim.results.table_files import file_names, write_table
 from market_sim.results.tables import Deferred, ResultTables
 from market_sim.scenario import yaml_text
-from market_sim.scenario.growth import Growth
 from market_sim.scenario.scenario import Scenario
 
 
 class Output:
-    def __init__(self, scenario: Scenario, command: str, folder: Folder | None) -> None:
+    def __init__(
+        self, scenario: Scenario, command: str, folder: Folder | None, force: bool
+    ) -> None:
         self.scenario = scenario
         self.command = command
         self.folder = folder
+        self.force = force
+        self.earlier: Path | None = None  # where the command's earlier tables were set aside
         self.tables: dict[str, pl.DataFrame] = {}  # used only without a folder
         self.deferred: dict[str, Deferred] = {}  # likewise
 
@@ -47,32 +53,33 @@ class Output:
         cls, scenario: Scenario, command: str, out: Path | None, force: bool
     ) -> Iterator["Output"]:
         if out is None:
-            yield cls(scenario, command, None)
+            yield cls(scenario, command, None, force)
             return
         # Locking writes a file, so look first: a folder that is refused stays as it was.
         _check_usable(Folder(out, read_manifest(out) or {}), scenario, command, force)
         with Folder.locked(out) as folder:
-            growth = _check_usable(folder, scenario, command, force)
+            _check_usable(folder, scenario, command, force)
             keep_record(folder, scenario)
-            if growth:
-                carry_on(folder, scenario, growth)
-            elif folder.manifest.get("fingerprint") != scenario.fingerprint:
+            held = folder.manifest.get("fingerprint")
+            if held is None or (force and held != scenario.fingerprint):
                 _start_afresh(folder, scenario)
+            else:
+                carry_on(folder, scenario, command)
             folder.note(name=scenario.name)
             for name, frame in scenario.frames.items():
                 folder.write(name, frame.content)
-            yield cls(scenario, command, folder)
+            yield cls(scenario, command, folder, force)
 
     def begin(self) -> None:
-        """Drop this command's earlier tables, so that old and new never stand side by side."""
+        """Take this command's earlier tables away, so that old and new never stand side by side."""
         if self.folder is None:
             return
         commands = dict(self.folder.manifest.get("commands", {}))
-        commands.pop(self.command, None)
+        if commands.pop(self.command, None) is not None and not self.force:
+            self.earlier = set_aside(self.folder, self.command)
         self.folder.note(commands=commands)
-        tables, subfolders = COMMANDS[self.command]
-        self.folder.remove([*file_names(tables), "report.html"])
-        self.folder.remove_under("figures", *subfolders)
+        self.folder.remove([*files_of(self.folder, self.command), "report.html"])
+        self.folder.remove_under("figures")
 
     def write(self, name: str, blocks: Iterable[pl.DataFrame]) -> None:
         """Keep a table, holding only a block of it at a time if there is a folder."""
@@ -103,7 +110,12 @@ class Output:
         if self.command == "run" or "run" not in commands:
             folder.write("scenario.yaml", yaml_text.dump(resolved))
             entries["versions"] = versions()
+        elif commands["run"].get("partial"):
+            done[self.command]["scenario"] = own_scenario(self.command)
+            folder.write(own_scenario(self.command), yaml_text.dump(resolved))
         folder.note(**entries, commands=commands)
+        if self.earlier:
+            drop_if_repeated(self.earlier, folder, self.command)
         return ResultTables(dict(folder.manifest), resolved, {}, folder.path.absolute())
 
     def with_cells(self, table: pl.DataFrame) -> pl.DataFrame:
@@ -112,12 +124,13 @@ class Output:
         return pl.DataFrame([*cells, *table.drop("point", "slot", strict=False)])
 
 
-def _check_usable(folder: Folder, scenario: Scenario, command: str, force: bool) -> Growth | None:
+def _check_usable(folder: Folder, scenario: Scenario, command: str, force: bool) -> None:
     """Refuse a folder in which the command would replace other results, or others' files."""
     holds_another = folder.manifest.get("fingerprint") not in (None, scenario.fingerprint)
-    growth = growth_of(folder, scenario) if holds_another and not force else None
-    folder.check_ours([*file_names(COMMANDS[command].tables), *scenario.frames, "scenario.yaml"])
-    return growth
+    if holds_another and not force:
+        check_growth(folder, scenario)
+    scenarios = ["scenario.yaml", own_scenario(command)]
+    folder.check_ours([*file_names(COMMANDS[command].tables), *scenario.frames, *scenarios])
 
 
 def _start_afresh(folder: Folder, scenario: Scenario) -> None:

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple, Self
 import polars as pl
 
 from market_sim.core.errors import InputError
-from market_sim.results.columns import Columns, columns_of
-from market_sim.results.manifest import finished_manifest
+from market_sim.results.columns import COMMANDS, Columns, columns_of
+from market_sim.results.manifest import finished_manifest, manifest_of
 from market_sim.scenario import yaml_text
 
 HELD_BYTES = 8_000_000
@@ -89,16 +89,19 @@ class ResultTables:
             self._tables[name] = self._files[name].read()
         if name in self._tables:
             return self._tables[name]
-        columns = columns_of(name, self.manifest.get("features", ()))
-        return pl.DataFrame(schema=self._swept_columns() | columns)
+        command = next(command for command in COMMANDS if name in COMMANDS[command].tables)
+        manifest = manifest_of(self.manifest, command)
+        columns = columns_of(name, manifest.get("features", ()))
+        return pl.DataFrame(schema=self._swept_columns(manifest["swept"], command) | columns)
 
-    def _swept_columns(self) -> Columns:
-        """Their types, from the main table of a command that was run."""
-        for name in ("summary", "audit", "stress", "tuned"):
+    def _swept_columns(self, swept: list[str], command: str) -> Columns:
+        """Their types, from a small table of this command, or else of another that was run."""
+        names = ["summary", "audit", "stress", "tuned", "plan"]
+        types: Columns = {}
+        for name in sorted(names, key=lambda name: name in COMMANDS[command].tables):
             if name in self._tables or name in self._files:
-                schema = self._table(name).schema
-                return {key: schema[key] for key in self.manifest["swept"]}
-        return dict.fromkeys(self.manifest["swept"], pl.String)
+                types |= self._table(name).schema
+        return {key: types.get(key, pl.String) for key in swept}
 
     @property
     def runs(self) -> pl.DataFrame:
@@ -174,6 +177,13 @@ class ResultTables:
     def tuned(self) -> pl.DataFrame:
         """A row for each policy in each market of the sweep, after tuning."""
         return self._table("tuned")
+
+
+def as_of(results: ResultTables, command: str) -> ResultTables:
+    """The same tables, with the manifest that describes this command's."""
+    view = ResultTables.__new__(ResultTables)
+    vars(view).update(vars(results), manifest=manifest_of(results.manifest, command))
+    return view
 
 
 def load_tables(folder: Path) -> ResultTables:

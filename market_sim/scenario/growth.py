@@ -29,19 +29,13 @@ class Earlier(NamedTuple):
         return [label_of(policy) for policy in self.data.get("policies", ())]
 
 
-class Growth(NamedTuple):
-    # The earlier points' cell under each key that was not swept then; None if it is not one cell.
-    new_cells: dict[str, Any] | None
-    has_new_settings: bool  # whether an earlier policy is swept over more values
-
-
-def growth_from(earlier: Earlier, scenario: Scenario) -> Growth | None:
+def only_adds(earlier: Earlier, scenario: Scenario) -> bool:
     """Cut down to the earlier policies and sweep values, it must have the earlier fingerprint."""
     axes = earlier.axes
     old_keys = [key for axis in axes for key in axis.keys]
     slots = _slots(earlier, scenario)
     if not set(old_keys) <= set(scenario.swept) or slots == []:
-        return None
+        return False
     new_axes = [axis for axis in scenario.axes if not set(axis.keys) & set(old_keys)]
     new_keys = [key for axis in new_axes for key in axis.keys]
     slices: dict[Cells, dict[Cells, Point]] = defaultdict(dict)
@@ -51,15 +45,13 @@ def growth_from(earlier: Earlier, scenario: Scenario) -> Growth | None:
 
     inputs = {name: scenario.inputs.get(name, "") for name in earlier.inputs}
     old_cells = [tuple(chain(*steps)) for steps in product(*map(_steps, axes))]
-    for new_cells, points in slices.items():
+    for points in slices.values():
         if not points.keys() >= set(old_cells):
             continue
         essences = (_with_policies(points[cells].essence, slots) for cells in old_cells)
         if fingerprint_of(axes, essences, inputs) == earlier.fingerprint:
-            is_whole = len(old_keys) + len(new_keys) == len(scenario.swept)
-            named = dict(zip(new_keys, new_cells, strict=True))
-            return Growth(named if is_whole else None, _has_new_settings(earlier, scenario))
-    return None
+            return True
+    return False
 
 
 def _slots(earlier: Earlier, scenario: Scenario) -> list[int] | None:
@@ -83,13 +75,6 @@ def _steps(axis: Axis) -> list[Cells]:
 def _values(axes: list[Axis]) -> dict[str, list[Any]]:
     columns = (zip(axis.keys, zip(*_steps(axis), strict=True), strict=True) for axis in axes)
     return {key: list(values) for key, values in chain.from_iterable(columns)}
-
-
-def _has_new_settings(earlier: Earlier, scenario: Scenario) -> bool:
-    before = _values(earlier.axes)
-    own = tuple(f"policies.{label}" for label in earlier.labels)
-    now = _values(scenario.axes).items()
-    return any(key.startswith(own) and values != before.get(key) for key, values in now)
 
 
 def differences(earlier: Earlier, scenario: Scenario, resolved: dict[str, Any]) -> Iterator[str]:

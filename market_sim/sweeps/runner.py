@@ -9,8 +9,9 @@ from typing import Any
 
 import polars as pl
 
-from market_sim.core.errors import RunError, notices
+from market_sim.core.errors import InputError, RunError, notices
 from market_sim.results.columns import with_point
+from market_sim.results.manifest import read_manifest
 from market_sim.results.output import Output
 from market_sim.results.statistics import tallies
 from market_sim.results.tables import ResultTables
@@ -37,6 +38,14 @@ def run_scenario(
     fail_fast: bool = False,
     progress: Progress | None = None,
 ) -> ResultTables:
+    if out and not (events or force) and _holds_events(out):
+        if (engine or scenario.engine) == "compiled":
+            raise InputError(
+                f"{out}: holds events, which the compiled engine cannot make again. Use another "
+                "engine, --force to drop them, or --out for another folder."
+            )
+        notices.info("%s has events, so this run keeps them too.", out)
+        events = True
     job = replace(job_for(scenario, engine, events, fail_fast), replays=out is not None)
     _warn_of_sameness(scenario)
     scheduler = Scheduler(job, jobs, dask, progress)
@@ -50,6 +59,11 @@ def run_scenario(
             return _write(job, store, targets, output)
     finally:
         scheduler.pool.close()
+
+
+def _holds_events(out: Path) -> bool:
+    files = (read_manifest(out) or {}).get("files", ())
+    return "events.parquet" in files and (out / "events.parquet").exists()
 
 
 def _warn_of_sameness(scenario: Scenario) -> None:

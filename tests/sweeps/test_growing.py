@@ -1,8 +1,10 @@
 """A scenario that only adds to another carries on in its folder."""
 
+import random
 import shutil
 from pathlib import Path
 
+import polars as pl
 import pytest
 
 import market_sim as ms
@@ -17,6 +19,8 @@ FIRST = {
     "policies": ["oha", spec("fixed_threshold")],
     "sweep": {"market.budget": [10, 20]},
 }
+BIDS = {"worker": list("abcd"), "task": list("wxyz"), "bid": [1, 2, 3, 4]}
+TRACE = {"kind": "trace", "frame": BIDS, "budget": 6}
 
 
 def run(scenario, out="out", **options):
@@ -78,22 +82,107 @@ def test_it_can_grow_again_and_through_its_own_saved_file(computed):
     assert tables("out") == tables("fresh")
 
 
-def test_the_studies_that_still_hold_are_kept(write, caplog):
+def test_the_studies_are_kept_as_they_were(write):
     first = FIRST | {"market": SMALL | {"workers": 12}, "sweep": {PRICE: [2, 3]}}
     options = {"out": "out", "report": False}
     audit = ms.audit(first, sample=1, **options).audit
     tuned = ms.tune(first, **options).tuned
-    grown = first | {"policies": [*first["policies"], "greedy"]}
+    grown = first | {"policies": [*first["policies"], "rpa"]}
     results = run(grown)
     assert results.audit.equals(audit) and results.tuned.equals(tuned)
     assert "has grown since `audit` and `tune`" in results.findings[-1]
 
-    results = run(grown | {"sweep": {"market.budget": [9, 25], PRICE: [2, 3, 4]}})
-    assert results.audit.drop("market.budget").equals(audit)
-    assert results.audit["market.budget"].unique().to_list() == [25]
+    sweep = {"market.budget": [9, 25], PRICE: [2, 3, 4], "policies.rpa.alpha": [0.1, 0.2]}
+    results = run(grown | {"sweep": sweep})
+    assert results.audit.equals(audit) and results.tuned.equals(tuned)
     assert all(Path("out", file).exists() for file in audit["scenario"].drop_nulls())
-    assert results.tuned.is_empty() and "The earlier tune does not hold" in caplog.text
-    assert results.plot("gains").axes
+    assert not any(sentence.startswith("oha did best") for sentence in results.findings)
+    assert "only oha and fixed_threshold, at the values then given" in results.findings[-1]
+    assert results.plot("gains").axes and results.plot("tuned").axes
+
+
+def test_a_run_keeps_the_events_and_replications_that_the_folder_has(write, caplog):
+    run(FIRST, events=True)
+    run(FIRST | {"replications": 4})
+    assert not Path("out/earlier").exists()
+    run(FIRST | {"replications": 4}, "fresh", events=True)
+    assert tables("out") == tables("fresh")
+    with pytest.raises(ms.InputError, match="holds events"):
+        run(FIRST, engine="compiled")
+    assert run(FIRST).events["replication"].max() == 2
+    assert tables("out/earlier/run-1") == tables("fresh") and "earlier/run-1" in caplog.text
+    forced = run(FIRST, force=True)
+    assert forced.events.is_empty() and forced.runs["replication"].max() == 2
+
+
+def test_a_study_with_another_answer_sets_the_earlier_one_aside(write, caplog):
+    scenario = {"market": TRACE, "policies": ["greedy"]}
+    options = {"out": "out", "report": False}
+    ms.plan(scenario, 2, **options)
+    first = ms.plan(scenario, 2, **options)
+    assert not Path("out/earlier").exists()
+    assert ms.plan(scenario, 3, **options).plan["budget"].to_list() == [6, 6]
+    kept = ms.load_results("out/earlier/plan-1")
+    assert kept.plan.equals(first.plan) and kept.findings == first.findings
+    assert "earlier/plan-1" in caplog.text
+    ms.plan(scenario, 1, force=True, **options)
+    assert [place.name for place in Path("out/earlier").iterdir()] == ["plan-1"]
+
+
+def test_a_study_keeps_a_run_that_lacks_this_releases_columns(write):
+    shutil.copytree(ROOT / "tests/stored/features", ".", dirs_exist_ok=True)
+    before, said = tables("swept"), ms.load_results("swept").findings
+    scenario, _ = yaml_text.read(Path("stored.yaml"))
+    for changes in ({}, {"policies": [*scenario["policies"], spec("oha", label="new")]}):
+        results = ms.audit("stored.yaml", out="swept", set=changes, sample=1, report=False)
+        for name in ("runs.parquet", "summary.csv", "events.parquet", "tuned.parquet"):
+            assert tables("swept")[name] == before[name]
+        assert results.findings[0] == said[0] and results.table()
+
+
+ADDITIONS = [
+    {"sweep.market.order": ["given", "ascending"]},
+    {f"sweep.{PRICE}": [3, 2.5]},
+    {"sweep.policies.oha.payment": ["bid", "posted"]},
+    {"policies": [*FIRST["policies"], spec("greedy", batch=1)]},
+    {"replications": 2},
+]
+COMMANDS = {
+    "runs": lambda scenario, **options: ms.run(scenario, **options),
+    "events": lambda scenario, **options: ms.run(scenario, events=True, **options),
+    "audit": lambda scenario, **options: ms.audit(scenario, sample=1, **options),
+    "plan": lambda scenario, **options: ms.plan(scenario, 2, **options),
+    "tuned": lambda scenario, **options: ms.tune(scenario, **options),
+}
+
+
+def has_rows(file, earlier):
+    table = pl.read_parquet(file)
+    columns = [name for name in earlier.columns if name != "scenario"]
+    if not set(columns) <= set(table.columns):
+        return False
+    return set(earlier.select(columns).rows()) <= set(table.select(columns).rows())
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_no_sequence_of_commands_takes_a_row_away(write, no_story, seed):
+    rng, changes, had = random.Random(seed), {}, []
+    scenario = {"market": TRACE, "policies": FIRST["policies"]}
+    for addition in rng.sample(ADDITIONS, len(ADDITIONS)):
+        for name in rng.sample(sorted(COMMANDS), 2):
+            try:
+                results = COMMANDS[name](scenario, set=changes, out="out", report=False)
+            except ms.InputError as error:
+                assert "tune needs values" in str(error)
+                continue
+            assert results.findings
+            for table in COMMANDS:
+                had += [(table, getattr(results, table))] * bool(getattr(results, table).height)
+            for table, rows in had:
+                where = Path("out").glob if table in ("runs", "events") else Path("out").rglob
+                assert any(has_rows(file, rows) for file in where(f"{table}.parquet"))
+        changes |= addition
+    assert results.plot().axes
 
 
 @pytest.mark.parametrize(

@@ -11,7 +11,7 @@ from market_sim.report.figures.budget import curve, has_curve
 from market_sim.report.figures.canvas import DPI, Picture, styled
 from market_sim.report.figures.looks import Looks
 from market_sim.report.figures.winners import has_winners, winners
-from market_sim.results.tables import ResultTables
+from market_sim.results.tables import ResultTables, as_of
 
 PRINT_DPI = 400  # of the parts of a PDF that have too many marks to be vectors
 
@@ -34,12 +34,13 @@ class Kind(NamedTuple):
     drawer: Callable[[ResultTables, Looks], Picture]
 
     def suits(self, results: ResultTables) -> bool:
-        return self.command in results.manifest["commands"] and self.has_data(results)
+        was_run = self.command in results.manifest["commands"]
+        return was_run and self.has_data(as_of(results, self.command))
 
     def picture(self, results: ResultTables) -> Picture:
         looks = Looks(results)
         with styled():
-            return self.drawer(results, looks)
+            return self.drawer(as_of(results, self.command), looks)
 
     def drawing(self, results: ResultTables, forms: Sequence[str]) -> Drawing:
         title, caption, figure = self.picture(results)

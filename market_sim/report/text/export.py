@@ -7,7 +7,7 @@ from market_sim.core.errors import InputError
 from market_sim.report.text import tables
 from market_sim.report.text.key_names import key_names
 from market_sim.report.text.tables import Table
-from market_sim.results.tables import ResultTables
+from market_sim.results.tables import ResultTables, as_of
 
 Markup = Literal["latex", "markdown"]
 
@@ -37,6 +37,7 @@ def summary_as(results: ResultTables, markup: Markup) -> str:
         raise InputError(f"table: must be latex or markdown, not {markup!r}")
     if not results.summary.height:
         raise InputError("table: these results have no summary; `run` makes it")
+    results = as_of(results, "run")
     table = tables.summary(results)
     swept = list(key_names(results).values())
     table = table._replace(header=swept + table.header[len(swept) :])

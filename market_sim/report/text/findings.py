@@ -1,27 +1,49 @@
 """What the tables say, in a sentence or two."""
 
+from collections import defaultdict
+from itertools import chain
+from typing import Any
+
 import polars as pl
 
 from market_sim.core.errors import counted
 from market_sim.report.text.answers import plan_findings, tune_findings
 from market_sim.report.text.run_findings import run_findings
 from market_sim.report.text.words import listed, number
-from market_sim.results.tables import ResultTables
+from market_sim.results.tables import ResultTables, as_of
 
 
 def all_findings(results: ResultTables) -> list[str]:
-    kinds = (run_findings, plan_results, tune_results, audit_findings, stress_findings)
-    return [sentence for findings in kinds for sentence in findings(results)] + _partial(results)
+    kinds = {
+        "run": run_findings,
+        "plan": plan_results,
+        "tune": tune_results,
+        "audit": audit_findings,
+        "stress": stress_findings,
+    }
+    found = (findings(as_of(results, command)) for command, findings in kinds.items())
+    return [*chain.from_iterable(found), *_partial(results)]
 
 
 def _partial(results: ResultTables) -> list[str]:
-    commands = results.manifest["commands"].items()
-    earlier = [f"`{name}`" for name, details in commands if details.get("partial")]
-    if not earlier:
-        return []
+    """What the commands cover that ran before the scenario grew."""
+    by_extent: dict[str, list[str]] = defaultdict(list)
+    for command, details in results.manifest["commands"].items():
+        if details.get("partial"):
+            by_extent[_extent(details.get("covers"))].append(f"`{command}`")
     return [
-        f"The scenario has grown since {listed(earlier)}, whose results cover only a part of it."
+        f"The scenario has grown since {listed(commands)}, whose results cover only {extent}."
+        for extent, commands in by_extent.items()
     ]
+
+
+def _extent(covers: dict[str, Any] | None) -> str:
+    if covers is None:  # an earlier release kept no record
+        return "a part of it"
+    policies = listed(covers["policies"])
+    if not covers["swept"]:
+        return f"{policies}, without a sweep"
+    return f"{policies}, at the values then given for {listed(covers['swept'])}"
 
 
 def plan_results(results: ResultTables) -> list[str]:
