@@ -22,6 +22,7 @@ from market_sim.studies.study import describe_failure
 from market_sim.studies.tune import tune_scenario
 from market_sim.sweeps.runner import run_scenario
 from market_sim.sweeps.scheduler import Progress
+from market_sim.sweeps.targets import Target
 from market_sim.sweeps.trials import Means
 
 Place = str | os.PathLike[str]
@@ -122,6 +123,7 @@ def plan(
     tasks: int,
     chance: float = 0.9,
     *,
+    complete: bool = False,
     out: Place | None = None,
     set: Mapping[str, Any] | None = None,
     jobs: int | None = None,
@@ -130,10 +132,14 @@ def plan(
     force: bool = False,
     report: bool = True,
 ) -> Results:
-    """The least budget that assigns this many tasks with this chance. The table is `.plan`."""
+    """The least budget that assigns this many tasks with this chance. The table is `.plan`.
+
+    With `complete`, a task counts only once it has all the workers that it needs.
+    """
     check_not_forked()
     means = Means(jobs, engine, dask, _progress.get())
-    tables = plan_scenario(load_with(scenario, set), _path(out), tasks, chance, force, means)
+    target = Target(tasks, complete)
+    tables = plan_scenario(load_with(scenario, set), _path(out), target, chance, force, means)
     _warn_of_failures(tables, "plan")
     return _results(tables, report)
 

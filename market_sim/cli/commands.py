@@ -137,6 +137,9 @@ def plan(
     file: File,
     tasks: Annotated[int, _option("--tasks", "How many tasks must be assigned.", "N")],
     chance: Annotated[float, _option("--chance", "How surely. Default: 0.9.", "P")] = 0.9,
+    complete: Annotated[
+        bool, _option("--complete", "Count tasks that got all their workers, not hires.")
+    ] = False,
     out: Out = None,
     overrides: Set = None,
     jobs: Jobs = None,
@@ -151,7 +154,16 @@ def plan(
         out = out or default_folder(scenario.name)
         means: dict[str, Any] = {"jobs": jobs, "engine": engine, "dask": dask}
         with showing_progress("runs"):
-            results = api.plan(scenario, tasks, chance, out=out, force=force, report=False, **means)
+            results = api.plan(
+                scenario,
+                tasks,
+                chance,
+                complete=complete,
+                out=out,
+                force=force,
+                report=False,
+                **means,
+            )
         views.plan(results)
         _report(out, no_report)
         _raise_first_failure(results, "plan")

@@ -10,7 +10,7 @@ from rich.table import Column, Table
 from market_sim.cli.terminal import console, printable
 from market_sim.core.errors import counted
 from market_sim.market.money import UNIT, show
-from market_sim.report.text import answers, tables
+from market_sim.report.text import answers, plans, tables
 from market_sim.report.text.findings import (
     audit_findings,
     plan_results,
@@ -80,7 +80,7 @@ def audit(results: ResultTables, out: Path) -> None:
 
 def plan(results: ResultTables) -> None:
     say(f"{results.manifest['name']}: planned budgets", style="bold")
-    draw(answers.plan_table(results))
+    draw(plans.plan_table(results, 5 * POINTS_SHOWN))
     say(*plan_results(results))
 
 

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 from market_sim.core.errors import InputError, RunError, notices
 from market_sim.report.ahead import SLOWEST, draw_slowest
 from market_sim.report.figures.backend import import_matplotlib
-from market_sim.report.text import answers, tables
+from market_sim.report.text import answers, plans, tables
 from market_sim.report.text.findings import all_findings
 from market_sim.report.text.score import is_timed, score_of
 from market_sim.results.folder import Folder
@@ -100,7 +100,7 @@ def _tables(results: ResultTables) -> dict[str, tables.Table]:
     if results.comparisons.height:
         found["Paired differences"] = tables.comparisons(run, ROWS_SHOWN)
     if results.plan.height:
-        found["Planned budgets"] = answers.plan_table(as_of(results, "plan"))
+        found["Planned budgets"] = plans.plan_table(as_of(results, "plan"), ROWS_SHOWN)
     if results.tuned.height:
         found["Tuned values"] = answers.tuned_table(as_of(results, "tune"), ROWS_SHOWN)
     if results.audit.height:

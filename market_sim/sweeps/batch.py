@@ -32,6 +32,14 @@ from market_sim.sweeps.policy_curves import (
     other_budgets,
     policy_curve,
 )
+from market_sim.sweeps.targets import (
+    OPT_COLUMNS,
+    VERDICT_COLUMNS,
+    Target,
+    Verdict,
+    ignores_budget,
+    without_limit,
+)
 
 KEYS = {"point": pl.Int64, "replication": pl.Int64, "slot": pl.Int64, "policy": pl.String}
 FAILED = pl.col("traceback").is_not_null()
@@ -59,7 +67,7 @@ class Batch:
 
 
 def compute(job: Job, spans: list[Span]) -> Batch:
-    work, timings, left_over = _Work(job), [], []
+    work, timings, left_over = _work_for(job), [], []
     deadline = time.perf_counter() + PATIENCE
 
     def must_stop() -> bool:
@@ -81,7 +89,7 @@ def compute(job: Job, spans: list[Span]) -> Batch:
 
 def lost(job: Job, span: Span, reason: str) -> Batch:
     """The rows of a span that could not be computed."""
-    work = _Work(job)
+    work = _work_for(job)
     work.without = span.without
     for index in span.points:
         work.fail_all(index, span.start, reason)
@@ -99,27 +107,35 @@ class _Shared:
     def __init__(self, job: Job, streams: Streams, largest_budget: int) -> None:
         self.streams = streams
         self.solve = partial(
-            Oracle, largest_budget=largest_budget, by_value="values" in job.features, goal=job.goal
+            Oracle, largest_budget=largest_budget, by_value="values" in job.features
         )
         self.drawn: Market | None = None
         self.arranged_as: str | None = None
         self.replication: Replication
+        self.order_matters = False
         self.best: Oracle | None = None
         self.played: dict[tuple[str, int], _Played] = {}  # by policy and budget
 
-    def arrange(self, point: Point) -> Oracle:
-        """Put the market in this point's order, with its strategies, and give OPT there."""
+    def stage(self, point: Point) -> Replication:
+        """Put the market in this point's order, with its strategies."""
         if self.drawn is None:
             self.drawn = point.draw(self.streams)
-        if self.best is None or self.arranged_as != point.stage_key:
+        if self.arranged_as != point.stage_key:
             self.arranged_as, self.played = None, {}
             self.replication = point.market.arrange(self.drawn, self.streams)
             # Only then can the order, or a misreport, matter to OPT.
-            if self.drawn.tasks.windows or self.drawn.work.may_not_count:
-                self.best = self.solve(self.replication.market)
-            elif self.best is None:
-                self.best = self.solve(self.drawn)
+            self.order_matters = bool(self.drawn.tasks.windows or self.drawn.work.may_not_count)
+            if self.order_matters:
+                self.best = None
             self.arranged_as = point.stage_key
+        return self.replication
+
+    def arrange(self, point: Point) -> Oracle:
+        """Stage the market, and give OPT there."""
+        market = self.stage(point).market
+        assert self.drawn is not None
+        if self.best is None:
+            self.best = self.solve(market if self.order_matters else self.drawn)
         return self.best
 
 
@@ -131,8 +147,6 @@ class _Work:
         self.failed = False
         self.without: frozenset[str] = frozenset()  # the labels to leave out of the span in hand
         self.measured = measured("runs", job.features)
-        if job.goal:
-            self.measured["needed"] = pl.Int64
         self.in_order = itemgetter(*self.measured)
 
     def tables(self) -> dict[str, pl.DataFrame]:
@@ -250,6 +264,44 @@ class _Work:
         blanks = [None] * len(self.measured)
         self.rows.append((index, replication, slot, label, *blanks, reason))
         self.failed = True
+
+
+class _TargetWork(_Work):
+    """For points of one policy each. Either OPT is solved or the policy played, never both."""
+
+    def __init__(self, job: Job, target: Target) -> None:
+        super().__init__(job)
+        self.target = target
+        self.measured = OPT_COLUMNS if job.opt_only else VERDICT_COLUMNS
+
+    def replicate(self, indexes: tuple[int, ...], replication: int) -> None:
+        points = self.job.points
+        shared = _Shared(self.job, Streams(points[indexes[0]].seed, replication), MOST)
+        measure = self._needed if self.job.opt_only else self._verdict
+        for index in sorted(indexes, key=lambda index: points[index].stage_key):
+            point = points[index]
+            try:
+                self.rows.append(
+                    (index, replication, 0, *point.labels, *measure(point, shared), None)
+                )
+            except (Exception, SystemExit) as error:
+                self.fail_all(index, replication, _reason(error))
+
+    def _needed(self, point: Point, shared: _Shared) -> tuple[int | None, bool]:
+        best = shared.arrange(point)
+        hires = self.target.fewest_hires(best.market)
+        return best.frontier.cost_of(hires), best.market.opt_is_exact
+
+    def _verdict(self, point: Point, shared: _Shared) -> Verdict:
+        (policy,), replication = point.policies, shared.stage(point)
+        outcome = self._play(replication, point, policy, point.budget, logged=False).outcome
+        if point.budget == MOST and ignores_budget(point, policy):
+            return without_limit(self.target, replication.market, policy, outcome)
+        return Verdict(self.target.score(outcome) >= self.target.tasks)
+
+
+def _work_for(job: Job) -> _Work:
+    return _TargetWork(job, job.target) if job.target else _Work(job)
 
 
 def _is_all_built_in(point: Point, policy: Policy) -> bool:

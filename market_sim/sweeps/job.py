@@ -16,6 +16,7 @@ from market_sim.scenario.scenario import Point, Scenario
 from market_sim.sources.source import BYTES_A_ROW
 from market_sim.sources.traces import Trace
 from market_sim.sweeps.oa_time import warn_of_slow_oa
+from market_sim.sweeps.targets import Target
 
 SMALL_JOB = 200_000  # arrivals over all runs, which SimPy plays in about a second
 STORY_ARRIVALS = 20_000
@@ -43,7 +44,8 @@ class Job:
     showcase: int | None  # the point whose first replication is kept in detail
     features: frozenset[str]  # of any point, which decide the tables' columns
     replays: bool = False  # whether that replication is played at other budgets too
-    goal: int | None = None  # the hires for which each row gives the budget that OPT needs
+    target: Target | None = None  # if set, a row says only whether it was reached
+    opt_only: bool = False  # or else the budget with which OPT reaches it
 
     @cached_property
     def is_timed(self) -> bool:

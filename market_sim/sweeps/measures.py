@@ -19,19 +19,15 @@ class Best(NamedTuple):
     value: int
     found: int
     exact: bool
-    needed: int | None  # the least budget for the goal, if there is one within reach
 
 
 class Oracle:
     """OPT in one market, for budgets up to the largest. Each answer is worked out once."""
 
-    def __init__(
-        self, market: Market, largest_budget: int, by_value: bool = True, goal: int | None = None
-    ) -> None:
+    def __init__(self, market: Market, largest_budget: int, by_value: bool = True) -> None:
         self.market = market = usable(market)
         self.by_value = by_value and market.tasks.values is not None
         self.frontier = frontier(market, largest_budget)
-        self._needed = self.frontier.cost_of(goal) if goal else None
         self._answers: dict[int, Best] = {}
 
     def at(self, budget: int) -> Best:
@@ -41,7 +37,7 @@ class Oracle:
             if self.by_value:
                 bound, found = best_value(self.market, budget)
             exact = bound == found and self.market.opt_is_exact
-            self._answers[budget] = Best(hires, cost, bound, found, exact, self._needed)
+            self._answers[budget] = Best(hires, cost, bound, found, exact)
         return self._answers[budget]
 
 
@@ -61,7 +57,6 @@ def measures(outcome: Outcome, budget: int, best: Best) -> dict[str, Any]:
         "opt_value": best.value / UNIT,
         "opt_found": best.found / UNIT,
         "opt_exact": best.exact,
-        "needed": best.needed,
         "completed": outcome.assigned if outcome.completed is None else outcome.completed,
         **(outcome.timing._asdict() if outcome.timing else {}),
     }

@@ -1,7 +1,14 @@
+import random
+
 import pytest
 from scipy import stats
 
 import market_sim as ms
+from market_sim.core.streams import Streams
+from market_sim.engine.play import simulate
+from market_sim.market.money import MOST, UNIT
+from market_sim.scenario.scenario import load
+from market_sim.sweeps.targets import Target, without_limit
 from tests.samples import SMALL, cli, spec
 
 
@@ -68,6 +75,68 @@ def test_where_no_budget_is_enough():
     assert results.plan["budget"].count() == 0 and "even OPT lacks" in results.findings[0]
 
 
+@pytest.mark.parametrize(("price", "least"), [(36, 325), (5000, 45_001)])
+def test_an_answer_far_above_the_bids_is_within_three_percent_too(price, least):
+    # Nine hires are paid the price, and the tenth what is left.
+    policies = [spec("fixed_threshold", price=price, payment="posted")]
+    results = ms.plan({"market": trace([1] * 12), "policies": policies}, tasks=10)
+    assert least <= results.plan["budget"][1] <= 1.03 * least
+    assert "not pinned" not in " ".join(results.findings)
+
+
+def test_ties_are_named_and_a_policy_without_a_budget_is_drawn():
+    policies = ["greedy", spec("greedy", label="twin"), spec("fixed_threshold", price=1)]
+    results = ms.plan({"market": trace([1, 2]), "policies": policies}, tasks=2)
+    assert "greedy and twin tie for the least: 3." in results.findings[0]
+    names = [text.get_text() for text in results.plot("plan").legends[0].get_texts()]
+    assert "fixed_threshold: no budget is enough" in names
+
+
+def test_completed_tasks_can_be_counted():
+    # Each hire is paid 3, but the last takes what is left. Two tasks take all four workers.
+    frame = {"worker": list("abcd"), "task": list("xyyx"), "bid": [1, 1, 3, 1]}
+    market = {"kind": "trace", "frame": frame, "budget": 1, "needs": 2}
+    scenario = {"market": market, "policies": [spec("fixed_threshold", price=3, payment="posted")]}
+    assert ms.plan(scenario, 2).plan["budget"].to_list() == [2, 4]
+    results = ms.plan(scenario, 2, complete=True)
+    assert results.plan["budget"].to_list() == pytest.approx([6, 10], rel=0.011)
+    assert "To complete 2 tasks" in results.findings[0] and "at least 6" in results.findings[1]
+    assert ms.plan(scenario, 3, complete=True).plan["budget"].count() == 0
+
+
+def test_a_sweep_has_a_row_for_each_point_and_policy():
+    price = "policies.fixed_threshold.price"
+    policies = [spec("fixed_threshold", payment="posted"), spec("greedy", payment="posted")]
+    scenario = {"market": trace([6, 2, 3, 3]), "policies": policies, "sweep": {price: [2, 3, 4]}}
+    results = ms.plan(scenario, tasks=3)
+    assert results.plan[price].to_list() == [2] * 3 + [3] * 3 + [4] * 3
+    assert results.plan["budget"].to_list() == pytest.approx(
+        [8, None, 15, 8, 9, 15, 8, 11, 15], rel=0.011
+    )
+    assert "fixed_threshold at price = 3 needs the least: 9" in results.findings[0]
+    assert len(results.plot("plan").axes[0].patches) == 5
+
+
+@pytest.mark.parametrize("seed", range(60))
+def test_what_a_run_without_a_limit_says_of_other_budgets_is_so(seed):
+    rng = random.Random(seed)
+    bids = {"kind": "uniform_int", "low": rng.choice([0, 1, 1]), "high": 5}
+    market = {"workers": 8, "tasks": 5, "budget": 1, "bids": bids}
+    extras = {"needs": 2, "capacity": 3, "patience": 3, "duration": 2, "dropout": 0.3, "due": 8}
+    market |= {key: value for key, value in extras.items() if rng.random() < 0.6}
+    payment, choice = rng.choice(["bid", "posted", "posted"]), rng.choice(["cheapest", "random"])
+    policy = spec(rng.choice(["greedy", "fixed_threshold"]), payment=payment, choice=choice)
+    (point,) = load({"seed": seed, "market": market, "policies": [policy]}).points
+    replication, (policy,) = point.market.replication(Streams(seed, 0)), point.policies
+    outcomes = {b: simulate(replication, policy, b) for b in (*range(0, 56 * UNIT, UNIT), MOST)}
+    for target in (Target(tasks, complete) for tasks in range(1, 9) for complete in (False, True)):
+        verdict = without_limit(target, replication.market, policy, outcomes[MOST])
+        for budget, outcome in outcomes.items():
+            reached = target.score(outcome) >= target.tasks
+            assert budget < verdict.same_from or reached == verdict.reached
+            assert budget >= verdict.short_below or not reached
+
+
 class Broken(ms.PricePolicy):
     def price(self, state):
         return 1 / 0
@@ -93,7 +162,7 @@ def test_the_command_shares_a_folder_with_a_run(write):
 @pytest.mark.parametrize(
     ("changes", "arguments", "message"),
     [
-        ({"sweep": {"market.budget": [1, 2]}}, (5,), "plan needs one market"),
+        ({"sweep": {"market.budget": [1, 2]}}, (5,), "market.budget cannot be swept"),
         ({}, (0,), "whole number from 1"),
         ({}, (5, 90), "at most 1"),
         ({}, (5, 1), "no sample of markets"),

@@ -2,12 +2,15 @@
 
 import math
 
+import polars as pl
 from matplotlib.lines import Line2D
 
 from market_sim.core.errors import counted
+from market_sim.market.money import show
 from market_sim.report.figures.canvas import INK, Picture, legend, panels, plain_ticks, wrapped
 from market_sim.report.figures.looks import Looks
 from market_sim.report.text.key_names import point_name
+from market_sim.report.text.plans import verb_of
 from market_sim.report.text.score import Row, has_bounds, score_of
 from market_sim.results.tables import ResultTables
 
@@ -19,29 +22,86 @@ def has_plan(results: ResultTables) -> bool:
 
 
 def plan(results: ResultTables, looks: Looks) -> Picture:
+    drawer = _budgets if results.manifest["swept"] else _chances
+    return drawer(results, looks)
+
+
+def _plan_title(results: ResultTables) -> str:
+    details = results.manifest["commands"]["plan"]
+    return f"What budget {verb_of(results)}s {counted(details['tasks'], 'task')}?"
+
+
+def _plan_name(results: ResultTables, label: str, looks: Looks) -> str:
+    is_bound = label == "OPT" and not results.manifest["commands"]["plan"]["opt_exact"]
+    return "OPT (at least)" if is_bound else looks.name(label)
+
+
+def _chances(results: ResultTables, looks: Looks) -> Picture:
     details = results.manifest["commands"]["plan"]
     figure, (ax,) = panels(1, 3.2)
-    planned, handles = results.plan.drop_nulls("budget"), []
-    for label, budget, chance in planned.select("policy", "budget", "chance").iter_rows():
-        curve = results.chances.filter(policy=label).select("budget", "chance").to_numpy().T
+    rows, handles = results.plan.drop_nulls("chance").select("policy", "budget", "chance"), []
+    for at, (label, budget, chance) in enumerate(rows.iter_rows()):
         colour, marker = looks.colour.get(label, INK), looks.marker.get(label, "o")
-        ax.plot(*curve, color=colour, linewidth=1.4)
-        ax.plot(budget, chance, marker=marker, color=colour, clip_on=False)
-        name = looks.name(label) if label in looks.colour or details["opt_exact"] else "OPT (bound)"
+        name = _plan_name(results, label, looks)
+        if budget is None:
+            never = f"{name}: no budget is enough"
+            handles.append(
+                ax.axhline(chance, color=colour, ls=":", lw=2, label=never, clip_on=False)
+            )
+            continue
+        # Of those that tie, each is drawn smaller than the one before, which it would hide.
+        hidden_by = int((rows["budget"][at + 1 :] == budget).sum())
+        curve = results.chances.filter(policy=label).select("budget", "chance").to_numpy().T
+        ax.plot(*curve, color=colour, linewidth=1.4 + 1.6 * hidden_by)
+        size = 6 + 5 * hidden_by
+        ax.plot(budget, chance, marker=marker, ms=size, color=colour, clip_on=False, zorder=3)
         handles.append(Line2D([], [], color=colour, marker=marker, label=name))
     handles.append(ax.axhline(details["chance"], color=INK, ls="--", lw=1, label="chance asked"))
-    budgets = planned["budget"].to_list()
+    budgets = rows["budget"].drop_nulls().to_list()
     if max(budgets) > 8 * min(budgets) > 0:
         ax.set_xscale("log")
-    tasks = counted(details["tasks"], "task")
+    tasks = counted(details["tasks"], "completed task" if details.get("complete") else "task")
     ax.set(xlabel="budget", ylabel=f"chance of {tasks} or more", ylim=(0, 1.03))
     plain_ticks(ax.xaxis)
     legend(figure, handles)
     caption = (
         "Each marker is the least budget found to be enough. The lines are from markets that had "
-        "no part in the search. A policy for which no budget is enough is left out."
+        "no part in the search."
     )
-    return Picture(f"What budget assigns {tasks}?", caption, figure)
+    if rows["budget"].has_nulls():
+        caption += " A dotted line is the chance at the budget that came nearest."
+    return Picture(_plan_title(results), caption, figure)
+
+
+def _budgets(results: ResultTables, looks: Looks) -> Picture:
+    """A bar for each point and policy or, where there are too many, for the cheapest."""
+    table = results.plan.with_columns(opt=pl.first("budget").over(results.manifest["swept"]))
+    table = table.filter(pl.col("policy") != "OPT").with_row_index("place")
+    cheapest = table.sort("budget", nulls_last=True, maintain_order=True).head(MOST_ROWS)
+    rows = cheapest.sort("place").to_dicts()
+    names = [_with_values(results, row, looks) for row in rows]
+    most_lines = max(len(name.splitlines()) for name in names)
+    figure, (ax,) = panels(1, 0.4 + (0.1 + 0.18 * most_lines) * len(rows))
+    for place, row in enumerate(rows):
+        if row["budget"] is None:
+            text = "failed" if row["chance"] is None else "no budget is enough"
+        else:
+            text = show(row["budget"])
+            ax.barh(place, row["budget"], height=0.6, color=looks.colour[row["policy"]])
+        if row["opt"] is not None:
+            ax.plot(row["opt"], place, "|", color=INK, ms=16, mew=2)
+        ax.annotate(text, (1.01, place), xycoords=("axes fraction", "data"), va="center")
+    ax.set_yticks(range(len(rows)), names, size="small")
+    ax.set(xlabel="least budget that is enough", xlim=(0, None), ylim=(len(rows) - 0.5, -0.5))
+    ax.grid(axis="y", visible=False)
+    plain_ticks(ax.xaxis)
+    opt = _plan_name(results, "OPT", looks)
+    legend(figure, [Line2D([], [], ls="", marker="|", color=INK, ms=12, mew=2, label=opt)])
+    chance = results.manifest["commands"]["plan"]["chance"]
+    caption = f"Shorter is better. Each budget is enough with a chance of {chance:g}."
+    if table.height > len(rows):
+        caption += f" Shown are the cheapest {len(rows)} of {table.height:,} rows."
+    return Picture(_plan_title(results), caption, figure)
 
 
 def has_tuned(results: ResultTables) -> bool:

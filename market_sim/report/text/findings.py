@@ -7,7 +7,8 @@ from typing import Any
 import polars as pl
 
 from market_sim.core.errors import counted
-from market_sim.report.text.answers import plan_findings, tune_findings
+from market_sim.report.text.answers import tune_findings
+from market_sim.report.text.plans import plan_findings
 from market_sim.report.text.run_findings import run_findings
 from market_sim.report.text.words import listed, number
 from market_sim.results.tables import ResultTables, as_of

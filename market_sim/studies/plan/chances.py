@@ -8,6 +8,7 @@ Z_95 = 1.959964
 # A budget is given up only on strong evidence, since that is looked for many times.
 Z_SHORT, Z_ENOUGH = 3.0, 2.0
 FEWEST_RUNS = 256  # that can show a budget to be enough; a lucky handful cannot
+FLUKE = 0.002  # unless none fell short, and so much luck is rarer than this
 
 
 @dataclass
@@ -21,10 +22,9 @@ class Count:
     def share(self) -> float:
         return self.successes / self.runs if self.runs else 0.0
 
-    def add(self, more: "Count | None") -> None:
-        if more:
-            self.runs += more.runs
-            self.successes += more.successes
+    def add(self, more: "Count") -> None:
+        self.runs += more.runs
+        self.successes += more.successes
 
     def interval(self, z: float) -> tuple[float, float]:
         """Wilson's interval."""
@@ -41,6 +41,12 @@ class Goal(NamedTuple):
 
     chance: float
     most_runs: int  # 1 where all replications are alike
+    is_thrifty: bool = False  # whether to spare runs in ways that would change a plain plan's rows
+
+    @property
+    def fresh_runs(self) -> int:
+        """The most on which to measure a chance again."""
+        return self.most_runs // 2 if self.is_thrifty else self.most_runs
 
     def is_surely_missed(self, count: Count) -> bool:
         if self.most_runs == 1 or not count.runs:
@@ -51,6 +57,8 @@ class Goal(NamedTuple):
     def is_surely_met(self, count: Count) -> bool:
         if self.most_runs == 1:
             return count.successes > 0
+        if self.is_thrifty and count.successes == count.runs and self.chance**count.runs < FLUKE:
+            return True
         return count.runs >= FEWEST_RUNS and count.interval(Z_ENOUGH)[0] >= self.chance
 
     def seems_met(self, count: Count) -> bool:

@@ -13,6 +13,7 @@ from market_sim.studies.plan.chances import Answer, Count, Goal
 
 STEP, FINE_STEP = 1.008, 1.002  # of the grid, with randomness and without
 NEAR = 1.02  # the answer is at most this times the lowest budget that may be enough
+PROMISE = 1.03  # and, to be sure, this times the one before, which is too small
 FIRST_RUNS = 8
 AT_ONCE = 40  # untried budgets in a round
 EFFORT = 20  # a search ends once it has made this many times the runs that one budget may have
@@ -52,9 +53,14 @@ class Search:
             return self._more_for(self._fewest_runs(open_ones)[-AT_ONCE:])
         contenders = [at for at in open_ones if self.grid[at] <= NEAR * self.grid[hopeful]]
         sure = next((at for at in contenders if self.goal.is_surely_met(self.counts[at])), None)
-        if sure is not None and self.grid[sure] <= NEAR * self.grid[open_ones[0]]:
+        if sure is not None and self.grid[sure] <= self._reach(open_ones[0]):
             return {}
         return self._more_for(self._fewest_runs(contenders))
+
+    def _reach(self, lowest: int) -> float:
+        """The largest answer that is near enough, where this is the lowest budget that may do."""
+        within_promise = max(PROMISE * self.grid[max(lowest - 1, 0)], self.grid[lowest])
+        return min(NEAR * self.grid[lowest], within_promise)
 
     def _not_missed(self) -> list[int]:
         return [at for at, count in enumerate(self.counts) if not self.goal.is_surely_missed(count)]
@@ -75,9 +81,11 @@ class Search:
         if not met:
             return Answer(None, None, is_sure=False)
         floor = self.grid[max(open_ones[0] - 1, 0)]
-        near = (at for at in met if self.grid[at] <= NEAR * self.grid[open_ones[0]])
+        near = (at for at in met if self.grid[at] <= self._reach(open_ones[0]))
         sure = next((at for at in near if self.goal.is_surely_met(self.counts[at])), None)
-        return Answer(self.grid[met[0] if sure is None else sure], floor, sure is not None)
+        budget = self.grid[met[0] if sure is None else sure]
+        is_pinned = budget <= max(PROMISE * floor, floor + 1)  # as it is not after a long step
+        return Answer(budget, floor, is_sure=sure is not None and is_pinned)
 
     def likeliest(self) -> int:
         """Where no budget is enough: the one that came nearest."""
