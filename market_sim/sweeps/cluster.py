@@ -8,7 +8,7 @@ import time
 import uuid
 from collections.abc import Awaitable
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from market_sim.core.errors import InputError, RunError, notices
 from market_sim.core.version import build
@@ -19,6 +19,7 @@ from market_sim.sweeps.pools import pack, unpack
 CONNECT_SECONDS = 5
 WORKERLESS_SECONDS = 30
 SILENT_SECONDS = 30
+_LOGGERS = ("distributed", "distributed.client")  # they log tracebacks of what we report
 
 
 class _Ticket(NamedTuple):
@@ -40,11 +41,26 @@ class Cluster:
             import distributed
         except ImportError:
             raise InputError("--dask needs the extra 'cluster': pip install '.[cluster]'") from None
-        for name in ("distributed", "distributed.client"):  # they log tracebacks of what we report
-            logging.getLogger(name).setLevel(logging.CRITICAL)
         packed = pack(job)
         self.address = address
+        self.levels = {name: logging.getLogger(name).level for name in _LOGGERS}
+        for name in _LOGGERS:
+            logging.getLogger(name).setLevel(logging.CRITICAL)
+        self.name = f"market-sim-job-{uuid.uuid4().hex}"
         self.gone = f"the Dask scheduler at {address} is gone; finished batches are kept"
+        try:
+            self._connect(distributed, address)
+            self._check_workers()
+            # As a task's result, the job is sent again if the workers that hold it are lost.
+            self.job = self.client.submit(bytes, packed, key=self.name)
+        except BaseException:
+            self.close()
+            raise
+        self.threads = 0
+        self.asked_at = 0.0
+        self.worker_seen_at = time.monotonic()
+
+    def _connect(self, distributed: Any, address: str) -> None:
         try:
             with ThreadPoolExecutor(1) as thread:  # a notebook's own thread has a running loop
                 thread.submit(asyncio.run, _greet(address)).result()
@@ -54,17 +70,6 @@ class Cluster:
             raise InputError(
                 f"--dask {address}: no Dask scheduler answers there ({cause})"
             ) from None
-        self.name = f"market-sim-job-{uuid.uuid4().hex}"
-        try:
-            self._check_workers()
-        except BaseException:
-            self.close()
-            raise
-        # As a task's result, the job is sent again if the workers that hold it are lost.
-        self.job = self.client.submit(bytes, packed, key=self.name)
-        self.threads = 0
-        self.asked_at = 0.0
-        self.worker_seen_at = time.monotonic()
 
     def _check_workers(self) -> None:
         """Refuse before any work. A worker that joins later is checked by its first batch."""
@@ -131,6 +136,9 @@ class Cluster:
             self.client.sync(forget_tickets, keys=[self.name], value={}, callback_timeout=2)
         with contextlib.suppress(Exception):
             self.client.close(timeout=2)
+        while self.levels:
+            name, level = self.levels.popitem()
+            logging.getLogger(name).setLevel(level)
 
 
 async def _deliver(there: Awaitable[Batch], here: Future[Batch]) -> None:

@@ -1,5 +1,7 @@
+import signal
 import subprocess
 import sys
+import threading
 
 import numpy as np
 import pytest
@@ -10,6 +12,7 @@ from market_sim.market.money import MOST, UNIT
 from market_sim.offline.value import clusters, detours, highs, search
 from market_sim.offline.value import knapsack as packing
 from market_sim.offline.value.best import best_value
+from market_sim.offline.value.highs import _minimise
 from tests.offline.small_markets import checked_totals, least_costs, small_market
 from tests.samples import drawn, figure2, market_of
 
@@ -187,3 +190,22 @@ def test_what_c_prints_during_a_solve_is_dropped():
         "puts(b'after')"
     )
     assert subprocess.check_output([sys.executable, "-c", code]).split() == [b"before", b"after"]
+
+
+def test_ctrl_c_does_not_wait_for_highs(monkeypatch):
+    may_end, has_ended = threading.Event(), threading.Event()
+
+    def endless(*_, **__):
+        signal.raise_signal(signal.SIGINT)
+        may_end.wait(30)
+        has_ended.set()
+
+    monkeypatch.setattr("scipy.optimize.milp", endless)
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            _minimise([1], [])
+        assert not has_ended.is_set()
+    finally:
+        may_end.set()
+        signal.signal(signal.SIGINT, before)

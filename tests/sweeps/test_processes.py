@@ -1,6 +1,7 @@
 """Real processes: several jobs, a Dask cluster, and what happens when they are killed."""
 
 import json
+import logging
 import os
 import signal
 import socket
@@ -212,6 +213,7 @@ def test_a_dask_cluster_that_is_unlike_us_crashes_or_freezes(
 
     monkeypatch.setattr(distributed.Client, "_gather", lose_the_first)
     assert ms.run(scenario, dask=address).runs.equals(ms.run(scenario).runs) and not losses
+    assert logging.getLogger("distributed").level < logging.CRITICAL
 
     first_arrival = ms.run(scenario, events=True).events["time"][2 * 30]
     deadly = {"kind": "harmful.py:Deadly", "at": first_arrival}
@@ -294,3 +296,4 @@ def test_a_dask_address_that_does_not_answer(expected, monkeypatch, listening):
         done = cli(*RUN, "--dask", f"tcp://127.0.0.1:{unused.getsockname()[1]}")
     assert done.exit_code == 2 and "no Dask scheduler answers" in done.stderr
     assert "Traceback" not in done.stderr and not Path("outputs").exists()
+    assert logging.getLogger("distributed.client").level < logging.CRITICAL

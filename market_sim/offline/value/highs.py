@@ -11,7 +11,7 @@ import os
 import threading
 import warnings
 from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, wait
 from typing import Any
 
 import numpy as np
@@ -69,12 +69,29 @@ def _minimise(objective: Any, constraints: list[Any]) -> Any:
     from scipy.optimize import milp
 
     options = {"mip_rel_gap": 0, "node_limit": NODES, "threads": 1}
+    solving: Future[Any] = Future()
+
+    def solve() -> None:
+        try:
+            solving.set_result(
+                milp(
+                    objective,
+                    integrality=1,
+                    bounds=(0, 1),
+                    constraints=constraints,
+                    options=options,
+                )
+            )
+        except Exception as error:
+            solving.set_exception(error)
+
     # A thread keeps the number of threads of its first solve, so this one gets a new thread.
-    with _one_at_a_time, _silence(), ThreadPoolExecutor(1) as thread:
-        solving = thread.submit(
-            milp, objective, integrality=1, bounds=(0, 1), constraints=constraints, options=options
-        )
-        return solving.result()
+    # HiGHS cannot be stopped, so on Ctrl-C that is left to end by itself, or with the process.
+    with _one_at_a_time, _silence():
+        threading.Thread(target=solve, daemon=True).start()
+        while not wait([solving], timeout=0.2).done:  # the signal may reach the other thread
+            pass
+    return solving.result()
 
 
 @contextlib.contextmanager
