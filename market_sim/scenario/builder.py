@@ -3,9 +3,11 @@
 import math
 import reprlib
 from collections.abc import Hashable, Iterator
+from decimal import Decimal
 from types import NoneType
 from typing import Any, Literal, TypeVar, get_args, get_origin
 
+import numpy as np
 from pydantic import ValidationError
 from pydantic.fields import FieldInfo
 from pydantic_core import ErrorDetails, PydanticUndefined
@@ -85,6 +87,8 @@ class Builder:
             return self._components(nested, field, value, doc, keys)
         if nested and isinstance(value, dict):
             return self.settings(nested, value, doc, keys)
+        if np.ndarray in types and isinstance(value, list):
+            return _as_array(value)
         if isinstance(value, str):
             return _in_declared_case(value, types)
         if isinstance(value, float) and field.annotation in (str, str | None):
@@ -255,6 +259,8 @@ class Builder:
         if cls.__abstractmethods__:
             raise InputError(f"{kind} must define the method '{min(cls.__abstractmethods__)}'")
         if not cls.is_builtin() and cls not in self.plugins:
+            if self.import_plugins:
+                plugin_keys.check_types(cls)
             # Work is shared by name, and a factory's classes all have the same one.
             taken = self.import_plugins and kind in self.plugins.values()
             self.plugins[cls] = f"{kind}#{len(self.plugins)}" if taken else kind
@@ -276,14 +282,29 @@ class Builder:
             found["kind"] = self.plugins.get(cls, cls.kind)
         for key, (attribute, field) in keys_of(cls).items():
             item = getattr(value, attribute)
-            unwritable = item is None or item in (math.inf, -math.inf)
-            if item == field.default and (unwritable or not defaults):
+            is_array = isinstance(item, np.ndarray)
+            is_infinite = isinstance(item, float | Decimal) and math.isinf(item)
+            unwritable = is_array or item is None or is_infinite
+            is_default = np.array_equal(item, field.default) if is_array else item == field.default
+            if np.all(is_default) and (unwritable or not defaults):
                 continue
             if not (nested_class(field.annotation) or isinstance(item, Settings)):
-                dumped = value.model_dump(mode="json", include={attribute}, fallback=repr)
+                dumped = value.model_dump(mode="json", include={attribute}, fallback=_written)
                 item = with_sets_in_order(dumped[attribute], item)
             found[key] = self.data(item, defaults)
         return found
+
+
+def _as_array(items: list[Any]) -> Any:
+    try:
+        return np.array(items)
+    except ValueError:  # its rows differ in length, and validation will refuse it
+        return items
+
+
+def _written(value: Any) -> Any:
+    """What stands for a value that is no plain data. The repr of a long array leaves most out."""
+    return value.tolist() if isinstance(value, np.ndarray) else repr(value)
 
 
 def _method_in_place_of(key: str, cls: type[Component]) -> str:

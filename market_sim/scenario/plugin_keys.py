@@ -8,10 +8,11 @@ import math
 from functools import cache
 from typing import Any
 
-from pydantic import PydanticUserError, TypeAdapter, ValidationError
+from pydantic import PydanticSchemaGenerationError, PydanticUserError, TypeAdapter, ValidationError
 from pydantic.fields import FieldInfo
 
 from market_sim.core.component import Component, Settings, keys_of
+from market_sim.core.errors import InputError
 
 
 def redeclared(cls: type[Component], family: type[Component]) -> list[str]:
@@ -48,6 +49,27 @@ def checked(value: Any, field: FieldInfo) -> Any:
         field.rebuild_annotation(), config=Settings.model_config
     )
     return adapter.validate_python(value)
+
+
+def check_types(cls: type[Component]) -> None:
+    """Refuse a parameter of a type that no scenario could give, and that could not be saved."""
+    try:
+        cls.model_rebuild(raise_errors=False)
+    except PydanticSchemaGenerationError:
+        key = next((key for key, (_, field) in keys_of(cls).items() if _is_unknown(field)), "w")
+        raise InputError(
+            f"{cls.__name__}'s parameter '{key}' has a type that a scenario cannot give. Use "
+            f"numbers, text or lists, as in `{key}: list[float]`; or, if it is no parameter, a "
+            f"name such as `_{key}`."
+        ) from None
+
+
+def _is_unknown(field: FieldInfo) -> bool:
+    try:
+        TypeAdapter(field.rebuild_annotation())
+    except PydanticSchemaGenerationError:
+        return True
+    return False
 
 
 @cache

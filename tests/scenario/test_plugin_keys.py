@@ -1,7 +1,9 @@
 """What a plug-in's class says of the keys that the engine reads is checked like a scenario."""
 
+import threading
 from typing import ClassVar, Literal
 
+import numpy as np
 import pytest
 
 import market_sim as ms
@@ -94,3 +96,25 @@ def test_defaults_that_do_not_hold_get_a_notice(caplog):
     assert "default for 'end' does not fit its type" in caplog.text
     point({"kind": declaring(Five, "version", "1"), "version": 1.10})
     assert "version: is read as the text '1.1'" in caplog.text
+
+
+@pytest.mark.parametrize("unknown", [np.ndarray, list[np.ndarray], threading.Thread | None])
+@pytest.mark.parametrize("given", [{}, {"w": [1, 2]}])
+def test_a_type_that_no_scenario_can_give_is_refused_in_a_line(unknown, given):
+    class Weighted(Five):
+        w: unknown = None
+
+    with pytest.raises(ms.InputError, match=r"^[^\n]*parameter 'w'.*`w: list\[float\]`[^\n]*$"):
+        load({"market": SMALL, "policies": [{"kind": Weighted, **given}]})
+
+
+def test_an_array_works_where_the_class_allows_it():
+    class Weighted(ms.PricePolicy, arbitrary_types_allowed=True):
+        w: np.ndarray = np.zeros(2000)
+
+        def price(self, state):
+            return self.w[1000]
+
+    dear = Weighted(w=np.eye(1, 2000, 1000)[0] * 9, label="dear")
+    assigned = ms.run({"market": SMALL, "policies": [Weighted, dear]}).runs["assigned"]
+    assert assigned[0] == 0 < assigned[1]
