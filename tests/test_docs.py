@@ -1,9 +1,10 @@
 """The examples in the docs run, and print what the docs say.
 
 A comment above a block gives its role: `file: NAME`, `output` (of the last command),
-`output of: ARGS` or `not run`.
+`output of: ARGS` or `not run`. Those that begin with `slow` run only if MARKET_SIM_SLOW is set.
 """
 
+import os
 import re
 import shlex
 import shutil
@@ -34,6 +35,8 @@ def outputs(text):
             Path(role[6:]).write_text(body, encoding="utf-8")
     for block in blocks:
         role, language, body = block.groups("")
+        if os.environ.get("MARKET_SIM_SLOW"):
+            role = role.removeprefix("slow").strip()
         if role.startswith("output"):
             yield block, run(role.split()[2:]) if role.startswith("output of:") else printed
         elif not role and language == "sh":

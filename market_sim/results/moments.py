@@ -26,10 +26,10 @@ def ratio(opt: float, gained: float) -> float:
 
 
 @cache
-def _student_t(replications: int) -> float:
+def student_t(replications: int, level: float = 0.975) -> float:
     from scipy.special import stdtrit
 
-    return float(stdtrit(replications - 1, 0.975))
+    return float(stdtrit(replications - 1, level))
 
 
 class _Terms(NamedTuple):
@@ -96,7 +96,7 @@ class Moments:
             + products[terms.gain, terms.gain] * opt**2
         )
         variance_of_log = squares * count / ((count - 1) * (gained * opt) ** 2)
-        spread = math.exp(_student_t(count) * math.sqrt(variance_of_log))
+        spread = math.exp(student_t(count) * math.sqrt(variance_of_log))
         floor = 1.0 if value >= 1 else 0.0  # only bids below cost can take a ratio under 1
         return Estimate(value, max(value / spread, floor), value * spread)
 
@@ -120,5 +120,5 @@ class Moments:
             return Estimate(mean)
         spread = count * squares - total**2
         variance_of_mean = spread / (count * count * (count - 1) * self.unit**2)
-        margin = _student_t(count) * math.sqrt(variance_of_mean)
+        margin = student_t(count) * math.sqrt(variance_of_mean)
         return Estimate(mean, mean - margin, mean + margin)

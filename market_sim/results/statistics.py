@@ -9,7 +9,7 @@ import numpy as np
 import polars as pl
 
 from market_sim.market.money import UNIT, Floats, Ints
-from market_sim.results.moments import Moments
+from market_sim.results.moments import Moments, student_t
 from market_sim.scenario.scenario import Point
 
 
@@ -154,6 +154,29 @@ class Tally:
                 # Runs that all agree leave room for a rare one that would not: the rule of three.
                 widest = max(widest, reach or 3 / row.replications)
         return widest
+
+
+def within_noise(
+    runs: pl.DataFrame, keys: list[str], best: tuple[Any, ...], gain: str
+) -> list[tuple[Any, ...]]:
+    """The other values of these keys over which the best one's lead may be chance.
+
+    They are one policy's runs, paired by market. The best was picked from many, so the 5% of
+    error is shared among its rivals.
+    """
+    runs = runs.unique([*keys, "replication"], maintain_order=True)
+    is_best = pl.all_horizontal(pl.col(key) == value for key, value in zip(keys, best, strict=True))
+    leader = runs.filter(is_best).select("replication", leader=gain)
+    paired = runs.filter(~is_best).join(leader, "replication", maintain_order="left")
+    lead = pl.col("leader") - pl.col(gain)
+    leads = paired.group_by(keys, maintain_order=True).agg(
+        count=pl.len(), mean=lead.mean(), error=lead.std() / pl.len().sqrt()
+    )
+    return [
+        tuple(values)
+        for *values, count, mean, error in leads.iter_rows()
+        if count > 1 and mean <= error * student_t(count, 1 - 0.025 / leads.height)
+    ]
 
 
 def _whole(numbers: Floats) -> Ints:

@@ -12,11 +12,12 @@ import polars as pl
 from market_sim.core.errors import InputError, RunError, notices
 from market_sim.results.columns import with_point
 from market_sim.results.output import Output
-from market_sim.results.statistics import Summary, tallies
+from market_sim.results.statistics import Summary, tallies, within_noise
 from market_sim.results.tables import ResultTables
 from market_sim.scenario.scenario import Point, Scenario
 from market_sim.sources.traces import Trace
 from market_sim.studies.study import describe_failure, failures_in
+from market_sim.sweeps.batch import FAILED
 from market_sim.sweeps.job import never_varies
 from market_sim.sweeps.runner import replicate
 from market_sim.sweeps.store import Range, Store
@@ -58,17 +59,22 @@ def tune_scenario(
                 for at in sorted({choice.point for choice in choices})
             ]
             fresh = trials.runs(ranges)
-        failures = failures_in(pl.concat([*store.blocks("runs", targets), fresh]))
+        runs = pl.concat(store.blocks("runs", targets))
+        failures = failures_in(pl.concat([runs, fresh]))
         scored = {at - count: tally.summary() for at, tally in tallies([fresh], job.points)}
         if failures and not any(choice.trained.replications for choice in choices):
             raise RunError(describe_failure(failures[0]))
 
         rows = [_row(scenario, choice, scored[choice.point][choice.slot]) for choice in choices]
         table = output.with_cells(pl.DataFrame(rows, with_point("tuned", scenario.features)))
+        table = _without_others_values(table, scenario, choices)
+        runs = output.with_cells(runs.filter(~FAILED))
+        close = [_close_values(scenario, runs, row) for row in table.iter_rows(named=True)]
         output.begin()
-        output.write_whole("tuned", _without_others_values(table, scenario, choices))
+        output.write_whole("tuned", table)
         has_trace = any(isinstance(point.market, Trace) for point in scenario.points)
-        return output.finish({"split": float(share) if has_trace else None, "failures": failures})
+        split = float(share) if has_trace else None
+        return output.finish({"split": split, "within_noise": close, "failures": failures})
 
 
 def _check(scenario: Scenario, split: Any) -> None:
@@ -134,6 +140,19 @@ def _row(scenario: Scenario, choice: _Choice, scored: Summary) -> dict[str, Any]
     if isinstance(scenario.points[choice.point].market, Trace):  # one sample of real workers
         return row | {"ratio_low": None, "ratio_high": None}
     return row
+
+
+def _close_values(
+    scenario: Scenario, runs: pl.DataFrame, row: dict[str, Any]
+) -> list[dict[str, Any]]:
+    """The values that did as well as a row's, for all that the markets which chose it can tell."""
+    tuned = _tuned_keys(scenario)
+    if not (own := [key for key in tuned if row[key] is not None]):
+        return []
+    runs = runs.filter(**{key: row[key] for key in (*scenario.swept, "policy") if key not in tuned})
+    gain = "value" if "value" in runs.columns else "assigned"
+    close = within_noise(runs, own, tuple(row[key] for key in own), gain)
+    return [dict(zip(own, values, strict=True)) for values in close]
 
 
 def _without_others_values(

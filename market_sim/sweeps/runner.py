@@ -168,6 +168,7 @@ def _write(job: Job, store: Store, targets: list[int], output: Output) -> Result
 
     engines = job.engines()
     details: dict[str, Any] = {"runs": finished, "failed": failed, "engines": engines}
+    details["random"] = not all(map(never_varies, job.points))
     market = job.points[0].market
     if len(job.points) == 1 and isinstance(market, Staircase):
         details["share_limit"] = market.share_limit()

@@ -39,3 +39,10 @@ def test_the_command_prints_every_row_with_its_bounds_marked(write):
     assert results.table().startswith("| bid | policy | tasks | OPT |")
     assert "| ≤ 2 |" in results.table() and "A ≤ marks a proven bound" in results.table()
     assert r"& $\leq$ 2 &" in results.table("latex") and results.table("latex").isascii()
+
+
+def test_latex_has_only_signs_that_pdflatex_can_set():
+    label = "α ε ≥ Δ₂ é č 価"  # noqa: RUF001
+    results = ms.run({"market": TWOS, "policies": [spec("greedy", label=label)]})
+    written = r"$\alpha$ $\varepsilon$ $\geq$ $\Delta$$_2$ é \v{c} {[}U+4FA1{]} &"
+    assert written in results.table("latex")

@@ -10,7 +10,9 @@ import market_sim as ms
 from market_sim.report.figures.canvas import FAINT
 from market_sim.report.figures.catalogue import KINDS
 from market_sim.report.figures.looks import BY_KIND, SPARE
+from market_sim.report.text import tables
 from market_sim.report.text.words import number
+from market_sim.results.statistics import within_noise
 from tests.samples import ROOT, SMALL, spec
 
 # Four workers who each do any of four tasks for 2.
@@ -160,3 +162,39 @@ def test_a_format_1_folder_shows_each_policy_at_its_own_budget(tmp_path):
 def test_no_line_joins_seeds():
     results = run("oha", market=SMALL, sweep={"seed": [1, 2, 3]})
     assert {line.get_linestyle() for line in results.plot("ratios").axes[0].lines} == {"None"}
+
+
+def test_an_interval_of_no_width_is_unsure_where_the_market_is_random():
+    market = SMALL | {"feasibility": "all", "budget": 999}
+    results = ms.run({"replications": 80, "market": market, "policies": ["greedy"]})
+    assert "| unsure |" in results.table() and "1.000 to 1.000" not in results.table()
+    assert "is unsure: up to 4% of markets could differ" in results.findings[-1]
+    assert "unsure" in picture(results, "tasks").caption
+    fixed = ms.run(ROOT / "scenarios/trace.yaml", set={"replications": 2})
+    assert "unsure" not in fixed.table() + " ".join(fixed.findings)
+
+
+def test_the_values_within_noise_of_the_best_are_named():
+    # Against the best, the second value is 1 behind in one market of six, and the third 3 in all.
+    gains = {1: [9, 7, 8, 9, 7, 8], 2: [8, 7, 8, 9, 7, 8], 3: [6, 4, 5, 6, 4, 5]}
+    rows = [(value, at, gain) for value in gains for at, gain in enumerate(gains[value])]
+    runs = pl.DataFrame(rows, ["price", "replication", "assigned"], orient="row")
+    assert within_noise(runs, ["price"], (1,), "assigned") == [(2,)]
+
+    bids = {"kind": "uniform", "low": 1, "high": 9, "per": "worker"}
+    scenario = {
+        "replications": 30,
+        "market": {"workers": 60, "tasks": 60, "budget": 40, "bids": bids},
+        "policies": [spec("fixed_threshold")],
+        "sweep": {"policies.fixed_threshold.price": [1.5, 3.7, 3.75]},
+    }
+    for results in (ms.run(scenario), ms.tune(scenario)):
+        (sentence,) = [said for said in results.findings if "within noise of price = 3.7" in said]
+        assert "1.5" not in sentence
+
+
+def test_a_swept_audit_says_at_which_points_a_lie_pays():
+    sweep = {"policies.fixed_threshold.payment": ["bid", "posted"]}
+    results = ms.audit({"market": TWOS, "policies": [spec("fixed_threshold")], "sweep": sweep})
+    assert "(false bids at fixed_threshold.payment = bid)" in results.findings[0]
+    assert tables.audit(results).rows[0][-1] == "manipulable at fixed_threshold.payment = bid"

@@ -110,9 +110,9 @@ def test_a_sweep_has_a_row_for_each_point_and_policy():
     scenario = {"market": trace([6, 2, 3, 3]), "policies": policies, "sweep": {price: [2, 3, 4]}}
     results = ms.plan(scenario, tasks=3)
     assert results.plan[price].to_list() == [2] * 3 + [3] * 3 + [4] * 3
-    assert results.plan["budget"].to_list() == pytest.approx(
-        [8, None, 15, 8, 9, 15, 8, 11, 15], rel=0.011
-    )
+    budgets = results.plan["budget"].to_list()
+    assert budgets.pop(1) is None
+    assert budgets == pytest.approx([8, 15, 8, 9, 15, 8, 11, 15], rel=0.011)
     assert "fixed_threshold at price = 3 needs the least: 9" in results.findings[0]
     assert len(results.plot("plan").axes[0].patches) == 5
 

@@ -11,7 +11,7 @@ from market_sim.report.figures.canvas import INK, Picture, legend, panels, plain
 from market_sim.report.figures.looks import Looks
 from market_sim.report.text.key_names import point_name
 from market_sim.report.text.plans import verb_of
-from market_sim.report.text.score import Row, has_bounds, score_of
+from market_sim.report.text.score import UNSURE_NOTE, Row, has_bounds, score_of
 from market_sim.results.tables import ResultTables
 
 MOST_ROWS = 24
@@ -131,6 +131,8 @@ def tuned(results: ResultTables, looks: Looks) -> Picture:
     caption = "Lower is better. Only the filled marker is a fair figure."
     if table["ratio_low"].count():
         caption += " Its line is a 95% interval."
+    if (table["ratio_low"] == table["ratio_high"]).any():
+        caption += f" {UNSURE_NOTE}"
     if table.height > len(rows):
         caption += f" Shown are {len(rows)} of {table.height:,} rows."
     return Picture("The best values, scored fairly", caption, figure)

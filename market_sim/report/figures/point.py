@@ -8,7 +8,14 @@ from market_sim.report.figures.canvas import INK, Picture, panels, plain_ticks
 from market_sim.report.figures.looks import Looks
 from market_sim.report.text.leads import comparisons, leads, turned
 from market_sim.report.text.run_findings import bids_below_cost
-from market_sim.report.text.score import BOUND_NOTE, TASKS, at_most, has_bounds, score_of
+from market_sim.report.text.score import (
+    BOUND_NOTE,
+    TASKS,
+    at_most,
+    has_bounds,
+    score_of,
+    unsure_note,
+)
 from market_sim.report.text.words import number
 from market_sim.results.tables import ResultTables
 
@@ -65,6 +72,7 @@ def tasks(results: ResultTables, looks: Looks) -> Picture:
     caption = "One replication."
     if table[f"{gain}_low"].count():
         caption = "Means over the replications, with 95% intervals."
+        caption = f"{caption} {unsure_note(results, table, f'{gain}_')}".strip()
     if results.manifest["commands"]["run"]["failed"]:
         caption += " Runs that failed are left out, so the bars may cover different markets."
     if has_bounds(table):
@@ -99,6 +107,7 @@ def differences(results: ResultTables, looks: Looks) -> Picture:
     ax.set(xlabel=f"more {noun} in the same market", ylim=(len(pairs) - 0.5, -0.5))
     plain_ticks(ax.xaxis)
     caption = "Each pair met the same markets. A 95% interval that crosses 0 is within noise."
+    caption = f"{caption} {unsure_note(results, results.comparisons, '')}".strip()
     if not results.comparisons["low"].count():
         caption = "One replication, which gives no intervals."
     if results.summary.height > ALL_PAIRS:

@@ -22,7 +22,7 @@ from market_sim.report.figures.canvas import (
 from market_sim.report.figures.looks import Looks
 from market_sim.report.text.key_names import key_names
 from market_sim.report.text.layout import is_scale, main_axis
-from market_sim.report.text.score import has_bounds, score_of
+from market_sim.report.text.score import has_bounds, score_of, unsure_note
 from market_sim.report.text.tables import spread
 from market_sim.report.text.words import cell
 from market_sim.results.tables import ResultTables
@@ -216,6 +216,7 @@ def ratios(results: ResultTables, looks: Looks) -> Picture:
         )
     shown = pl.concat(table for _, table in facets)
     caption = _finish(axes, grid, shown, looks.handles(shown["policy"].unique(maintain_order=True)))
+    caption = f"{caption} {unsure_note(results, results.summary)}".strip()
     if results.manifest["commands"]["run"]["failed"]:
         caption += " Runs that failed are left out, so the policies may have met different markets."
     if len(facets) < len(grid.facets):

@@ -1,9 +1,11 @@
 """The answers of `tune`, as a table and sentences."""
 
+from itertools import zip_longest
+
 from market_sim.core.errors import counted
-from market_sim.report.text.score import BOUND_NOTE, Row, at_most, has_bounds
+from market_sim.report.text.score import BOUND_NOTE, UNSURE_NOTE, Row, at_most, has_bounds
 from market_sim.report.text.tables import Table, cut_note, interval, marked, short_names, table_of
-from market_sim.report.text.words import cell
+from market_sim.report.text.words import cell, settings
 from market_sim.results.tables import ResultTables
 
 MOST_TUNED = 4  # rows that each get a sentence
@@ -25,7 +27,7 @@ def tuned_table(results: ResultTables, most: int) -> Table:
             chosen_values(results, row),
             at_most(row, "trained_ratio", 3),
             at_most(row, "ratio_of_means", 3),
-            interval(row["ratio_low"], row["ratio_high"], 3),
+            interval(row["ratio_low"], row["ratio_high"], 3, is_random=True),
         ]
         for row in results.tuned.head(most).iter_rows(named=True)
     ]
@@ -41,18 +43,25 @@ def tune_findings(results: ResultTables) -> list[str]:
         return []
     split = results.manifest["commands"]["tune"]["split"]
     fresh = "on the later workers" if split else "on fresh markets"
-    rows = [row for row in results.tuned.iter_rows(named=True) if _was_tuned(row)]
+    close = results.manifest["commands"]["tune"].get("within_noise", [])
+    with_close = zip_longest(results.tuned.to_dicts(), close)
+    rows = [row | {"close": others} for row, others in with_close if _was_tuned(row)]
     sentences = []
     for row in rows[:MOST_TUNED]:
         score = at_most(row, "ratio_of_means", 2)
         if row["ratio_low"] is not None:
-            score += f" (95% interval {interval(row['ratio_low'], row['ratio_high'], 2)})"
+            score += f" (95% interval {interval(row['ratio_low'], row['ratio_high'], 2, True)})"
         values = chosen_values(results, row)
         sentences.append(
             f"{row['policy']} did best at {values}, and has a ratio of {score} {fresh}."
         )
+        if row["close"]:
+            others = settings(list(row["close"][0]), [list(c.values()) for c in row["close"]])
+            sentences.append(f"That choice was within noise of {others}.")
     if rest := len(rows[MOST_TUNED:]):
         sentences.append(f"The table has {counted(rest, 'more choice')}.")
+    if (results.tuned["ratio_low"] == results.tuned["ratio_high"]).any():
+        sentences.append(UNSURE_NOTE)
     if split:
         sentences.append(
             f"The values were chosen on the first {100 * split:g}% of the workers. One trace gives "

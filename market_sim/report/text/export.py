@@ -6,6 +6,8 @@ from typing import Literal
 from market_sim.core.errors import InputError
 from market_sim.report.text import tables
 from market_sim.report.text.key_names import key_names
+from market_sim.report.text.latex import in_latex
+from market_sim.report.text.score import unsure_note
 from market_sim.report.text.tables import Table
 from market_sim.results.tables import ResultTables, as_of
 
@@ -13,23 +15,6 @@ Markup = Literal["latex", "markdown"]
 
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029]")
 _MARKDOWN = re.compile(r"[\\`*_\[\]<>|&~$]")
-_LATEX = str.maketrans(
-    {
-        **{sign: f"\\{sign}" for sign in "#$%&_{}"},
-        **{sign: f"{{{sign}}}" for sign in "[]*"},  # a row's first would belong to the \\ before it
-        "\\": r"\textbackslash{}",
-        "^": r"\textasciicircum{}",
-        "~": r"\textasciitilde{}",
-        "<": r"\textless{}",
-        ">": r"\textgreater{}",
-        "|": r"\textbar{}",
-        "`": r"\textasciigrave{}",
-        '"': r"\texttt{\char34}",
-        "–": r"\textendash{}",
-        "≤": r"$\leq$",
-        "∞": r"$\infty$",
-    }
-)
 
 
 def summary_as(results: ResultTables, markup: Markup) -> str:
@@ -39,6 +24,7 @@ def summary_as(results: ResultTables, markup: Markup) -> str:
         raise InputError("table: these results have no summary; `run` makes it")
     results = as_of(results, "run")
     table = tables.summary(results)
+    table = table._replace(note=f"{table.note} {unsure_note(results, results.summary)}".strip())
     swept = list(key_names(results).values())
     table = table._replace(header=swept + table.header[len(swept) :])
     lines = _latex(table) if markup == "latex" else _markdown(table)
@@ -64,8 +50,7 @@ def _latex(table: Table) -> list[str]:
 
 
 def _in_latex(text: str) -> str:
-    escaped = _CONTROL.sub(" ", text).translate(_LATEX)
-    return re.sub(r"-(?=-)", "-{}", escaped)  # or hyphens would join as a dash
+    return in_latex(_CONTROL.sub(" ", text))
 
 
 def _markdown(table: Table) -> list[str]:

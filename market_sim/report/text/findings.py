@@ -10,6 +10,7 @@ from market_sim.core.errors import counted
 from market_sim.report.text.answers import tune_findings
 from market_sim.report.text.plans import plan_findings
 from market_sim.report.text.run_findings import run_findings
+from market_sim.report.text.tables import at_points
 from market_sim.report.text.words import listed, number
 from market_sim.results.tables import ResultTables, as_of
 
@@ -78,7 +79,7 @@ def audit_findings(results: ResultTables) -> list[str]:
     total = counted(int(audit["tried"].sum()), "misreport")
     gains = f"None of the {total} tried gave a worker any gain, which is evidence and not a proof."
     if paying:
-        ways = [f"{label} ({_paying_lies(audit, label)})" for label in paying]
+        ways = [f"{label} ({_paying_lies(results, label)})" for label in paying]
         gains = f"Among {total} tried, a worker can gain under {listed(ways)}"
         if cleared := [label for label in tested if label not in paying]:
             gains += f"; nothing was found for {listed(cleared)}, which is not a proof"
@@ -86,14 +87,24 @@ def audit_findings(results: ResultTables) -> list[str]:
     sentences = [gains]
     if untested := labels(~pl.col("policy").is_in(tested)):
         sentences.append(f"This says nothing of {listed(untested)}, which went untested.")
+    for label in tested:
+        own = audit.filter(policy=label)
+        swept = results.manifest["swept"] or ["policy"]
+        if (idle := own.filter(pl.sum("tried").over(swept) == 0)).height:
+            sentences.append(f"{label} went untested{at_points(results, idle, own)}.")
     if underpaying := labels(pl.col("underpaid") > 0):
         sentences.append(f"A truthful worker was paid below cost under {listed(underpaying)}.")
     return sentences + failed
 
 
-def _paying_lies(audit: pl.DataFrame, label: str) -> str:
-    kinds = audit.filter(pl.col("policy") == label, pl.col("profitable") > 0)["deviation"]
-    return ", ".join(words for kind, words in _LIES.items() if kind in kinds)
+def _paying_lies(results: ResultTables, label: str) -> str:
+    """Each kind of lie that pays, with the points at which it does."""
+    own = results.audit.filter(policy=label)
+    by_points: dict[str, list[str]] = defaultdict(list)
+    for kind, words in _LIES.items():
+        if (paying := own.filter(pl.col("profitable") > 0, deviation=kind)).height:
+            by_points[at_points(results, paying, own)].append(words)
+    return "; ".join(", ".join(lies) + points for points, lies in by_points.items())
 
 
 def _failed_searches(results: ResultTables, command: str) -> list[str]:

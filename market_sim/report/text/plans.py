@@ -147,7 +147,10 @@ def _caveats(results: ResultTables, rows: list[Row]) -> list[str]:
     ]
     if len(rough) > MOST_NAMES:
         sentences = [f"The budgets for {_names(results, rough)} are not pinned to 3%."]
-    chance = results.manifest["commands"]["plan"]["chance"]
+    details = results.manifest["commands"]["plan"]
+    chance = details["chance"]
+    if details.get("complete"):  # OPT's budget is then not meant to be enough
+        rows = [row for row in rows if row["policy"] != OPT]
     if refuted := [r for r in rows if r["budget"] is not None and r["chance_high"] < chance]:
         names = _names(results, refuted)
         sentences.append(

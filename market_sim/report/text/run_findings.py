@@ -1,5 +1,6 @@
 """What a run's tables say, in a few sentences."""
 
+import math
 from collections import Counter, defaultdict
 
 import polars as pl
@@ -9,9 +10,18 @@ from market_sim.market.money import show
 from market_sim.report.text.clock import Clock, clock_of
 from market_sim.report.text.crossings import crossings
 from market_sim.report.text.leads import Lead, leads
-from market_sim.report.text.score import Row, at_most, has_bounds, is_bound, is_timed, score_of
+from market_sim.report.text.score import (
+    Row,
+    at_most,
+    has_bounds,
+    is_bound,
+    is_timed,
+    score_of,
+    unsure_note,
+)
 from market_sim.report.text.tables import marked, where
-from market_sim.report.text.words import cell, listed, money, number
+from market_sim.report.text.words import cell, listed, money, number, settings
+from market_sim.results.statistics import within_noise
 from market_sim.results.tables import ResultTables
 
 MOST_NAMES = 5  # of policies in one sentence; more are counted
@@ -192,7 +202,7 @@ def _tuned(results: ResultTables) -> list[str]:
         parameters = [key for key in swept if key.startswith(f"policies.{label}.")]
         rows = results.summary.filter(pl.col("policy") == label, pl.col("assigned") > 0)
         if parameters and rows.height:
-            sentences += _best_values(label, rows, parameters)
+            sentences += _best_values(results, label, rows, parameters)
     if sentences:
         sentences.append(
             "A best ratio comes from the same markets that chose the value, so it may flatter. "
@@ -201,7 +211,9 @@ def _tuned(results: ResultTables) -> list[str]:
     return sentences
 
 
-def _best_values(label: str, rows: pl.DataFrame, parameters: list[str]) -> list[str]:
+def _best_values(
+    results: ResultTables, label: str, rows: pl.DataFrame, parameters: list[str]
+) -> list[str]:
     rows = rows.unique(parameters, maintain_order=True)
     best = rows.filter(pl.col("ratio_of_means") == pl.col("ratio_of_means").min())
     first = best.row(0, named=True)
@@ -210,7 +222,14 @@ def _best_values(label: str, rows: pl.DataFrame, parameters: list[str]) -> list[
     if best.height == rows.height > 1:
         return [f"{label} did equally well at every value at which it hired (ratio {ratio})."]
     also = f", and as well at {counted(best.height - 1, 'other value')}" if best.height > 1 else ""
-    return [f"Of the values tried, {label} did best at {at} (ratio {ratio}){also}."]
+    sentences = [f"Of the values tried, {label} did best at {at} (ratio {ratio}){also}."]
+    runs = results.runs.filter(policy=label)
+    values = tuple(first[key] for key in parameters)
+    close = within_noise(runs, parameters, values, score_of(results).column)
+    as_good = best.select(parameters).rows()
+    if close := [other for other in close if other not in as_good]:
+        sentences.append(f"That is within noise of {settings(parameters, close)}.")
+    return sentences
 
 
 def _sweep(results: ResultTables, found: list[Lead]) -> list[str]:
@@ -297,8 +316,19 @@ def _bounds(results: ResultTables) -> list[str]:
     return [f"{sentence}."]
 
 
+def _unsure(results: ResultTables) -> list[str]:
+    if not (unsure_note(results, results.summary) or unsure_note(results, results.comparisons, "")):
+        return []
+    replications = min(count for count in results.summary["replications"] if count > 1)
+    unseen = math.ceil(100 * (1 - 0.05 ** (1 / replications)))  # that all could miss, at 95%
+    return [
+        f"Where all {replications:,} replications agree, an interval has no width and is unsure: "
+        f"up to {unseen}% of markets could differ."
+    ]
+
+
 def _caveats(results: ResultTables) -> list[str]:
-    sentences = _bounds(results)
+    sentences = _unsure(results) + _bounds(results)
     if bids_below_cost(results):
         sentences.append(
             "Some hires were paid below their cost. OPT pays true costs, so a policy can pass it."

@@ -10,6 +10,7 @@ from market_sim.results.tables import ResultTables
 
 Row = dict[str, Any]
 BOUND_NOTE = "A ≤ marks a proven bound on OPT, or a ratio to one. The true figure may be lower."
+UNSURE_NOTE = "An interval of no width is unsure: a rare market could differ from all those drawn."
 
 
 class Score(NamedTuple):
@@ -49,6 +50,19 @@ def is_bound(row: Row) -> bool:
 
 def has_bounds(table: pl.DataFrame) -> bool:
     return "opt_exact" in table.columns and not table["opt_exact"].all()
+
+
+def is_random(results: ResultTables) -> bool:
+    """Whether replications could differ. An earlier release kept no record of that."""
+    market = results.scenario["market"]
+    by_kind = market.get("kind") != "trace" or market.get("order") == "shuffled"
+    return bool(results.manifest["commands"].get("run", {}).get("random", by_kind))
+
+
+def unsure_note(results: ResultTables, table: pl.DataFrame, prefix: str = "ratio_") -> str:
+    """The note, if the table has an interval of no width that is only the luck of the draw."""
+    has_no_width = (table[f"{prefix}low"] == table[f"{prefix}high"]).any()
+    return UNSURE_NOTE if has_no_width and is_random(results) else ""
 
 
 def at_most(row: Row, column: str, digits: int) -> str:

@@ -10,11 +10,19 @@ from market_sim.core.errors import counted
 from market_sim.market.money import show
 from market_sim.report.text.clock import clock_of
 from market_sim.report.text.leads import Lead, leads
-from market_sim.report.text.score import BOUND_NOTE, TASKS, at_most, has_bounds, score_of
+from market_sim.report.text.score import (
+    BOUND_NOTE,
+    TASKS,
+    at_most,
+    has_bounds,
+    is_random,
+    score_of,
+)
 from market_sim.report.text.words import cell, money, number
 from market_sim.results.tables import ResultTables
 
 T = TypeVar("T")
+MOST_POINTS = 3  # that are named; more are counted
 
 
 class Table(NamedTuple):
@@ -98,7 +106,7 @@ def summary(results: ResultTables, most: int | None = None) -> Table:
         if swept:
             cells.append(at_most(row, score.opt_column, digits))
         cells += [number(row[column], hire_digits) for column in counts.values()]
-        ends = interval(row["ratio_low"], row["ratio_high"], 3)
+        ends = interval(row["ratio_low"], row["ratio_high"], 3, is_random(results))
         rows.append([*cells, money(row["spent"]), at_most(row, "ratio_of_means", 3), ends])
     gains = [noun, "OPT"] if swept else [noun]
     notes = [cut_note(len(rows), table.height, "summary") if most else ""]
@@ -210,7 +218,7 @@ def comparisons(results: ResultTables, most: int) -> Table:
             marked(results, row["policy"]),
             marked(results, row["versus"]),
             number(row["difference"], 2),
-            interval(row["low"], row["high"], 2),
+            interval(row["low"], row["high"], 2, is_random(results)),
         ]
         for row in results.comparisons.head(most).iter_rows(named=True)
     ]
@@ -220,6 +228,20 @@ def comparisons(results: ResultTables, most: int) -> Table:
         rows=rows,
         note=cut_note(len(rows), results.comparisons.height, "comparisons"),
     )
+
+
+def at_points(results: ResultTables, some: pl.DataFrame, of: pl.DataFrame) -> str:
+    """Where some rows of a table stand, as in " at budget = 5". It is empty without a sweep."""
+    swept = results.manifest["swept"]
+    if not swept:
+        return ""
+    points, total = some.unique(swept, maintain_order=True), of.select(swept).n_unique()
+    if points.height == total > MOST_POINTS:
+        return f" at all {total:,} points"
+    named = "; ".join(where(results, row) for row in points.head(MOST_POINTS).to_dicts())
+    if points.height <= MOST_POINTS:
+        return f" at {named}"
+    return f" at {points.height:,} of {total:,} points, such as {named}"
 
 
 def audit(results: ResultTables) -> Table:
@@ -232,14 +254,21 @@ def audit(results: ResultTables) -> Table:
     rows, verdicts = [], []
     for label, deviation, tried, profitable, gain in totals.iter_rows():
         rows.append([label, deviation, f"{tried:,}", f"{profitable:,}", show(gain)])
+        own = results.audit.filter(policy=label, deviation=deviation)
         if label in results.manifest["offline"]:
             verdicts.append("offline: not audited")
         elif profitable:
-            verdicts.append("manipulable")
+            verdicts.append(
+                f"manipulable{at_points(results, own.filter(own['profitable'] > 0), own)}"
+            )
         elif label in failed:
             verdicts.append("failed: not audited")
+        elif not tried:
+            verdicts.append("not tested: none could pay")
         else:
-            verdicts.append("no gain found" if tried else "not tested: none could pay")
+            untested = own.filter(tried=0)
+            rest = f"; not tested{at_points(results, untested, own)}" if untested.height else ""
+            verdicts.append(f"no gain found{rest}")
     numbers = ["tried", "profitable", "best gain"]
     table = table_of(["policy", "misreport"], numbers, rows, _audit_note(details))
     return _with_text(table, "verdict", verdicts)
@@ -302,8 +331,14 @@ def marked(results: ResultTables, label: str) -> str:
     return f"{label} (offline)" if label in results.manifest["offline"] else label
 
 
-def interval(low: float | None, high: float | None, digits: int) -> str:
-    return "" if low is None else f"{number(low, digits)} to {number(high, digits)}"
+def interval(low: float | None, high: float | None, digits: int, is_random: bool = False) -> str:
+    if low is None:
+        return ""
+    return (
+        "unsure"
+        if is_random and low == high
+        else f"{number(low, digits)} to {number(high, digits)}"
+    )
 
 
 def spread(items: list[T], most: int) -> list[T]:

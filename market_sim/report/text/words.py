@@ -1,7 +1,10 @@
 """Numbers and lists as they stand in sentences and tables."""
 
 import math
+from collections.abc import Sequence
 from typing import Any
+
+MOST_SETTINGS = 8  # that are named; more are counted
 
 
 def number(value: float | None, digits: int = 1) -> str:
@@ -37,6 +40,17 @@ def cell(value: Any) -> str:
     if isinstance(value, int):
         return f"{value:,}"
     return f"{value:,.15g}" if isinstance(value, float) else str(value)
+
+
+def settings(keys: Sequence[str], rows: Sequence[Sequence[Any]]) -> str:
+    """Values of a policy's keys, as in "batch = 5, 10 and 15"."""
+    names = ", ".join(key.rpartition(".")[2] for key in keys)
+    values = [", ".join(map(cell, row)) for row in rows]
+    if len(keys) > 1:
+        names, values = f"({names})", [f"({text})" for text in values]
+    if len(values) > MOST_SETTINGS + 1:
+        values[MOST_SETTINGS:] = [f"{len(values) - MOST_SETTINGS:,} others"]
+    return f"{names} = {listed(values)}"
 
 
 def listed(parts: list[str]) -> str:

@@ -73,6 +73,8 @@ class Planner:
             answer = answer_for_opt(needed, goal)
             if answer.is_sure or answer.floor is None or runs == goal.most_runs:
                 break
+        if self.target.complete and answer.budget is not None:  # a bound must err on the low side
+            answer = Answer(answer.floor, answer.floor, is_sure=True)
         fresh = self._needed(trials, Range(at, FRESH, FRESH + min(CONFIRMING_RUNS, goal.most_runs)))
 
         def count_at(budget: int) -> Count:
