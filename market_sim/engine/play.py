@@ -63,9 +63,9 @@ def play_compiled(replication: Replication, policy: Policy, budget: int) -> Outc
     try:
         return replay(replication, policy, budget)
     except Exception as error:
-        if policy.is_builtin() or isinstance(error, InputError):
+        if (policy.is_builtin() and is_exact(policy)) or isinstance(error, InputError):
             raise
-    # Compiled code cannot say where it failed. Python fails in the same place, and can.
+    # Compiled code raises wherever it cannot promise Python's result, or Python itself would raise.
     return _simulate(replication, policy, budget)
 
 

@@ -201,16 +201,10 @@ class _Work:
     def _play(
         self, replication: Replication, point: Point, policy: Policy, budget: int, logged: bool
     ) -> _Played:
-        compiled = self.job.is_compiled(point, policy)
-        if compiled and not logged:
+        if self.job.is_compiled(point, policy) and not logged:
             return _Played(play_compiled(replication, policy, budget), None)
         log = EventLog(replication, repeats=self.job.events) if logged else None
         outcome = simulate(replication, policy, budget, log, timed=self.job.is_timed)
-        if compiled and play_compiled(replication, policy, budget) != outcome:
-            raise RunError(
-                f"{type(policy).__name__} gives other hires compiled than as plain Python; it may "
-                "overflow 64 bits, or use randomness other than state.rng"
-            )
         return _Played(outcome, log.frame() if log else None)
 
     def _keep_curves(self, index: int, shared: _Shared, budget: int, best: Oracle) -> None:

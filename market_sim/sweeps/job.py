@@ -1,10 +1,10 @@
 """What is to be computed, on which engine, and at about what cost."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
-from market_sim.core.errors import InputError
+from market_sim.core.errors import InputError, notices
 from market_sim.core.limits import check_memory
 from market_sim.engine.compiled.rule import compile_ahead
 from market_sim.engine.play import can_compile
@@ -15,6 +15,7 @@ from market_sim.scenario.plugins import is_stand_in
 from market_sim.scenario.scenario import Point, Scenario
 from market_sim.sources.source import BYTES_A_ROW
 from market_sim.sources.traces import Trace
+from market_sim.sweeps.agreement import engines_differ
 from market_sim.sweeps.oa_time import warn_of_slow_oa
 from market_sim.sweeps.targets import Target
 
@@ -46,13 +47,14 @@ class Job:
     replays: bool = False  # whether that replication is played at other budgets too
     target: Target | None = None  # if set, a row says only whether it was reached
     opt_only: bool = False  # or else the budget with which OPT reaches it
+    in_python: frozenset[type] = frozenset()  # the marked rules that must run on SimPy even so
 
     @cached_property
     def is_timed(self) -> bool:
         return has_time(self.features)
 
     def is_compiled(self, point: Point, policy: Policy) -> bool:
-        return self.compiled and _compiles(point, policy)
+        return self.compiled and type(policy) not in self.in_python and _compiles(point, policy)
 
     def is_showcase(self, index: int, replication: int) -> bool:
         return replication == 0 and index == self.showcase
@@ -122,14 +124,14 @@ def job_for(
             f"{name}: the compiled engine plays no patience, duration, dropout or batch; "
             "use auto or simpy"
         )
-    if engine != "simpy":
-        _check_compiling(scenario, required=engine == "compiled")
+    doubts = {} if engine == "simpy" else _check_compiling(scenario, engine == "compiled")
     with_story = [index for index, point in enumerate(points) if has_story(point)] or [0]
     showcase = with_story[len(with_story) * 5 // 8]  # the very middle would end the inner axis
     worth_compiling = (is_large or total_arrivals(scenario) > SMALL_JOB) and not events
     worth_compiling &= not has_time(scenario.features)
     compiled = engine == "compiled" or (engine == "auto" and worth_compiling)
     job = Job(points, compiled, events, fail_fast, showcase, scenario.features)
+    job = _keep_in_python(job, points[showcase], doubts)
     for point in points:
         if not all(job.is_compiled(point, policy) for policy in point.policies):
             arrivals = point.size.arrivals
@@ -140,9 +142,27 @@ def job_for(
     return job
 
 
-def _check_compiling(scenario: Scenario, required: bool) -> None:
-    """A rule that is marked as compiled must compile, however small the job."""
+def _keep_in_python(job: Job, sample: Point, doubts: dict[type, str]) -> Job:
+    """Keep on SimPy each user's rule that is in doubt, or that a trial shows to differ."""
+    for rule, doubt in doubts.items():
+        notices.warning("%s runs on SimPy, which is slower: %s", rule.__name__, doubt.rstrip())
+    job = replace(job, in_python=frozenset(doubts))
+    for policy in sample.policies if has_story(sample) else ():
+        is_users = job.is_compiled(sample, policy) and not is_exact(policy) and has_plug_in(policy)
+        if is_users and engines_differ(sample, policy):
+            name = type(policy).__name__
+            notices.warning("%s runs on SimPy, since it gave other hires when compiled.", name)
+            job = replace(job, in_python=job.in_python | {type(policy)})
+    return job
+
+
+def _check_compiling(scenario: Scenario, required: bool) -> dict[type, str]:
+    """A rule that is marked as compiled must compile, however small the job.
+
+    Returns those for which compiled code cannot promise Python's result, each with the line.
+    """
     name = scenario.path or "scenario"
+    doubts: dict[type, str] = {}
     for point in scenario.points:
         for policy in point.policies:
             if required and not _compiles(point, policy) and not is_stand_in(policy):
@@ -154,9 +174,11 @@ def _check_compiling(scenario: Scenario, required: bool) -> None:
                 )
             if can_compile(policy) and not policy.is_builtin():
                 try:
-                    compile_ahead(policy)
+                    if doubt := compile_ahead(policy):
+                        doubts.setdefault(type(policy), doubt)
                 except InputError as error:
                     raise InputError(f"{name}: {error}") from None
+    return doubts
 
 
 def _compiles(point: Point, policy: Policy) -> bool:

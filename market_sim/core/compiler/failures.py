@@ -19,9 +19,13 @@ _REASONS = {
 
 
 def explain(function: FunctionType, error: Exception) -> str:
-    file, line = function.__code__.co_filename, _line(function, error)
+    return at_line(function, _line(function, error), _reason(error))
+
+
+def at_line(function: FunctionType, line: int, reason: str) -> str:
+    file = function.__code__.co_filename
     source = linecache.getline(file, line).strip()
-    return f"{file}, line {line}: {_reason(error)}" + (f"\n    {source}\n" if source else ".\n")
+    return f"{file}, line {line}: {reason}" + (f"\n    {source}\n" if source else ".\n")
 
 
 def _line(function: FunctionType, error: Exception) -> int:

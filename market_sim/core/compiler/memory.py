@@ -3,11 +3,13 @@
 import ctypes
 import hashlib
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple, Self
 
 import numpy as np
+
+from market_sim.core.compiler.values import holds_numpy, is_plain
 
 KINDS = ("bool", "int64", "float64")  # of numbers, each wide enough for those before it
 UNSET, EMPTY, FILLED = range(3)  # a kept number was never assigned, is None, or is a number
@@ -32,9 +34,15 @@ class Layout:
     kept: dict[str, Kept]
     arrays: dict[str, str]  # held by address, each with its dtype
     constants: dict[str, Any]  # anything else, which is compiled in
+    flags: tuple[str, ...] = ()  # those that start as truth values
+    unsure: tuple[str, ...] = ()  # those that compiled code may not hold as Python does
+    has_numpy: bool = False
 
     @classmethod
-    def of(cls, values: Mapping[str, Any], stored: Collection[str]) -> Self:
+    def of(
+        cls, values: Mapping[str, Any], stored: Collection[str], shared: Collection[str] = ()
+    ) -> Self:
+        """The `shared` attributes can change in other ways than through their own names."""
         layout = cls({}, dict.fromkeys(sorted(stored), Kept()), {}, {})
         for name, value in values.items():
             kind = _kind(value)
@@ -48,7 +56,12 @@ class Layout:
                 layout.arrays[name] = value.dtype.name
             else:
                 layout.constants[name] = _constant(value)
-        return layout
+        return replace(
+            layout,
+            flags=tuple(name for name in layout.kept if _kind(values.get(name)) == "bool"),
+            unsure=tuple(name for name in values if name in shared or not is_plain(values[name])),
+            has_numpy=any(map(holds_numpy, values.values())),
+        )
 
     @cached_property
     def dtype(self) -> np.dtype[np.void]:

@@ -1,7 +1,8 @@
 """Methods as Numba kernels, in which `self` is a record.
 
 Numba reads a record's fields by itself. One pass over its intermediate code turns every other use
-of `self` into a call, and a second notes the type of each number that is assigned to `self`.
+of `self` into a call, and a second notes the type of each number that is assigned to `self`, and
+holds a user's code to the whitelist.
 Importing this module imports Numba.
 """
 
@@ -20,10 +21,9 @@ from numba.extending import intrinsic
 
 from market_sim.core.compiler.memory import EMPTY, FILLED, UNSET, Kept, Layout
 from market_sim.core.compiler.reach import Reach, function_of
+from market_sim.core.compiler.whitelist import KEEP, READ, Whitelist, reads_before_assignment
 from market_sim.core.inner_kernels import InnerPipeline
 from market_sim.core.jit import Kernel, check_jit_is_on
-
-_KEEP = "$keep."  # starts the name of a variable that holds a kept number's setter
 
 
 @intrinsic  # type: ignore[untyped-decorator]
@@ -45,9 +45,14 @@ class Methods:
     trusted: bool
     # Functions and operators, each with what is called in its place.
     replacements: Mapping[Any, Any]
+    # Whether it also runs as plain Python, and must give the same results.
+    mirrors_python: bool = False
     # Found while compiling: the types that kept numbers need, and the errors, innermost first.
     needed: dict[str, Kept] = field(default_factory=dict)
     failures: list[tuple[FunctionType, Exception]] = field(default_factory=list)
+    # And the lines at which it might not give them.
+    doubts: list[tuple[FunctionType, int]] = field(default_factory=list)
+    accessors: dict[str, Kernel[..., Any]] = field(default_factory=dict)
     _kernels: dict[tuple[Any, ...], Kernel[..., Any]] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
@@ -97,7 +102,7 @@ class Methods:
                 pipeline_class=_Pipeline,
                 forceinline=self.trusted,
             )
-            kernel.function.rewriter = _Rewriter(self, has_self, on_return)  # type: ignore[attr-defined]
+            kernel.function.rewriter = _Rewriter(self, function, has_self, on_return)  # type: ignore[attr-defined]
             self._kernels[key] = kernel
         return self._kernels[key]
 
@@ -147,8 +152,8 @@ class Methods:
 
     def _accessor(self, function: Any, name: str) -> Kernel[..., Any]:
         function.__qualname__ = f"{function.__name__}_{name}"
-        key = (function.__qualname__,)
-        return self._kernels.setdefault(key, self.kernel(function, forceinline=True))
+        kernel = self.kernel(function, forceinline=True)
+        return self.accessors.setdefault(function.__qualname__, kernel)
 
 
 @cache
@@ -192,16 +197,29 @@ class _Rewriter:
     """Rewrites one function's intermediate code."""
 
     methods: Methods
+    function: FunctionType
     has_self: bool
     on_return: Any
 
     def rewrite(self, function_ir: Any) -> None:
         self.ir = function_ir
         self.bound: dict[str, Any] = {}  # variables that hold a method, each with its `self`
+        if self.methods.mirrors_python:
+            self._doubt(*reads_before_assignment(function_ir))
         for label in ir_utils.find_topo_order(function_ir.blocks):
             block = function_ir.blocks[label]
             block.body = [new for old in block.body for new in self._statement(old, block.scope)]
         function_ir._definitions = ir_utils.build_definitions(function_ir.blocks)
+
+    def check(self, state: Any) -> None:
+        """Once its types are known."""
+        methods = self.methods
+        if methods.mirrors_python:
+            has_numpy = methods.reach.has_numpy or methods.layout.has_numpy
+            self._doubt(*Whitelist(state, methods.layout, has_numpy, self.on_return).apply())
+
+    def _doubt(self, *lines: int) -> None:
+        self.methods.doubts += [(self.function, line) for line in sorted(lines)]
 
     def _statement(self, statement: Any, scope: Any) -> Iterator[Any]:
         def call(function: Any, *arguments: Any, name: str = "$call") -> Iterator[Any]:
@@ -221,11 +239,14 @@ class _Rewriter:
             if statement.attr not in self.methods.layout.kept:
                 message = f"'{statement.attr}' is a parameter, or is no number, so it cannot change"
                 raise Unsupported(message, statement.loc)
+            if statement.attr in self.methods.reach.members:  # such as a property with a setter
+                self._doubt(statement.loc.line)
             setter = self.methods.setter(statement.attr)
-            name = f"{_KEEP}{statement.attr}."
+            name = f"{KEEP}{statement.attr}."
             yield from call(setter, statement.target, statement.value, name=name)
         elif is_assignment and (needed := self._call_for(statement)):
-            yield from call(*needed)
+            is_accessor = needed[0] in self.methods.accessors.values()
+            yield from call(*needed, name=READ if is_accessor else "$call")
         else:
             yield statement
 
@@ -255,6 +276,8 @@ class _Rewriter:
     def _attribute(self, assignment: Any) -> tuple[Any, ...] | None:
         name, owner, place = assignment.value.attr, assignment.value.value, assignment.loc
         methods = self.methods
+        if name in methods.layout.unsure:
+            self._doubt(place.line)
         if getter := methods.getter(name):
             return getter, owner
         if name in methods.reach.members:
@@ -278,6 +301,8 @@ class _Rewriter:
         ):
             message = "getattr (with a default) and hasattr serve only for numbers kept on self"
             raise Unsupported(message, call.loc)
+        if name in self.methods.layout.unsure:
+            self._doubt(call.loc.line)
         return self.methods.finder(name, with_default=bool(default)), owner, *default
 
     def _definition(self, variable: Any) -> Any:
@@ -315,24 +340,26 @@ class _RewriteSelf(FunctionPass):  # type: ignore[misc]
         return True
 
 
-@register_pass(mutates_CFG=False, analysis_only=True)
-class _NoteKeptTypes(FunctionPass):  # type: ignore[misc]
+@register_pass(mutates_CFG=False, analysis_only=False)
+class _CheckTypes(FunctionPass):  # type: ignore[misc]
     """A record's field takes any number and cuts it to fit, so a misfit must be found here."""
 
-    _name = "market_sim_note_kept_types"
+    _name = "market_sim_check_types"
 
     def __init__(self) -> None:
         super().__init__()
 
     def run_pass(self, state: Any) -> bool:
-        needed = state.func_id.func.rewriter.methods.needed
+        rewriter = state.func_id.func.rewriter
+        needed = rewriter.methods.needed
         for block in state.func_ir.blocks.values():
             for call in block.find_exprs("call"):
-                if call.func.name.startswith(_KEEP):
+                if call.func.name.startswith(KEEP):
                     name = call.func.name.split(".")[1]
                     assigned = _kept_type(state.typemap[call.args[1].name])
                     needed[name] = assigned.widened(needed.get(name, Kept()))
-        return False
+        rewriter.check(state)
+        return True
 
 
 def _kept_type(assigned: Any) -> Kept:
@@ -349,7 +376,7 @@ class _Pipeline(InnerPipeline):
     def define_pipelines(self) -> list[Any]:
         passes = compiler.DefaultPassBuilder.define_nopython_pipeline(self.state)
         passes.add_pass_after(_RewriteSelf, untyped_passes.InlineClosureLikes)
-        passes.add_pass_after(_NoteKeptTypes, typed_passes.NopythonTypeInference)
+        passes.add_pass_after(_CheckTypes, typed_passes.NopythonTypeInference)
         passes.finalize()
         return [passes]
 

@@ -8,7 +8,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from market_sim.core.compiler.values import holds_numpy
+
 Member = FunctionType | property | staticmethod  # type: ignore[type-arg]
+_GIVE_NUMPY = ("integers", "argmin", "argmax")  # of the functions that compiled code may call
 
 
 class Reach(NamedTuple):
@@ -17,8 +20,10 @@ class Reach(NamedTuple):
     members: dict[str, Member]
     names: frozenset[str]  # every attribute and global that is mentioned
     stored: frozenset[str]  # the attributes that are assigned to
+    stores_items: bool  # whether anything is assigned to an element or a slice
     # The code, and the globals that compiling freezes into it. Equal only if all are unchanged.
     identity: Hashable
+    has_numpy: bool  # whether a number from outside the object may be one of NumPy's
 
 
 def reach(cls: type, entries: Iterable[str]) -> Reach:
@@ -30,6 +35,7 @@ def reach(cls: type, entries: Iterable[str]) -> Reach:
     names: set[str] = set()
     stored: set[str] = set()
     frozen: list[Hashable] = []
+    has_numpy = stores_items = False
     while waiting:
         function = waiting.pop()
         if function in visited:
@@ -39,7 +45,8 @@ def reach(cls: type, entries: Iterable[str]) -> Reach:
         mentioned = sorted({name for code in codes for name in code.co_names})
         names.update(mentioned)
         for code in codes:
-            steps = dis.get_instructions(code)
+            steps = list(dis.get_instructions(code))
+            stores_items |= any(step.opname in ("STORE_SUBSCR", "STORE_SLICE") for step in steps)
             stored.update(step.argval for step in steps if step.opname == "STORE_ATTR")
         for name in mentioned:
             if name in known:
@@ -48,9 +55,14 @@ def reach(cls: type, entries: Iterable[str]) -> Reach:
         frozen.append(function.__code__)
         for value in _outside_values(function, mentioned):
             frozen.append(_token(value))
+            has_numpy |= holds_numpy(value)
+            has_numpy |= value is np.argmin or value is np.argmax  # under any name
             if isinstance(value, FunctionType):
                 waiting.append(value)
-    return Reach(members, frozenset(names), frozenset(stored), tuple(frozen))
+    has_numpy |= not names.isdisjoint(_GIVE_NUMPY)
+    return Reach(
+        members, frozenset(names), frozenset(stored), stores_items, tuple(frozen), has_numpy
+    )
 
 
 def read_from_self(reached: Reach) -> set[str]:

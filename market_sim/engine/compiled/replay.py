@@ -44,6 +44,8 @@ def replay(replication: Replication, policy: Policy, budget: int) -> Outcome:
         sample = market.head(watched)
     times = market.workers.times
     kernels, memory = start_rule(policy, opening, replication.valuation, sample)
+    if kernels.doubt:
+        raise NotImplementedError(kernels.doubt)
     board = replication.compiled_board(policy)
     assigned, spent, cost, value = loop_around(kernels)(
         memory.address,

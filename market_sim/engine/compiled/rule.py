@@ -4,7 +4,11 @@ import copy
 import math
 import weakref
 from collections.abc import Hashable
+from functools import cached_property
+from itertools import permutations
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from market_sim.core.compiler.memory import Layout, Memory
 from market_sim.core.compiler.reach import Reach, reach, read_from_self
@@ -43,9 +47,13 @@ def start_rule(
     return _blueprints[id(policy)].start(opening, valuation, sample)
 
 
-def compile_ahead(policy: Policy) -> None:
-    """Raise an InputError that names the line, if the rule cannot be compiled."""
-    start_rule(policy, Facts(1, 0, 1, 0, 0, 0.0, 1.0, 1, None, 1, 1, 1.0, None))
+def compile_ahead(policy: Policy) -> str | None:
+    """Raise an InputError that names the line, if the rule cannot be compiled.
+
+    Returns the line, if any, that keeps it on SimPy.
+    """
+    rule = start_rule(policy, Facts(1, 0, 1, 0, 0, 0.0, 1.0, 1, None, 1, 1, 1.0, None))
+    return rule.kernels.doubt
 
 
 class _Blueprint:
@@ -91,7 +99,7 @@ class _Blueprint:
 
     def _compiled(self, values: dict[str, Any]) -> RuleKernels:
         stored = self.reach.stored - type(self.policy).model_fields.keys()
-        layout = Layout.of(values, stored)
+        layout = Layout.of(values, stored, _shared(self.policy, values, self.reach))
         key = (self.reach.identity, is_exact(self.policy), repr(layout), _unprinted(layout))
         if key not in _kernels:
             _kernels[key] = compile_rule(self.policy, self.reach, layout)
@@ -131,6 +139,21 @@ def _attributes(policy: Policy, reached: Reach) -> dict[str, Any]:
     names = sorted(reached.names - reached.members.keys())
     found = {name: getattr(policy, name) for name in names if hasattr(policy, name)}
     return {name: value for name, value in found.items() if not callable(value)}
+
+
+def _shared(policy: Policy, values: dict[str, Any], reached: Reach) -> set[str]:
+    """The attributes whose value in Python may depend on more than what is assigned to them."""
+    lazy = {name for name in values if isinstance(getattr(type(policy), name, 0), cached_property)}
+    if not reached.stores_items:
+        return lazy if reached.stored else set()
+    own = vars(policy).keys() | (policy.__pydantic_private__ or {}).keys()
+    arrays = {name: value for name, value in values.items() if isinstance(value, np.ndarray)}
+    overlapping = {
+        name
+        for name, other in permutations(arrays, 2)
+        if np.may_share_memory(arrays[name], arrays[other])
+    }
+    return lazy | overlapping | (arrays.keys() - own)
 
 
 def _told(opening: ExactState) -> dict[str, Any]:

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, cast
 
 import numpy as np
 
-from market_sim.core.compiler.failures import explain
+from market_sim.core.compiler.failures import at_line, explain
 from market_sim.core.compiler.memory import Layout
 from market_sim.core.compiler.reach import Reach
 from market_sim.core.errors import InputError
@@ -69,6 +69,13 @@ class RuleKernels:
         ask, tell = cast(Any, (self.ask.compiled, self.tell.compiled))
         return ask.compile(asked), tell.compile((*asked, observed))
 
+    @cached_property
+    def doubt(self) -> str | None:
+        """The first line, if any, for which compiled code cannot promise Python's result."""
+        if not (self.methods.mirrors_python and self.methods.doubts):
+            return None
+        return at_line(*self.methods.doubts[0], "compiled, this might not give Python's result")
+
     def reads(self, name: str) -> bool:
         """Whether `bids` or `rng` must be given. Otherwise they are None."""
         return not self.methods.trusted and name in self.methods.reach.names
@@ -85,10 +92,10 @@ def compile_rule(policy: Policy, reach: Reach, layout: Layout) -> RuleKernels:
     from market_sim.core.compiler.as_python import REPLACEMENTS
 
     while True:
-        kernels = _kernels(Methods(name, reach, layout, False, REPLACEMENTS), policy)
+        methods = Methods(name, reach, layout, False, REPLACEMENTS, not is_exact(policy))
+        kernels = _kernels(methods, policy)
         failure = _compile_now(kernels)
-        needed = kernels.methods.needed
-        kept = {key: old.widened(needed.get(key, old)) for key, old in layout.kept.items()}
+        kept = {key: old.widened(methods.needed.get(key, old)) for key, old in layout.kept.items()}
         if kept != layout.kept:
             layout = replace(layout, kept=kept)  # a number that starts whole may not stay so
         elif failure:
@@ -218,7 +225,7 @@ def _price_converter(exact: bool) -> Any:
 
     @overload(to_offer, jit_options={"forceinline": True})
     def by_type(price):  # type: ignore[no-untyped-def]
-        if isinstance(price, types.Optional):
+        if isinstance(price, types.Optional) and price.type != types.boolean:
             return lambda price: FAULT if price is None else to_offer(price + 0)
         if not isinstance(price, types.Integer | types.Float):
             return lambda price: FAULT
