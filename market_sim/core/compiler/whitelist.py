@@ -44,7 +44,7 @@ _UNGUARDED = (abs, operator.neg, operator.pos, math.fabs, math.isnan, math.isinf
 _ROUNDINGS = (int, math.floor, math.ceil, math.trunc, REPLACEMENTS[round])
 _C_FUNCTIONS = (
     *(math.exp, math.expm1, math.log, math.log2, math.log10, math.log1p, math.sqrt, math.pow),
-    *(math.sin, math.cos, math.tan, math.asin, math.acos, math.atan, math.fmod),
+    *(math.sin, math.cos, math.tan, math.asin, math.acos, math.atan),
     *(math.sinh, math.cosh, math.tanh, math.erf, math.erfc),
 )
 _STEPS_OF_LOOPS = ("iternext", "pair_first", "pair_second")
@@ -290,7 +290,7 @@ class Whitelist:
             guard = guards.round_like_numpy if self.has_numpy else guards.round_to_digits
             yield _Call(guard, arguments)
         elif function in _C_FUNCTIONS:
-            _need(len(arguments) == (2 if function in (math.pow, math.fmod) else 1))
+            _need(len(arguments) == (2 if function is math.pow else 1))
             yield _Call(guards.math_function(function.__name__), arguments, replaces=True)
         elif function in _ROUNDINGS:
             yield _Call(guards.fits, arguments)
