@@ -88,7 +88,7 @@ def _crew_frontier(market: Market, crew: Crew) -> Frontier:
 
 
 def _one_by_one(marginal: Ints) -> Frontier:
-    return Frontier(marginal, np.ones_like(marginal))
+    return Frontier(marginal, np.ones(len(marginal), np.int64))
 
 
 class Optimum:

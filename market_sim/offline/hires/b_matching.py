@@ -13,6 +13,7 @@ Neither price nor lag is negative, so bids above `now` cannot matter yet: they a
 stages, and under a tight budget most are never looked at.
 """
 
+from functools import lru_cache
 from heapq import heappop, heappush
 from typing import Any, NamedTuple
 
@@ -29,14 +30,14 @@ SAMPLE = 256  # bids from which the stages' limits are estimated
 AMPLE = 3  # times the latest marginal cost, which the hires to come seldom pass on average
 ENDLESS = 2**61  # a patience that never runs out
 
-# Each task's fields share a cache line.
+# Each task's fields share a cache line. An unsigned index is quicker: it cannot count from the end.
 TASK = np.dtype(
     [
         ("price", np.int64),  # less `now`, while in the forest
         ("reach", np.int64),
         ("via_amount", np.int64),  # the nearest way here: a bid's amount, index and worker
         ("via_bid", np.uint32),
-        ("via", np.int32),
+        ("via", np.uint32),
         ("parent", np.int32),  # the hire that `via` would give up for this task, or NONE
         ("root", np.int32),
         ("branch", np.int32),  # the first task on the path from the root
@@ -52,8 +53,8 @@ HIRE = np.dtype(
     [
         ("paid", np.int64),
         ("bid", np.uint32),
-        ("worker", np.int32),
-        ("task", np.int32),
+        ("worker", np.uint32),
+        ("task", np.uint32),
         ("earlier", np.int32),  # the same task's hire before this one
     ]
 )
@@ -61,10 +62,11 @@ WORKER = np.dtype(
     [
         ("hires", np.int32),
         ("hire", np.int32),  # the one by which it is in the forest; NONE for a root
+        ("task", np.uint32),  # that hire's, which spares a look at it
         ("tree", np.int32),  # the last task to join, if it is a root
     ]
 )
-ENTRY = np.dtype([("amount", np.int64), ("bid", np.uint32), ("worker", np.int32)])
+ENTRY = np.dtype([("amount", np.int64), ("bid", np.uint32), ("worker", np.uint32)])
 
 
 class Graph(NamedTuple):
@@ -80,9 +82,14 @@ class Graph(NamedTuple):
         turns, needs = market.workers.turns, market.tasks.needs
         return cls(
             market.bids,
-            np.ones(market.rows, np.int64) if turns is None else turns,
-            np.ones(market.n_tasks, np.int64) if needs is None else needs,
+            _ones(market.rows) if turns is None else turns,
+            _ones(market.n_tasks) if needs is None else needs,
         )
+
+
+@lru_cache(maxsize=2)  # making them takes a twentieth of the time for a small market
+def _ones(count: int) -> Ints:
+    return np.ones(count, np.int64)
 
 
 class Matching(NamedTuple):
@@ -121,12 +128,14 @@ def _solve(
     graph: Graph, fees: Ints, most: int, budget: int, spend: bool, patience: int
 ) -> Matching:
     bids = graph.bids
-    sample = np.sort(bids.amounts[:: len(bids.amounts) // SAMPLE + 1])
+    sample = bids.amounts[:: len(bids.amounts) // SAMPLE + 1].copy()
+    sample.sort()
     marginal, used, gave_up = _match(
         bids.starts,
         bids.tasks,
         bids.amounts,
         sample,
+        np.zeros(len(graph.needs), TASK),  # NumPy asks for large pages, and Numba does not
         graph.capacities,
         graph.needs,
         fees,
@@ -144,6 +153,7 @@ def _match(
     tasks: TaskNumbers,
     bids: Ints,
     sample: Ints,
+    records: Records,
     capacities: Ints,
     needs: Ints,
     fees: Ints,
@@ -154,17 +164,15 @@ def _match(
 ) -> tuple[Ints, Ints, bool]:
     """Add hires while each fits the budget, which they use up only if `spend` is set.
 
-    `sample` is some of the bids, sorted.
+    `sample` is some of the bids, sorted, and `records` a zeroed TASK for each task.
     """
     workers = np.empty(len(capacities), WORKER)
     lag = np.zeros(len(capacities), np.int64)
-    records = np.zeros(len(needs), TASK)
     most = min(most, _prepare(capacities, needs, fees, workers, records))
     hires, marginal, count = np.empty(most, HIRE), np.empty(most, np.int64), 0
-    is_used = np.zeros(len(bids), np.bool_)
     # A worker who takes one task is in the forest only with it, so its used bid is never met.
     has_capacities = _any_above_one(capacities)
-    to_skip = is_used if has_capacities else is_used[:0]
+    is_used = np.zeros(len(bids) if has_capacities else 0, np.bool_)
     share, limit = 1.5 * most / max(len(bids), 1), -1
     taken_down, gave_up = 0, False
 
@@ -178,7 +186,7 @@ def _match(
         heap = [(0, 0)][:0]
         for number in range(len(records)):
             task = records[number]
-            if task.reach != INSIDE and _look(task, columns, to_skip, lag) <= limit:
+            if task.reach != INSIDE and _look(task, columns, is_used, lag) <= limit:
                 heappush(heap, (2 * task.reach + (task.places == 0), number))
 
         while heap and count < most:
@@ -189,11 +197,11 @@ def _match(
             if task.reach != now:
                 continue
             if task.via_amount + task.price + lag[task.via] != now:
-                if _look(task, columns, to_skip, lag) <= limit:
+                if _look(task, columns, is_used, lag) <= limit:
                     heappush(heap, (2 * task.reach + (task.places == 0), number))
                 continue
 
-            _join(number, now, records, workers, hires)
+            _join(number, now, records, workers)
             if task.places == 0:
                 # The task's workers could give it up, and take another.
                 held = task.hire
@@ -201,12 +209,13 @@ def _match(
                     hire = hires[held]
                     worker, its_lag = hire.worker, -hire.paid - task.price
                     if its_lag < lag[worker]:
-                        lag[worker], workers[worker].hire = its_lag, held
-                        for bid in range(starts[worker], starts[worker + 1]):
+                        lag[worker] = its_lag
+                        workers[worker].hire, workers[worker].task = held, number
+                        for bid in _bids_of(worker, starts):
                             if bids[bid] > limit:
                                 break
                             reached: Any = np.int64(tasks[bid])
-                            other = records[reached]
+                            other = records[np.uint32(reached)]
                             reach = bids[bid] + other.price + its_lag
                             if other.reach == INSIDE or reach >= other.reach:
                                 continue
@@ -228,7 +237,7 @@ def _match(
             root.hires += 1
             is_full = root.hires == capacities[task.root]
             if is_full:
-                root.hire = task.hire  # no longer a root
+                root.hire, root.task = task.hire, number  # no longer a root
             fallen = _take_down(root, task.branch, is_full, now, records)
             member = fallen
             while member != NONE:
@@ -237,7 +246,7 @@ def _match(
                     worker = hires[held].worker
                     if not has_capacities:
                         lag[worker] = OUT
-                    elif _is_cut_off(worker, records, workers, hires, lag):
+                    elif _is_cut_off(worker, records, workers, lag):
                         lag[worker] = OUT
                         if workers[worker].hires > 1:
                             _rejoin(
@@ -252,7 +261,7 @@ def _match(
                 break
             while fallen != NONE:
                 task = records[fallen]
-                if _look(task, columns, to_skip, lag) <= limit:
+                if _look(task, columns, is_used, lag) <= limit:
                     heappush(heap, (2 * task.reach + (task.places == 0), fallen))
                 fallen = task.sibling
 
@@ -286,35 +295,43 @@ def _prepare(capacities: Ints, needs: Ints, fees: Ints, workers: Records, record
     return min(supply, demand)
 
 
+@step
+def _bids_of(worker: int, starts: Ints) -> range:
+    return range(np.uint32(starts[worker]), np.uint32(starts[worker + 1]))
+
+
 @inner
 def _columns(starts: Ints, tasks: TaskNumbers, bids: Ints, records: Records, limit: int) -> Records:
     """An ENTRY for each bid up to `limit`, grouped by task."""
-    ends = np.zeros(len(records) + 1, np.int64)
-    for bid in range(len(bids)):
-        if bids[bid] <= limit:
-            ends[tasks[bid] + 1] += 1
+    ends = np.zeros(len(records) + 1, np.uint32)
+    for worker in range(len(starts) - 1):
+        for bid in _bids_of(worker, starts):
+            if bids[bid] > limit:
+                break
+            ends[np.uint32(tasks[bid] + 1)] += 1
     for number in range(len(records)):
         ends[number + 1] += ends[number]
         records[number].start, records[number].stop = ends[number], ends[number + 1]
     columns = np.empty(ends[-1], ENTRY)
     for worker in range(len(starts) - 1):
-        for bid in range(starts[worker], starts[worker + 1]):
+        for bid in _bids_of(worker, starts):
             if bids[bid] > limit:
                 break
-            entry = columns[ends[tasks[bid]]]
+            task = np.uint32(tasks[bid])
+            entry = columns[ends[task]]
             entry.amount, entry.bid, entry.worker = bids[bid], bid, worker
-            ends[tasks[bid]] += 1
+            ends[task] += 1
     return columns
 
 
 @step
-def _look(task: Any, columns: Records, to_skip: Flags, lag: Ints) -> int:
+def _look(task: Any, columns: Records, is_used: Flags, lag: Ints) -> int:
     """Find anew the forest's nearest way to a task, and return its reach."""
     nearest, at = OUT, NONE
     for index in range(np.int64(task.start), np.int64(task.stop)):
         entry = columns[index]
         distance = entry.amount + lag[entry.worker]
-        if distance < nearest and not (len(to_skip) and to_skip[entry.bid]):
+        if distance < nearest and not (len(is_used) and is_used[entry.bid]):
             nearest, at = distance, index
     task.reach = nearest + task.price
     if at != NONE:
@@ -324,14 +341,14 @@ def _look(task: Any, columns: Records, to_skip: Flags, lag: Ints) -> int:
 
 
 @step
-def _join(number: int, now: int, records: Records, workers: Records, hires: Records) -> None:
+def _join(number: int, now: int, records: Records, workers: Records) -> None:
     """Add a task to the tree of the worker that reached it."""
     task = records[number]
     task.parent = workers[task.via].hire
     if task.parent == NONE:
         task.root, task.branch = task.via, number
     else:
-        above = records[hires[task.parent].task]
+        above = records[workers[task.via].task]
         task.root, task.branch = above.root, above.branch
     task.sibling = workers[task.root].tree
     workers[task.root].tree = number
@@ -349,11 +366,13 @@ def _augment(number: int, held: int, records: Records, hires: Records, is_used: 
     while True:
         hire = hires[held]
         hire.worker, hire.paid, hire.bid = task.via, task.via_amount, task.via_bid
-        is_used[task.via_bid] = True
+        if len(is_used):
+            is_used[task.via_bid] = True
         held = task.parent
         if held == NONE:
             return
-        is_used[hires[held].bid] = False
+        if len(is_used):
+            is_used[hires[held].bid] = False
         task = records[hires[held].task]
 
 
@@ -376,12 +395,11 @@ def _take_down(root: Any, branch: int, whole: bool, now: int, records: Records) 
 
 
 @step
-def _is_cut_off(worker: int, records: Records, workers: Records, hires: Records, lag: Ints) -> bool:
+def _is_cut_off(worker: int, records: Records, workers: Records, lag: Ints) -> bool:
     """Whether a worker counts as in the forest through a task that has left it."""
-    way_in = workers[worker].hire
-    if way_in == NONE or lag[worker] == OUT:
+    if workers[worker].hire == NONE or lag[worker] == OUT:
         return False
-    return bool(records[hires[way_in].task].reach != INSIDE)
+    return bool(records[workers[worker].task].reach != INSIDE)
 
 
 @step
@@ -409,4 +427,4 @@ def _rejoin(
         held = records[tasks[best]].hire
         while hires[held].worker != worker:
             held = hires[held].earlier
-        workers[worker].hire = held
+        workers[worker].hire, workers[worker].task = held, tasks[best]

@@ -20,7 +20,8 @@ class Frontier:
     @cached_property
     def totals(self) -> tuple[Ints, Ints]:
         """The hires and their cost at the end of each step."""
-        return self.counts.cumsum(), (self.marginal * self.counts).cumsum()
+        running_total = np.add.accumulate  # quicker than `cumsum` on a short array
+        return running_total(self.counts), running_total(self.marginal * self.counts)
 
     def at(self, budget: int) -> tuple[int, int]:
         """OPT and its cost in millionths, for any budget up to the one that was solved."""
