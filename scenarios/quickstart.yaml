@@ -14,3 +14,4 @@ policies:
   - {kind: fixed_threshold, price: 2, payment: posted, label: posted_price}
   - pacing
   - adaptive
+  - tracking

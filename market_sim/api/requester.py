@@ -26,6 +26,7 @@ from market_sim.market.money import LARGEST, UNIT, Amount, PositiveAmount, to_mi
 from market_sim.market.outlook import Outlook
 from market_sim.policies.policy import Policy, batch_interval, takes_values
 from market_sim.scenario.builder import Builder
+from market_sim.scenario.combinations import cannot_hold
 from market_sim.scenario.document import Document, plain
 from market_sim.sources.processes.tasks import Several
 
@@ -116,6 +117,8 @@ class Requester:
             )
         if batch_interval(checked.policy):
             raise InputError("ms.Requester: it decides at once, and takes no `batch`; use ms.run")
+        if complaint := cannot_hold(checked.policy):
+            raise InputError(f"ms.Requester: the payment {complaint}")
         if checked.values and set(checked.values) != {1} and not takes_values(checked.policy):
             raise InputError(f"ms.Requester: '{checked.policy.kind}' has no rule for values")
         self._numbers = {task: number for number, task in enumerate(self._tasks)}

@@ -22,8 +22,9 @@ from market_sim.market.market import Market
 from market_sim.market.money import MOST, Floats, Ints
 from market_sim.market.valuation import Valuation
 from market_sim.policies.choices import task_keys
-from market_sim.policies.policy import Policy, is_capped, payment_of
+from market_sim.policies.policy import Policy, payment_of
 from market_sim.policies.state import ExactState, Facts
+from market_sim.policies.traits import traits_of
 
 _CHEAPEST = Picker()
 
@@ -35,6 +36,7 @@ class Replication:
     # The strategies in play, and each row's index into them. Without any, all are truthful.
     strategies: tuple[Strategy, ...] = ()
     strategy_of: Ints | None = None
+    shows_bids: bool = True  # to policies; if not, they learn only who took an offer
     batched: bool = False  # whether it is played by a policy with a `batch`
     _openings: dict[int, ExactState] = field(default_factory=dict, init=False, compare=False)
     _boards: dict[object, CompiledBoard] = field(default_factory=dict, init=False, compare=False)
@@ -65,12 +67,12 @@ class Replication:
         workers, tasks, horizon = self._workers(), market.tasks.places, market.outlook.horizon
         due = market.work.due
         state = Facts(
-            budget, 0, budget, 0, 0, 0.0, workers, tasks, horizon, low, high, workers, due
+            budget, 0, budget, 0, 0, 0.0, workers, tasks, horizon, low, high, workers, due, 1.0
         )
         if valuation is None:
             return state
         low, high = valuation.price_range(low, high)
-        return replace(state, low=low, high=high)
+        return replace(state, low=low, high=high, top_value=valuation.greatest)
 
     def arrivals(self, estimate: float | None = None) -> Arrivals:
         """A forecast of them, by a policy's own estimate of their number if it has one."""
@@ -94,7 +96,7 @@ class Replication:
 
     def ceiling(self, policy: Policy) -> int:
         """The most that a price for value may come to for one task, apart from the budget."""
-        if self.valuation and is_capped(policy) and payment_of(policy).pays_offer:
+        if self.valuation and traits_of(policy).capped and payment_of(policy).pays_offer:
             return self.market.bid_range[1]
         return MOST
 

@@ -42,8 +42,8 @@ class Adaptive(Pacing):
 
     kind = "adaptive"
 
-    def prepare(self, state: ExactState, greatest_value: float) -> None:
-        super().prepare(state, greatest_value)
+    def prepare(self, state: ExactState) -> None:
+        super().prepare(state)
         # Its tree holds the forecast, and this one the bids as they were.
         self.past_weights = self.weights.copy()
         self.past_pay = self.weighted_pay.copy()

@@ -25,7 +25,7 @@ class BPUCB(ExactPolicy):
     step: Annotated[float, Field(ge=0.001, le=1e6)] = 0.2
     """Each price of the grid is this share above the one before; the last is the top bid."""
 
-    def prepare(self, state: ExactState, greatest_value: float) -> None:
+    def prepare(self, state: ExactState) -> None:
         steps = math.ceil(math.log(state.high / state.low) / math.log1p(self.step))
         grid = (round(state.low * (1 + self.step) ** index) for index in range(1, steps))
         between = (min(price, state.high) for price in grid)

@@ -10,16 +10,18 @@ import numpy as np
 from market_sim.market.money import NONE, Ints
 from market_sim.policies.policy import ExactPolicy, compiled
 from market_sim.policies.state import ExactState, Observation
+from market_sim.policies.traits import declares
 
 
 @compiled
+@declares(needs_bids=True)
 class Doubling(ExactPolicy):
     """Stages that double in length and in budget, each priced from all the bids seen before."""
 
     kind = "doubling"
     takes_values = False
 
-    def prepare(self, state: ExactState, greatest_value: float) -> None:
+    def prepare(self, state: ExactState) -> None:
         self.workers = max(1, round(state.workers))
         # A stage ends at `workers >> halvings` arrivals, with at most `budget >> halvings` spent.
         self.halvings = self.workers.bit_length() - 1

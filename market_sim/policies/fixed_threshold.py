@@ -5,9 +5,11 @@ from pydantic import Field
 from market_sim.market.money import Amount
 from market_sim.policies.policy import PricePolicy, compiled
 from market_sim.policies.state import State
+from market_sim.policies.traits import declares
 
 
 @compiled
+@declares(any_unit=True)
 class FixedThreshold(PricePolicy):
     """One price throughout. With `payment: posted` it is the simplest posted price."""
 

@@ -2,12 +2,13 @@
 
 import math
 
-from market_sim.policies.policy import PricePolicy, capped, compiled
+from market_sim.policies.policy import PricePolicy, compiled
 from market_sim.policies.state import State
+from market_sim.policies.traits import declares
 
 
 @compiled
-@capped
+@declares(capped=True, any_unit=True)
 class Greedy(PricePolicy):
     """Hires at any affordable bid. Posted, it offers the top of the bid range."""
 

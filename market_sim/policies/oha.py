@@ -7,8 +7,9 @@ from pydantic import model_validator
 
 from market_sim.core.errors import check_range
 from market_sim.market.money import PositiveAmount, to_micros
-from market_sim.policies.policy import PricePolicy, capped, compiled
+from market_sim.policies.policy import PricePolicy, compiled
 from market_sim.policies.state import State
+from market_sim.policies.traits import declares
 
 
 def falling_price(low: float, high: float, share_spent: float) -> float:
@@ -17,7 +18,7 @@ def falling_price(low: float, high: float, share_spent: float) -> float:
 
 
 @compiled
-@capped
+@declares(capped=True, any_unit=True)
 class OHA(PricePolicy):
     """A price that starts at the top of the bid range and falls as the budget is spent."""
 

@@ -10,6 +10,7 @@ from market_sim.market.money import MOST, NONE, Floats, Ints
 from market_sim.policies.oha import falling_price
 from market_sim.policies.policy import ExactPolicy, compiled, payment_of
 from market_sim.policies.state import ExactState, Observation
+from market_sim.policies.traits import declares
 
 BUCKETS = 1024  # a power of two, spaced geometrically over the bid range
 
@@ -37,6 +38,7 @@ def times(amount: int, factor: float) -> int:
 
 
 @compiled
+@declares(paces=True, needs_bids=True)
 class Pacing(ExactPolicy):
     """The price at which the budget left would just last, judged from the bids seen so far.
 
@@ -46,18 +48,17 @@ class Pacing(ExactPolicy):
     """
 
     kind = "pacing"
-    __paces__ = True
 
     guard: Annotated[float, Field(ge=0, lt=1)] = 0
     """The share of the budget kept for OHA's rule. It gives a bound, loose on a small budget."""
     workers: Annotated[float, Field(ge=1, le=1e15)] | None = None
     """An estimate of the number of workers, used in place of what the market tells."""
 
-    def prepare(self, state: ExactState, greatest_value: float) -> None:
-        self.pays_offer, self.greatest_value = payment_of(self).pays_offer, greatest_value
+    def prepare(self, state: ExactState) -> None:
+        self.pays_offer = payment_of(self).pays_offer
         self.purse = round(self.guard * state.budget)  # the guard's own money
         self.purse_spent = 0
-        self.sample_weight, self.usual_value = 0.0, greatest_value
+        self.sample_weight, self.usual_value = 0.0, state.top_value
         self.buckets_a_log = (BUCKETS - 3) / max(math.log(state.high / state.low), 1e-15)
         # Fenwick trees over the buckets, which count from 1.
         self.weights = np.zeros(BUCKETS + 1)
@@ -70,9 +71,9 @@ class Pacing(ExactPolicy):
         if guard_price == NONE:
             return self._paced_price(state, money)
         # The guard keeps its purse and one more hire, so it never refuses for lack of money.
-        one_hire = times(guard_price, self.greatest_value)
+        one_hire = times(guard_price, state.top_value)
         money = max(0, money - (self.purse - self.purse_spent) - one_hire)
-        affordable = times(money, 1 / self.greatest_value)
+        affordable = times(money, 1 / state.top_value)
         return max(guard_price, min(affordable, self._paced_price(state, money)))
 
     def observe(self, state: ExactState, observed: Observation) -> None:
@@ -104,7 +105,7 @@ class Pacing(ExactPolicy):
         fitting, dearer = self._bracket(money, workers_a_weight, open_tasks)
 
         payable_to_all = money // max(1, min(math.ceil(to_come), open_tasks))
-        payable_to_all = times(payable_to_all, 1 / self.greatest_value)
+        payable_to_all = times(payable_to_all, 1 / state.top_value)
         if self.pays_offer:
             # A price between two bids would only pay more for the same workers.
             affords_dearer = money > dearer.price * max(fitting.hires, 1) * fitting.pay

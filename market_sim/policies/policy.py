@@ -15,6 +15,7 @@ from market_sim.policies.choices import CHOICE_NAMES, Choice, ChoiceName
 from market_sim.policies.payments import PAYMENTS, PaymentName
 from market_sim.policies.payments.payment import Payment
 from market_sim.policies.state import ExactState, Observation, State, Task
+from market_sim.policies.traits import declares, traits_of
 
 _Interval = Annotated[float, Field(ge=0, le=1e15)]
 _PLAIN_BATCH: TypeAdapter[float] = TypeAdapter(_Interval, config={"defer_build": True})
@@ -32,7 +33,7 @@ class Policy(Component):
     label: Annotated[str, Field(min_length=1, max_length=200)] | None = None
     """The policy's name in results and sweeps. Default: its kind."""
     payment: PaymentName = "bid"
-    """Whether a hire is paid its bid, or the offer."""
+    """What a hire is paid: its `bid`, the `posted` offer, or one `held` for all its turns."""
     choice: ChoiceName | Choice = "cheapest"
     """Which task a hire gets, of those on which it bid at most the offer."""
 
@@ -94,6 +95,7 @@ class MenuPolicy(Policy):
         """Learn from the arrival just priced: `state.quotes`, and its payment if it was hired."""
 
 
+@declares(capped=True, samples_once=True)
 class ExactPolicy(Policy):
     """A `PricePolicy` for rules that need whole numbers: all its money is in millionths.
 
@@ -102,13 +104,12 @@ class ExactPolicy(Policy):
     """
 
     takes_values: ClassVar[bool] = True
-    __capped__ = True
 
     def spendable(self, budget: int) -> int:
         """How much of the budget it may spend. Offers are capped at what is left of that."""
         return budget
 
-    def prepare(self, state: ExactState, greatest_value: float) -> None:
+    def prepare(self, state: ExactState) -> None:
         """Set up the numbers and arrays that the rule keeps. This runs once, uncompiled."""
 
     @abstractmethod
@@ -119,6 +120,7 @@ class ExactPolicy(Policy):
         """Learn from the arrival just priced."""
 
 
+@declares(needs_bids=True)
 class WatchingPolicy(ExactPolicy):
     """A rule that makes no offer to the first half of the workers, and learns from their bids."""
 
@@ -139,27 +141,9 @@ def compiled(rule: Rule) -> Rule:
     return rule
 
 
-def capped(rule: Rule) -> Rule:
-    """Declare that the rule posts at most the top bid for any task, whatever the task's value.
-
-    A price that reaches the least valuable tasks would otherwise overpay for the others.
-    """
-    rule.__capped__ = True  # type: ignore[attr-defined]
-    return rule
-
-
-def is_capped(policy: Policy) -> bool:
-    return hasattr(type(policy), "__capped__")
-
-
-def paces(policy: Policy) -> bool:
-    """Whether it declares that it spreads its money over `state.to_come`."""
-    return hasattr(type(policy), "__paces__")
-
-
 def expected_workers(policy: Policy) -> float | None:
     """Its own estimate, which its forecast then goes by in place of what the market tells."""
-    return getattr(policy, "workers", None) if paces(policy) else None
+    return getattr(policy, "workers", None) if traits_of(policy).paces else None
 
 
 def payment_of(policy: Policy) -> Payment:
@@ -180,11 +164,10 @@ def is_compiled(policy: Policy) -> bool:
 def is_exact(policy: Policy) -> bool:
     """Whether the policy is shown money in millionths.
 
-    The built-in `PricePolicy` rules hold in any unit, and are given millionths so that even the
-    largest amounts lose no digit. They do not declare that, since a user's copy would carry the
-    declaration along, and an amount that the user then wrote into it would be in millionths.
+    Our own rules that hold in any unit are, so that even the largest amounts lose no digit. A
+    user's copy of one is not: an amount that the user wrote into it would be in millionths.
     """
-    return isinstance(policy, ExactPolicy) or policy.is_builtin()
+    return isinstance(policy, ExactPolicy) or (traits_of(policy).any_unit and policy.is_builtin())
 
 
 def spendable(policy: Policy, budget: int) -> int:

@@ -42,6 +42,8 @@ class Viewer(Protocol):
 
     def quotes(self, arrival: Any) -> tuple[Quote, ...]: ...
 
+    def taken(self, arrival: Any) -> Task | None: ...
+
     def rng(self) -> np.random.Generator: ...
 
 
@@ -65,6 +67,7 @@ class Facts(Generic[Money]):
     high: Money
     to_come: float  # the turns still expected, this one included
     due: float | None
+    top_value: float  # of any task
 
 
 ExactState = Facts[int]  # money is in whole millionths
@@ -93,6 +96,11 @@ class State(Facts[float]):
     def quotes(self) -> tuple[Quote, ...]:
         """The same bids, each with its task and its offer."""
         return self._view.quotes(self._arrival)
+
+    @property
+    def taken(self) -> Task | None:
+        """In `observe`: the task that the worker got, if any."""
+        return self._view.taken(self._arrival)
 
     @property
     def rng(self) -> np.random.Generator:

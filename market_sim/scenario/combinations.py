@@ -2,7 +2,9 @@
 
 from collections.abc import Callable
 
-from market_sim.policies.policy import Policy, batch_interval, takes_values
+from market_sim.policies.menu import LearntMenu
+from market_sim.policies.policy import MenuPolicy, Policy, batch_interval, payment_of, takes_values
+from market_sim.policies.traits import traits_of
 from market_sim.scenario.document import Document
 from market_sim.scenario.keys import ScenarioKeys
 from market_sim.scenario.text_keys import Keys
@@ -23,13 +25,38 @@ def check_combinations(keys: ScenarioKeys, doc: Document, notice: Callable[[str]
                 ("policies", index),
                 f"'{policy.kind}' has no rule for tasks with values; `pacing` and `menu` have",
             )
+        at = ("policies", index)
+        if complaint := cannot_hold(policy):
+            raise doc.error((*at, "payment"), complaint)
+        if market.feedback == "answers" and not policy.offline:
+            _check_answers(policy, doc, at)
         if batch_interval(policy):
-            _check_batch(policy, market, doc, ("policies", index))
+            _check_batch(policy, market, doc, at)
             if "patience" not in features:
                 notice(
                     f"'{policy.label}' has a `batch`, but workers have no `patience`, so it meets "
                     "only those who arrive exactly at a tick."
                 )
+
+
+def cannot_hold(policy: Policy) -> str | None:
+    if payment_of(policy).holds_price and isinstance(policy, MenuPolicy | LearntMenu):
+        return "cannot be `held` for a menu, which would not be truthful once money runs short"
+    return None
+
+
+def _check_answers(policy: Policy, doc: Document, at: Keys) -> None:
+    """The requester posts a price, and the worker picks its task."""
+    why = "with `feedback: answers`"
+    if traits_of(policy).needs_bids:
+        advice = "`tracking` learns from yes and no alone"
+        raise doc.error(at, f"'{policy.kind}' needs bids, and sees none {why}; {advice}")
+    if not payment_of(policy).pays_offer:
+        raise doc.error((*at, "payment"), f"must be posted or held {why}, since no bid is seen")
+    if policy.choice != "cheapest":
+        raise doc.error((*at, "choice"), f"must be cheapest {why}, since the worker picks its task")
+    if batch_interval(policy):
+        raise doc.error((*at, "batch"), f"matches by bids, and none is seen {why}")
 
 
 def _check_batch(policy: Policy, market: MarketSource, doc: Document, at: Keys) -> None:

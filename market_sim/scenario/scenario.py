@@ -272,7 +272,7 @@ def _point(cells: tuple[Any, ...], keys: ScenarioKeys, builder: Builder, doc: Do
         data={"seed": keys.seed, "market": market, "policies": policies},
         essence=builder.data((keys.seed, keys.market, keys.policies), defaults=False),
         draw_key=repr((keys.seed, drawn)),
-        stage_key=repr((market["order"], market["strategy"])),
+        stage_key=repr((market["order"], market["strategy"], market["feedback"])),
         policy_keys=tuple(repr(policy | {"label": None}) for policy in policies),
         budget=keys.market.budget_micros(),
     )

@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from datetime import datetime
-from typing import ClassVar, NamedTuple
+from typing import ClassVar, Literal, NamedTuple
 
 from market_sim.core.component import Component, Settings
 from market_sim.core.streams import Streams
@@ -33,7 +33,7 @@ class Size(NamedTuple):
 class MarketSource(Component):
     """A recipe for markets.
 
-    `draw` does not depend on the three keys here, so sweep points that differ only in them
+    `draw` does not depend on the keys here, so sweep points that differ only in them
     share one draw.
     """
 
@@ -45,6 +45,9 @@ class MarketSource(Component):
     """The order of arrival; `ascending` and `descending` go by each worker's cheapest bid."""
     strategy: Strategy = Truthful()
     """How workers turn their true costs into bids."""
+
+    feedback: Literal["bids", "answers"] = "bids"
+    """What policies learn of a worker: its `bids`, or only its `answers` to the offers."""
 
     @abstractmethod
     def draw(self, streams: Streams) -> Market:
@@ -97,7 +100,8 @@ class MarketSource(Component):
     def arrange(self, drawn: Market, streams: Streams) -> Replication:
         """The drawn market as it is played: in this order, with these strategies."""
         crowd = self.strategy.assign(reorder(drawn, self.order, streams), streams)
-        return Replication(crowd.market, streams, crowd.strategies, crowd.strategy_of)
+        shows_bids = self.feedback == "bids"
+        return Replication(crowd.market, streams, crowd.strategies, crowd.strategy_of, shows_bids)
 
     def replication(self, streams: Streams) -> Replication:
         return self.arrange(self.draw(streams), streams)

@@ -59,6 +59,11 @@ def _check_markets(scenario: Scenario) -> None:
             f"{', '.join(keys)}; leave that out of the scenario"
         )
     for point in scenario.points:
+        if point.market.feedback != "bids":
+            raise InputError(
+                f"{scenario.path or 'scenario'}: stress searches the paper's markets, in which "
+                "policies see the bids; leave `feedback` out of the scenario"
+            )
         if not point.size.arrivals or point.data["market"].get("tasks") == 0:
             raise InputError(f"{scenario.path or 'scenario'}: stress needs workers and tasks")
     if max(point.size.arrivals for point in scenario.points) > MOST_WORKERS:

@@ -17,8 +17,8 @@ EVERY = [
         ("adaptive", {"guard": 0.3}),
         ("rpa", {"spend": "full"}),
     ]
-    for payment in ("bid", "posted")
-    for choice in CHOICE_NAMES
+    for payment in ("bid", "posted", "held")
+    for choice in (CHOICE_NAMES if payment != "held" else ["cheapest"])
 ]
 MIX = {
     "kind": "mix",

@@ -160,10 +160,12 @@ def random_keys(rng):
     manner = {"choice": pick(rng, (*CHOICE_NAMES, Last()))}
     if rng.random() < 0.4:
         manner = {"batch": pick(rng, (1, 2, 2.5))}
-    return {"payment": pick(rng, ("bid", "posted")), **manner}
+    return {"payment": pick(rng, ("bid", "posted", "held")), **manner}
 
 
 def make(kind, keys):
+    if keys["payment"] == "held" and kind in ("menu", "ByTask"):
+        keys = keys | {"payment": "posted"}
     return PLUG_INS[kind](**keys) if kind in PLUG_INS else policy(kind, **keys)
 
 
@@ -306,7 +308,7 @@ def test_a_plain_model_makes_the_same_hires(kind, batch):
 def test_skipping_refusals_that_nobody_sees_changes_nothing(kind):
     for seed in range(MARKETS // 10):
         rng = np.random.default_rng([6, seed])
-        keys = {"payment": pick(rng, ("bid", "posted")), "choice": pick(rng, CHOICE_NAMES)}
+        keys = {"payment": pick(rng, ("bid", "posted", "held")), "choice": pick(rng, CHOICE_NAMES)}
         rule, budget, strategy = make(kind, keys), random_budget(rng), pick(rng, STRATEGIES[::3])
         market = fit_for(rule, random_market(rng, 30, 20, flat=True))
         outcome, events = play(market, rule, budget, strategy)

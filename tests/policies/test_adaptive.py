@@ -77,8 +77,8 @@ def test_it_follows_a_steep_trend_in_other_kinds_of_market(change, start, end):
 
 def test_thinning_the_sample_keeps_both_kinds_of_workers_who_take_turns():
     rule = policy("adaptive", workers=1)
-    state = ExactState(9, 0, 9, 0, 0, 0.0, 1.0, 9, None, 1, 2, 1.0, None)
-    rule.prepare(state, 1.0)
+    state = ExactState(9, 0, 9, 0, 0, 0.0, 1.0, 9, None, 1, 2, 1.0, None, 1.0)
+    rule.prepare(state)
     for seen in range(1000):
         rule._remember(replace(state, seen=seen), Observation(1 + seen % 2, 1.0, -1, 1.0))
     assert rule.kept_bids[: rule.kept].mean() == pytest.approx(1.5, abs=0.05)

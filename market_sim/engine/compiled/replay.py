@@ -11,7 +11,7 @@ from market_sim.engine.compiled.rule_kernels import FAULT, Arrival, RuleKernels,
 from market_sim.engine.ledger import Outcome
 from market_sim.engine.replication import Replication
 from market_sim.market.arrivals import NO_HORIZON, Halfway, arrivals_to_come
-from market_sim.market.bid_table import NO_FLOATS, Flags
+from market_sim.market.bid_table import NO_FLOATS, Flags, rows_holding
 from market_sim.market.compiled_board import (
     NO_BID,
     Bid,
@@ -31,7 +31,13 @@ from market_sim.market.compiled_board import (
 )
 from market_sim.market.market import Market
 from market_sim.market.money import NONE, Floats, Ints
-from market_sim.policies.policy import Policy, WatchingPolicy, expected_workers, spendable
+from market_sim.policies.policy import (
+    Policy,
+    WatchingPolicy,
+    expected_workers,
+    payment_of,
+    spendable,
+)
 from market_sim.policies.state import Observation
 
 
@@ -39,13 +45,16 @@ def replay(replication: Replication, policy: Policy, budget: int) -> Outcome:
     """Play a compiled rule with a built-in choice, against built-in strategies."""
     market, opening = replication.standing_bids, replication.opening_state(budget)
     arrivals, watched, sample = replication.arrivals(expected_workers(policy)), 0, None
+    holds = payment_of(policy).holds_price and market.workers.capacities is not None
     if isinstance(policy, WatchingPolicy):
-        watched = _arrivals_within(arrivals.halfway(), market)
+        watched = _arrivals_within(arrivals.halfway(), market, whole_workers=holds)
         sample = market.head(watched)
     times = market.workers.times
     kernels, memory = start_rule(policy, opening, replication.valuation, sample)
     if kernels.doubt:
         raise NotImplementedError(kernels.doubt)
+    if kernels.reads("bids") and not replication.shows_bids:
+        raise ValueError("only SimPy can tell whether the rule reads what it may not")
     board = replication.compiled_board(policy)
     assigned, spent, cost, value = loop_around(kernels)(
         memory.address,
@@ -58,6 +67,7 @@ def replay(replication: Replication, policy: Policy, budget: int) -> Outcome:
         arrivals.expected,
         arrivals.is_estimate,
         watched,
+        holds,
         spendable(policy, budget),
         replication.ceiling(policy),
     )
@@ -76,12 +86,15 @@ def _completed(needs: Ints, board: CompiledBoard, assigned: int) -> int:
     return int(np.count_nonzero(board.room == 0))
 
 
-def _arrivals_within(watch: Halfway, market: Market) -> int:
+def _arrivals_within(watch: Halfway, market: Market, whole_workers: bool) -> int:
     arrivals, times, turns = market.arrivals, market.workers.times, market.workers.turns
     if times is not None:
         rows = int(times.searchsorted(watch.time, side="right"))
         arrivals = rows if turns is None else int(turns[:rows].sum())
-    return int(min(arrivals, watch.arrivals))
+    arrivals = int(min(arrivals, watch.arrivals))
+    if whole_workers and arrivals and turns is not None:
+        arrivals += rows_holding(turns, arrivals)[1]
+    return arrivals
 
 
 @inner
@@ -122,6 +135,7 @@ def loop_around(kernels: RuleKernels) -> Kernel[..., tuple[int, int, int, int]]:
         expected: float,
         is_estimate: bool,
         watched: int,
+        holds: bool,
         spendable: int,
         ceiling: int,
     ) -> tuple[int, int, int, int]:
@@ -149,7 +163,7 @@ def loop_around(kernels: RuleKernels) -> Kernel[..., tuple[int, int, int, int]]:
                 share_due = shares_due[row] if len(shares_due) else NO_HORIZON
                 to_come = arrivals_to_come(expected, is_estimate, seen, share_due)
                 arrival = Arrival(spent, hired, seen, time, to_come)
-                if not price_stands:
+                if not (price_stands or (holds and seen > first_arrival)):
                     price, price_stands = ask(memory, arrival, shown, rng), steady
                     if price == FAULT:
                         raise ValueError("the rule's answer is no price")

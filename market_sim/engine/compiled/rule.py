@@ -52,7 +52,7 @@ def compile_ahead(policy: Policy) -> str | None:
 
     Returns the line, if any, that keeps it on SimPy.
     """
-    rule = start_rule(policy, Facts(1, 0, 1, 0, 0, 0.0, 1.0, 1, None, 1, 1, 1.0, None))
+    rule = start_rule(policy, Facts(1, 0, 1, 0, 0, 0.0, 1.0, 1, None, 1, 1, 1.0, None, 1.0))
     return rule.kernels.doubt
 
 
@@ -89,7 +89,7 @@ class _Blueprint:
         if isinstance(self.policy, ExactPolicy):
             working = copy.copy(self.policy)
             vars(working).update(amounts)
-            working.prepare(opening, valuation.greatest if valuation else 1.0)
+            working.prepare(opening)
             if isinstance(working, WatchingPolicy) and sample is not None:
                 working.study(opening, sample, valuation)
             values |= {name: v for name, v in vars(working).items() if name in self.reach.names}
@@ -164,6 +164,7 @@ def _told(opening: ExactState) -> dict[str, Any]:
         "the tasks": opening.tasks,
         "the horizon": math.nan if opening.horizon is None else float(opening.horizon),
         "the due": math.nan if opening.due is None else opening.due,
+        "the top value": opening.top_value,
         "the low": opening.low,
         "the high": opening.high,
     }

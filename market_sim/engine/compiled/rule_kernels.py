@@ -86,7 +86,7 @@ def compile_rule(policy: Policy, reach: Reach, layout: Layout) -> RuleKernels:
     from market_sim.core.compiler.methods import Methods
 
     name = type(policy).__qualname__
-    if policy.is_builtin():
+    if policy.is_builtin() and is_exact(policy):
         return _kernels(Methods(name, reach, layout, True, {}), policy)
 
     from market_sim.core.compiler.as_python import REPLACEMENTS
@@ -129,6 +129,8 @@ def _kernels(methods: "Methods", policy: Policy) -> RuleKernels:
 
     @partial(methods.kernel, forceinline=True)
     def state_of(memory: Any, arrival: Arrival, bids: Any, rng: Any) -> Any:
+        # Numba cannot compile a call with many keywords and a condition among them.
+        horizon, due = _unless_nan(memory["the horizon"]), _unless_nan(memory["the due"])
         return CompiledState(  # type: ignore[call-arg]
             budget=money(memory["the budget"]),
             spent=money(arrival.spent),
@@ -138,11 +140,12 @@ def _kernels(methods: "Methods", policy: Policy) -> RuleKernels:
             time=arrival.time,
             workers=memory["the workers"],
             tasks=memory["the tasks"],
-            horizon=None if math.isnan(memory["the horizon"]) else memory["the horizon"],
+            horizon=horizon,
             low=money(memory["the low"]),
             high=money(memory["the high"]),
             to_come=arrival.to_come,
-            due=None if math.isnan(memory["the due"]) else memory["the due"],
+            due=due,
+            top_value=memory["the top value"],
             bids=bids,
             rng=rng,
         )
@@ -169,6 +172,11 @@ def _kernels(methods: "Methods", policy: Policy) -> RuleKernels:
 
 def inlined(function: Any) -> Kernel[..., Any]:
     return Kernel(function, inner=True, forceinline=True)
+
+
+@inlined
+def _unless_nan(time: float) -> float | None:
+    return None if math.isnan(time) else time
 
 
 def _ignore(memory: Any, state: Any, observed: Any) -> None:

@@ -11,7 +11,14 @@ from market_sim.engine.replication import Replication
 from market_sim.engine.worker import Worker
 from market_sim.market.arrivals import Arrivals
 from market_sim.market.times import Time, to_float
-from market_sim.policies.policy import Policy, batch_interval, expected_workers, has_plug_in, paces
+from market_sim.policies.policy import (
+    Policy,
+    PricePolicy,
+    batch_interval,
+    expected_workers,
+    has_plug_in,
+)
+from market_sim.policies.traits import traits_of
 
 _GROWTH = 1.1  # of the experience, from one estimate of workers' habits to the next
 
@@ -24,7 +31,7 @@ class Forecast:
 
     def __init__(self, replication: Replication, policy: Policy) -> None:
         self.arrivals: Arrivals = replication.arrivals(expected_workers(policy))
-        self.is_used = paces(policy)
+        self.is_used = traits_of(policy).paces
         self.last = replication.market.work.due  # the time of the last turn that counts
         durations = replication.market.outlook.laws.durations
         if self.last is not None and durations is not None and self.is_used:
@@ -65,6 +72,7 @@ class ReturningForecast(Forecast):
     def __init__(self, replication: Replication, policy: Policy) -> None:
         super().__init__(replication, policy)
         self.replication, self.batch = replication, batch_interval(policy)
+        self.takes_weights = self.is_used and not isinstance(policy, PricePolicy)
         self.experience = Experience(replication.market)
         self.arrived, self.studied = 0, 0
         self.booked: list[tuple[float, float]] = []  # a heap of times, each with its turns
@@ -122,7 +130,7 @@ class ReturningForecast(Forecast):
         timetable, habits = self.replication.timetable, self.experience.habits(now)
         self.turns = Turns(habits, timetable.market.n_tasks, self.batch, timetable.opens_later)
         self.spacing, self.turns_each = timetable.length(self.turns.spacing), self.turns.mean
-        if self.is_used and not timetable.opens_later:  # or else its later bids cannot be foreseen
+        if self.takes_weights and not timetable.opens_later:  # or else later bids are unforeseeable
             self.typical_turns = self.turns.typical()
 
     def fork(self) -> Self:
@@ -133,5 +141,5 @@ class ReturningForecast(Forecast):
 
 def forecast_for(replication: Replication, policy: Policy) -> Forecast:
     returns = replication.waits and replication.market.workers.capacities is not None
-    may_read_it = paces(policy) or has_plug_in(policy)
+    may_read_it = traits_of(policy).paces or has_plug_in(policy)
     return (ReturningForecast if returns and may_read_it else Forecast)(replication, policy)

@@ -5,7 +5,7 @@ from typing import Self
 
 from market_sim.core.errors import RunError
 from market_sim.engine.forking import shallow_copy
-from market_sim.engine.ledger import Ledger
+from market_sim.engine.ledger import Decision, Ledger
 from market_sim.engine.offers import Offers, OnePrice, TaskBids
 from market_sim.engine.pricing.view import View
 from market_sim.engine.replication import Replication
@@ -146,7 +146,9 @@ class PlugInChooser(Chooser):
         if not tasks:
             return None
         quotes = [self.view.quote(worker, task, bids, offers) for task in tasks]
-        chosen = self.choice.choose(self.view.state(worker, bids, offers), quotes.copy())
+        chosen = self.choice.choose(
+            self.view.state(worker, bids, Decision(bids, bids, offers)), quotes.copy()
+        )
         if chosen is None:
             return None
         if not (isinstance(chosen, Quote) and chosen in quotes):

@@ -1,5 +1,6 @@
-"""A user's policy at work, as plain Python. It is shown snapshots, and its answers are checked."""
+"""A policy at work as plain Python, as a user's is. It sees snapshots, and is checked."""
 
+import copy
 from collections.abc import Callable, Hashable
 from numbers import Real
 from typing import Any, Self
@@ -13,25 +14,27 @@ from market_sim.engine.replication import Replication
 from market_sim.engine.strategies import Scripted
 from market_sim.engine.worker import Worker
 from market_sim.market.money import LARGEST, MOST, NONE, UNIT, to_micros
-from market_sim.policies.policy import MenuPolicy, PricePolicy, observes, payment_of
+from market_sim.policies.policy import MenuPolicy, PricePolicy, has_plug_in, observes, payment_of
 from market_sim.policies.state import NO_OFFER
+from market_sim.policies.traits import traits_of
 
 
 class _PlugInPricer(Pricer):
-    reads_bidders = True
-    samples_once = is_predictable = False
+    is_predictable = False
 
     def __init__(
         self, policy: PricePolicy | MenuPolicy, replication: Replication, ledger: Ledger
     ) -> None:
-        self.policy, self.ledger = policy.fresh(), ledger
+        self.policy, self.ledger = copy.deepcopy(policy), ledger
         self.price: Callable[..., Any] = self.policy.price  # slow to look up on a component
         self.view = View(replication, ledger, "policy", by_value=isinstance(policy, PricePolicy))
         self.observes, self.payment = observes(policy), payment_of(policy)
+        self.reads_bidders = has_plug_in(policy) and replication.shows_bids
+        self.samples_once = traits_of(policy).samples_once
 
     def observe(self, worker: Worker, decision: Decision) -> None:
         payment = decision.hire.payment / UNIT if decision.hire else None
-        self.policy.observe(self.view.state(worker, decision.bids, decision.offers), payment)
+        self.policy.observe(self.view.state(worker, decision.bids, decision), payment)
 
     def _offer(self, price: Any) -> int:
         """The price in millionths, capped at the budget left."""

@@ -22,6 +22,7 @@ class Pricer(ABC):
     samples_once = True  # it is shown the bids of a worker who waits only the first time
     # Whether only a hire, a dropout, what it learns or time before the horizon can move its offers.
     is_predictable = True
+    differs_by_worker = False  # whether two workers can have other offers at the same moment
 
     @abstractmethod
     def offers(self, worker: Worker, costs: TaskBids) -> Offers:

@@ -10,6 +10,7 @@ from market_sim.engine.forking import shallow_copy
 from market_sim.engine.ledger import Decision, Ledger
 from market_sim.engine.offers import NO_OFFERS, Menu, Offers, OnePrice, TaskBids
 from market_sim.engine.pricing.by_value import ByValuePricer
+from market_sim.engine.pricing.held import HeldPricer
 from market_sim.engine.pricing.plug_ins import MenuPricer, PlugInPricer
 from market_sim.engine.pricing.pricer import OnePricePricer, Pricer
 from market_sim.engine.replication import Replication
@@ -25,12 +26,20 @@ from market_sim.policies.policy import (
     PricePolicy,
     WatchingPolicy,
     is_exact,
+    payment_of,
     spendable,
 )
 from market_sim.policies.state import Observation
 
 
 def pricer_for(policy: Policy, replication: Replication, ledger: Ledger) -> Pricer:
+    pricer = _of_rule(policy, replication, ledger)
+    if payment_of(policy).holds_price:
+        return HeldPricer(pricer, spendable(policy, ledger.budget), replication.waits)
+    return pricer
+
+
+def _of_rule(policy: Policy, replication: Replication, ledger: Ledger) -> Pricer:
     if isinstance(policy, LearntMenu):
         if needs_a_menu(replication.market):
             return LearntMenuPricer(policy, replication, ledger)

@@ -10,7 +10,7 @@ import numpy as np
 from market_sim.core.component import Component
 from market_sim.core.errors import RunError
 from market_sim.engine.forking import content_of, shallow_copy
-from market_sim.engine.ledger import Ledger
+from market_sim.engine.ledger import Decision, Ledger
 from market_sim.engine.offers import NO_OFFERS, Offers, TaskBids, bid_on
 from market_sim.engine.replication import Replication
 from market_sim.engine.worker import Worker
@@ -19,8 +19,21 @@ from market_sim.market.money import NONE, UNIT
 from market_sim.policies.state import Quote, State, Task
 
 T = TypeVar("T")
-# The worker, the arrivals before it, its bids and the offers. A named tuple would be too slow.
-Arrival = tuple[Worker, int, TaskBids | None, Offers]
+# The worker, the arrivals before it, its bids and the decision. A named tuple would be too slow.
+Arrival = tuple[Worker, int, TaskBids | None, Decision | None]
+
+
+class _TaskWithoutBidders(Task):
+    @property
+    def bidders(self) -> int:
+        raise _unseen("task.bidders")
+
+
+def _unseen(name: str) -> RunError:
+    return RunError(
+        f"with `feedback: answers` a policy sees no bid, so {name} cannot be read; "
+        "learn from the payment, and from state.taken"
+    )
 
 
 class View:
@@ -40,16 +53,19 @@ class View:
             opening.horizon,
             opening.tasks,
         )
-        self.due = opening.due
+        self.due, values = opening.due, replication.market.tasks.values
+        self.top_value = 1.0 if values is None else int(values.max()) / UNIT
         self.workers = opening.workers if opening.horizon else int(opening.workers)
         low, high = replication.market.bid_range
         self.low, self.high = low / UNIT, high / UNIT
-        self.values = replication.market.tasks.values if by_value else None
+        self.values = values if by_value else None
         if self.values is not None:
             self.low, self.high = low / int(self.values.max()), high / int(self.values.min())
         self.spent_micros, self.spent, self.left = 0, 0.0, self.budget
 
-    def state(self, worker: Worker, bids: TaskBids | None, offers: Offers = NO_OFFERS) -> State:
+    def state(
+        self, worker: Worker, bids: TaskBids | None, decision: Decision | None = None
+    ) -> State:
         """The state before this arrival. Without `bids`, reading them is an error."""
         ledger = self.ledger
         if self.spent_micros != ledger.spent:
@@ -69,8 +85,9 @@ class View:
             self.high,
             ledger.forecast.to_come(worker, ledger.seen),
             self.due,
+            self.top_value,
             self,
-            (worker, ledger.seen, bids, offers),
+            (worker, ledger.seen, bids, decision),
         )
 
     def bids(self, arrival: Arrival) -> tuple[float, ...]:
@@ -81,10 +98,15 @@ class View:
         return tuple(sorted(bid_on(bids, task) / int(self.values[task]) for task in tasks))
 
     def quotes(self, arrival: Arrival) -> tuple[Quote, ...]:
-        worker, _, _, offers = arrival
+        worker, _, _, decision = arrival
+        offers = decision.offers if decision else NO_OFFERS
         bids = self._every_bid(arrival, "quotes")
         tasks = self._tasks_of(bids, arrival, "quotes")
         return tuple([self.quote(worker, task, bids, offers) for task in tasks])
+
+    def taken(self, arrival: Arrival) -> Task | None:
+        worker, _, _, decision = arrival
+        return self.task(decision.hire.task, worker) if decision and decision.hire else None
 
     def _tasks_of(self, bids: TaskBids, arrival: Arrival, name: str) -> Iterable[int]:
         _, seen, _, _ = arrival
@@ -97,6 +119,8 @@ class View:
 
     def _every_bid(self, arrival: Arrival, name: str) -> TaskBids:
         worker, seen, bids, _ = arrival
+        if not self.replication.shows_bids:
+            raise _unseen(f"state.{name}")
         if bids is None:
             raise RunError(
                 f"a menu names its prices without seeing a bid, so state.{name} cannot be read "
@@ -108,7 +132,7 @@ class View:
 
     def task(self, number: int, worker: Worker) -> Task:
         tasks = self.replication.market.tasks
-        return Task(
+        return (Task if self.replication.shows_bids else _TaskWithoutBidders)(
             number=number,
             name=self.replication.task_names[number],
             type=None if tasks.types is None else tasks.types[number],

@@ -257,9 +257,12 @@ class TimedSimulation:
 
     def can_skip_refusals(self) -> bool:
         """Whether refusing one bid settles all dearer ones, and nobody would see them refused."""
-        has_one_price = self.market.flat and not self.market.is_by_task
+        pricer = self.requester.pricer
+        has_one_price = self.market.flat and not (
+            self.market.is_by_task or pricer.differs_by_worker
+        )
         is_watched = self.requester.counts_bidders or bool(self.log and self.log.repeats)
-        return has_one_price and self.requester.pricer.is_predictable and not is_watched
+        return has_one_price and pricer.is_predictable and not is_watched
 
     def idle_and_able(self, task: int) -> list[Visitor]:
         if self.market.flat:

@@ -8,8 +8,10 @@ from market_sim.market.market import Market
 from market_sim.policies.pacing import Pacing
 from market_sim.policies.payments import PaymentName
 from market_sim.policies.policy import Policy
+from market_sim.policies.traits import declares
 
 
+@declares(capped=True, paces=True, needs_bids=True)
 class LearntMenu(Policy):
     """A price for each task, learnt from the tasks' estimates and the earlier workers' bids.
 
@@ -18,7 +20,6 @@ class LearntMenu(Policy):
     """
 
     kind = "menu"
-    __paces__ = __capped__ = True
 
     payment: PaymentName = "posted"
     """Whether a hire is paid its bid, or the offer."""

@@ -10,7 +10,8 @@ class Payment(ABC):
     # Whether a hire costs the whole offer, whatever its bid. Rules forecast their spending by it,
     # and a worker who knows the offer then has no reason to ask more than its cost.
     pays_offer: ClassVar[bool]
-    # Whether `pays_offer` says all, so that compiled code can play it. If not, SimPy does.
+    holds_price: ClassVar[bool] = False  # for all of a worker's turns, from its first
+    # Whether those two say all, so that compiled code can play it. If not, SimPy does.
     compiles: ClassVar[bool] = False
 
     @abstractmethod

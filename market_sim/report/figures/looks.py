@@ -7,8 +7,8 @@ from typing import NamedTuple
 from matplotlib.lines import Line2D
 
 from market_sim.report.figures.canvas import brief
+from market_sim.report.text.score import kinds_of
 from market_sim.results.tables import ResultTables
-from market_sim.scenario.document import as_mapping, label_of
 
 
 class Look(NamedTuple):
@@ -27,6 +27,8 @@ BY_KIND = {
     "oa": Look("#56b4e9", "<"),
     "menu": Look("#882255", "X"),
     "doubling": Look("#999933", ">"),
+    "tracking": Look("#117733", "d"),
+    "falling": Look("#aa4499", "8"),
     "bp_ucb": Look("#ca9161", "h"),
 }
 # For plug-ins, and for further policies of one kind.
@@ -37,7 +39,7 @@ _FAINT = [Look("#fbafe4", "H"), Look("#ece133", "8")]
 class Looks:
     def __init__(self, results: ResultTables) -> None:
         self.offline = results.manifest["offline"]
-        looks = _assign(results.manifest["policies"], _kinds(results))
+        looks = _assign(results.manifest["policies"], kinds_of(results))
         self.colour = {label: look.colour for label, look in looks.items()}
         self.marker = {label: look.marker for label, look in looks.items()}
 
@@ -55,13 +57,6 @@ class Looks:
             )
             for label in labels
         ]
-
-
-def _kinds(results: ResultTables) -> dict[str, str]:
-    """The kind of each label, but for one whose kind is swept."""
-    lists = results.scenario.get("sweep", {}).get("policies", [])
-    policies = [policy for listed in (*lists, results.scenario["policies"]) for policy in listed]
-    return {label_of(policy): str(as_mapping(policy).get("kind")) for policy in policies}
 
 
 def _assign(labels: list[str], kinds: dict[str, str]) -> dict[str, Look]:

@@ -16,6 +16,7 @@ from market_sim.report.text.score import (
     has_bounds,
     is_bound,
     is_timed,
+    kinds_of,
     score_of,
     unsure_note,
 )
@@ -327,8 +328,21 @@ def _unsure(results: ResultTables) -> list[str]:
     ]
 
 
+def _fell_too_far(results: ResultTables) -> list[str]:
+    labels = [label for label, kind in kinds_of(results).items() if kind == "falling"]
+    is_short = (pl.col("unspent") > 0.2) & (pl.col("assigned") < 0.7 * pl.col("opt"))
+    stranded = results.summary.filter(pl.col("policy").is_in(labels), is_short)
+    if not stranded.height:
+        return []
+    worst = stranded.row(stranded["unspent"].arg_max() or 0, named=True)
+    return [
+        f"{worst['policy']} leaves up to {worst['unspent']:.0%} of the budget unspent. Its price "
+        "cannot rise again, so it does badly where the first bids are cheaper than the rest."
+    ]
+
+
 def _caveats(results: ResultTables) -> list[str]:
-    sentences = _unsure(results) + _bounds(results)
+    sentences = _unsure(results) + _bounds(results) + _fell_too_far(results)
     if bids_below_cost(results):
         sentences.append(
             "Some hires were paid below their cost. OPT pays true costs, so a policy can pass it."

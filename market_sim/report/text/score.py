@@ -7,6 +7,7 @@ import polars as pl
 from market_sim.report.text.words import number
 from market_sim.results.columns import has_time
 from market_sim.results.tables import ResultTables
+from market_sim.scenario.document import as_mapping, label_of
 
 Row = dict[str, Any]
 BOUND_NOTE = "A ≤ marks a proven bound on OPT, or a ratio to one. The true figure may be lower."
@@ -38,6 +39,13 @@ VALUE = Score("value", "opt_value", "value")
 
 def score_of(results: ResultTables) -> Score:
     return VALUE if "values" in results.manifest.get("features", ()) else TASKS
+
+
+def kinds_of(results: ResultTables) -> dict[str, str]:
+    """The kind of each label, but for one whose kind is swept."""
+    lists = results.scenario.get("sweep", {}).get("policies", [])
+    policies = [policy for listed in (*lists, results.scenario["policies"]) for policy in listed]
+    return {label_of(policy): str(as_mapping(policy).get("kind")) for policy in policies}
 
 
 def is_timed(results: ResultTables) -> bool:
