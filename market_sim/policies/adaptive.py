@@ -1,4 +1,9 @@
-"""Adaptive pacing: spread the money over a forecast that follows the trend of the bids."""
+"""Adaptive pacing: spread the money over a forecast that follows the trend of the bids.
+
+If bids were near 10 and are now near 3, an old bid of 12 stands for a new one of 3.6. The more
+often bids have swung back, the sooner they are expected to be like the whole past again, so it
+learns to sit out a block of dear work. It shares the guard of `pacing`, and that guard's bound.
+"""
 
 import math
 from typing import NamedTuple

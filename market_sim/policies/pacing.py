@@ -1,4 +1,8 @@
-"""Pacing: spread the money that is left over the turns that are left."""
+"""Pacing: spread the money that is left over the turns that are left.
+
+A price takes logarithmic time. An estimate of `workers` is better too low than too high: with 300
+workers bidding 1 to 9, one 20% too low cost 5% of the tasks, and one 20% too high cost 9%.
+"""
 
 import math
 from typing import Annotated, NamedTuple
@@ -170,6 +174,20 @@ class Pacing(ExactPolicy):
             node += node & -node
 
     def proven_ratio(self, budget: int, low: int, high: int) -> float:
+        """The guard's bound, after the paper's Theorem 2. Rounding to a millionth is ignored.
+
+        Let bids lie in [1, R], ε = R/B, λ = 1 + ln R, and A tasks be assigned. The purse holds gB.
+        Its price is OHA's, φ(x), where x is its share spent, which ends at X ≤ 1.
+
+        1. Until the purse is spent every offer is at least φ(X), since the reserve keeps the budget
+           left from capping it. After that φ(X) = 1, which no bid is below.
+        2. Of a pair of OPT, the worker was hired, or the task assigned, or the bid refused and so
+           at least φ(X). The first two kinds number at most 2A, and the last at most B / φ(X).
+        3. If X < 1/λ, then φ(X) = R, no bid was refused, and OPT ≤ 2A.
+        4. Otherwise a charged hire raises x by at most ε/g, over which φ falls by at most a factor
+           (Re)^(ε/g). So it adds at most that to the integral of gB / φ(x), which from 0 to X is
+           gB / (λ φ(X)). Hence B / φ(X) ≤ A (Re)^(ε/g) λ / g.
+        """
         kept = self.guard * budget
         if not 0 < high <= min(kept, budget - kept):
             return math.inf

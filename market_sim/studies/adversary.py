@@ -1,4 +1,8 @@
-"""A seeded search for the market in which a policy does worst."""
+"""A seeded search for the market in which a policy does worst.
+
+It starts from staircases, dear workers first, and workers who take the only task of a later one.
+It improves the best few by local search, and then removes workers for as long as the ratio holds.
+"""
 
 import math
 from collections.abc import Iterator

@@ -1,6 +1,8 @@
 """How the policy `menu` learns: it tries many menus on the earlier workers, and keeps the best.
 
 A menu prices a task at min(rate × estimate^power, cap × value). Money is in millionths.
+In a trial each worker takes the task that leaves it the most, and a task goes once it is full.
+Rates and caps are quantiles of the bids seen, so the unit of the estimates does not matter.
 """
 
 from collections.abc import Iterator
