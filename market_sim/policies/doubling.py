@@ -3,6 +3,9 @@
 It keeps their idea of stages that double, and is not their mechanism: no stage is randomised,
 each worker counts with its cheapest open bid, and a sample is priced with the budget of twice as
 many workers. Their competitive ratio does not carry over.
+
+The higher price costs tasks when it is posted. With 1,024 workers who bid uniformly on 1 to 20 and
+B = 1,024, it assigns 158 on average, where the sample's own share of the budget would give 198.
 """
 
 import numpy as np

@@ -1,4 +1,8 @@
-"""The compiled engine: one fast loop over a market's arrays, with the same results as SimPy."""
+"""The compiled engine: one fast loop over a market's arrays, with the same results as SimPy.
+
+In a flat market with values it looks at every task at each arrival. With many thousands of tasks,
+SimPy is then the faster one.
+"""
 
 from functools import cache
 from typing import Any
