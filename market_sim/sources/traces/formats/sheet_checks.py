@@ -1,4 +1,8 @@
-"""Where the cells of a sheet mean something else than the values that they store."""
+"""Where the cells of a sheet mean something else than the values that they store.
+
+A cell merged across is a label in its first column if it is text, and an error otherwise. A bid
+merged down could be a sum, so it is an error too. Only xlsx shows formulas, merges and formats.
+"""
 
 import numpy as np
 import polars as pl

@@ -20,7 +20,10 @@ _FALSE = ["false", "f", "no", "n", "0", "0.0", "0.00", "0,0", "0,00"]
 
 
 def read_work(entries: Entries, rows: Ints, roles: Roles, form: TraceFormat, dated: bool) -> Work:
-    """The work of each pair, where `rows` is the place in line of each entry's worker."""
+    """The work of each pair, where `rows` is the place in line of each entry's worker.
+
+    With `duplicates: sum` a pair's durations add up, and it drops out if any of its rows says so.
+    """
     if not roles["duration"] and not roles["drops_out"]:
         return Work()
     table, n_tasks = entries.cells.table, len(entries.tasks.distinct)
