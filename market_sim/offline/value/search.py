@@ -1,4 +1,13 @@
-"""The search for the most value: each stage runs only while a gap is left."""
+"""The search for the most value: each stage runs only while a gap is left.
+
+1. Bound the value, by charging for money (`relaxation.py`).
+2. Fill the budget, which leaves a gap of about one task's value at most (`exchanges.py`).
+3. Fix every bid that no better assignment could change (`detours.py`), and choose among the
+   options of the rest (`clusters.py`, `knapsack.py`).
+4. Give the bids still in doubt to HiGHS (`highs.py`).
+
+Every limit counts work and never time, so a market always gives the same answer.
+"""
 
 import numpy as np
 
