@@ -14,7 +14,7 @@ from market_sim.market import market
 from market_sim.scenario.builder import Builder
 from market_sim.scenario.document import Document, plain
 from market_sim.scenario.scenario import Scenario, Source
-from market_sim.scenario.sweep import writable
+from market_sim.scenario.sweep import split_keys, writable
 from market_sim.sources.order import reorder
 from market_sim.sources.traces import Columns, read_frame
 
@@ -70,13 +70,12 @@ def draw(scenario: Source, replication: int = 0, *, set: Mapping[str, Any] | Non
 
 def _first_point(scenario: Scenario) -> dict[str, Any]:
     """The changes that leave each axis only its first step."""
-    changes = {}
+    changes: dict[str, Any] = {}
     for axis in scenario.axes:
-        step = writable(axis.steps[0])
-        if len(axis.keys) == 1:
-            changes[axis.keys[0]] = step[0]
-        else:
-            changes[f"sweep.{axis.name}"] = [step]
+        values = dict(zip(axis.keys, writable(axis.steps[0]), strict=True))
+        for name in axis.names:
+            step = [values[key] for key in split_keys(name)]
+            changes |= {name.strip(): step[0]} if len(step) == 1 else {f"sweep.{name}": [step]}
     return changes
 
 

@@ -10,7 +10,7 @@ from rich.table import Column, Table
 from market_sim.cli.terminal import console, printable
 from market_sim.core.errors import counted
 from market_sim.market.money import UNIT, show
-from market_sim.report.text import answers, plans, tables
+from market_sim.report.text import answers, plans, sampled, tables
 from market_sim.report.text.findings import (
     audit_findings,
     plan_results,
@@ -60,13 +60,20 @@ def draw(table: tables.Table, gap_above: bool = True) -> None:
 
 def run(results: ResultTables) -> None:
     say(f"{results.manifest['name']}: {tables.extent(results)}", style="bold")
-    if results.manifest["swept"]:
+    if sampled.is_sampled(results):
+        draw(sampled.ratios_table(results))
+        draw(sampled.importance_table(results))
+    elif results.manifest["swept"]:
         draw(tables.sweep(results, POINTS_SHOWN, console().width))
     else:
         draw(tables.summary(results))
         if is_timed(results):
             draw(tables.timing(results), gap_above=has_bounds(results.summary))
     say(*run_findings(results))
+
+
+def _rows_shown(results: ResultTables) -> int:
+    return POINTS_SHOWN if sampled.is_sampled(results) else 5 * POINTS_SHOWN
 
 
 def audit(results: ResultTables, out: Path) -> None:
@@ -80,19 +87,19 @@ def audit(results: ResultTables, out: Path) -> None:
 
 def plan(results: ResultTables) -> None:
     say(f"{results.manifest['name']}: planned budgets", style="bold")
-    draw(plans.plan_table(results, 5 * POINTS_SHOWN))
+    draw(plans.plan_table(results, _rows_shown(results)))
     say(*plan_results(results))
 
 
 def tune(results: ResultTables) -> None:
     say(f"{results.manifest['name']}: tuned values", style="bold")
-    draw(answers.tuned_table(results, 5 * POINTS_SHOWN))
+    draw(answers.tuned_table(results, _rows_shown(results)))
     say(*tune_results(results))
 
 
 def stress(results: ResultTables) -> None:
     say(f"{results.manifest['name']}: worst markets found", style="bold")
-    draw(tables.stress(results, 5 * POINTS_SHOWN))
+    draw(tables.stress(results, _rows_shown(results)))
     say(*stress_findings(results))
 
 
@@ -127,7 +134,10 @@ def _facts(scenario: Scenario, job: Job) -> dict[str, str]:
     engines = job.engines()
     budgets = [point.market.budget_micros() / UNIT for point in points]
     budget_ends = dict.fromkeys((show(min(budgets)), show(max(budgets))))
-    axes = [f"{len(axis.steps):,} of {axis.name}" for axis in scenario.axes]
+    axes = [
+        f"{len(axis.steps):,} {'samples ' if axis.spans else ''}of {axis.name}"
+        for axis in scenario.axes
+    ]
     up_to = "up to " if isinstance(scenario.replications, Precision) else ""
     runs = sum(len(point.policies) for point in points) * most_replications(scenario)
     largest = max((point.size for point in points), key=lambda size: (size.memory, size.arrivals))

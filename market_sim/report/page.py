@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 from market_sim.core.errors import InputError, RunError, notices
 from market_sim.report.ahead import SLOWEST, draw_slowest
 from market_sim.report.figures.backend import import_matplotlib
-from market_sim.report.text import answers, plans, tables
+from market_sim.report.text import answers, plans, sampled, tables
 from market_sim.report.text.findings import all_findings
 from market_sim.report.text.score import is_timed, score_of
 from market_sim.results.folder import Folder
@@ -93,6 +93,9 @@ def _in_base64(drawing: "Drawing") -> str:
 
 def _tables(results: ResultTables) -> dict[str, tables.Table]:
     found, run = {}, as_of(results, "run")
+    if results.importance.height:
+        found["Over all points"] = sampled.ratios_table(run)
+        found["Importance"] = sampled.importance_table(run)
     if results.summary.height:
         found["Summary"] = tables.summary(run, ROWS_SHOWN)
     if results.summary.height and is_timed(run):

@@ -30,7 +30,7 @@ def _earlier(folder: Folder) -> Earlier | None:
         try:
             data, _ = yaml_text.read(path)
             earlier = Earlier(dict(data), fingerprint, folder.manifest.get("inputs", {}))
-            _ = earlier.axes, earlier.labels
+            _ = earlier.axes, earlier.labels, earlier.samples
             return earlier
         except (InputError, TypeError, ValueError):
             continue
@@ -50,8 +50,9 @@ def check_growth(folder: Folder, scenario: Scenario) -> None:
         causes = list(islice(found, MOST_DIFFERENCES))
     why = f" ({'; '.join(causes)})" if causes else ""
     raise InputError(
-        f"{folder.path}: holds results of a different scenario{why}. Only policies, sweep values "
-        "and replications can be added. Use --force to replace them, or --out for another folder."
+        f"{folder.path}: holds results of a different scenario{why}. Only policies, sweep values, "
+        "samples and replications can be added. Use --force to replace them, or --out for another "
+        "folder."
     )
 
 

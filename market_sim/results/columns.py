@@ -43,6 +43,7 @@ COLUMNS: dict[str, Columns] = {
         **_floats("surplus", "overpayment", "unspent"),
     },
     "comparisons": _texts("policy", "versus") | _floats("difference", "low", "high"),
+    "importance": _texts("policy", "measure", "key") | _floats("share"),  # it has no swept ones
     "failures": _RUN | _texts("error", "traceback"),
     "events": _RUN | _EVENT,
     "story": _RUN | _EVENT,
@@ -80,10 +81,9 @@ class Written(NamedTuple):
     subfolders: tuple[str, ...] = ()
 
 
+_STATISTICS = ("summary", "comparisons", "importance")
 COMMANDS = {
-    "run": Written(
-        ("runs", "summary", "comparisons", "failures", "events", "story", "curve", "policy_curves")
-    ),
+    "run": Written(("runs", *_STATISTICS, "failures", "events", "story", "curve", "policy_curves")),
     "plan": Written(("plan", "chances")),
     "tune": Written(("tuned",)),
     "audit": Written(("audit", "gains", "earnings"), ("misreports",)),

@@ -19,6 +19,7 @@ FLAGS = ("sample", "effort", "tasks", "chance", "complete", "split")  # a comman
 _SCOPE: dict[str, Any] = {
     "swept": [],
     "axes": [],
+    "sampled": {},
     "policies": [],
     "offline": [],
     "features": [],
@@ -37,6 +38,7 @@ def versions() -> dict[str, str]:
 
 def new_manifest(scenario: Scenario) -> dict[str, Any]:
     policies = [policy for point in scenario.points for policy in point.policies]
+    scales = {span.name: "log" if span.log else "linear" for span in scenario.spans}
     return {
         "format": FORMAT,
         "name": scenario.name,
@@ -44,6 +46,7 @@ def new_manifest(scenario: Scenario) -> dict[str, Any]:
         "inputs": scenario.inputs,
         "swept": scenario.swept,
         "axes": [list(axis.keys) for axis in scenario.axes],
+        **({"sampled": scales} if scales else {}),
         "policies": list(dict.fromkeys(policy.label for policy in policies)),
         "offline": list(dict.fromkeys(policy.label for policy in policies if policy.offline)),
         **({"features": sorted(scenario.features)} if scenario.features else {}),

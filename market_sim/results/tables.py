@@ -92,7 +92,8 @@ class ResultTables:
         command = next(command for command in COMMANDS if name in COMMANDS[command].tables)
         manifest = manifest_of(self.manifest, command)
         columns = columns_of(name, manifest.get("features", ()))
-        return pl.DataFrame(schema=self._swept_columns(manifest["swept"], command) | columns)
+        swept = [] if name == "importance" else manifest["swept"]
+        return pl.DataFrame(schema=self._swept_columns(swept, command) | columns)
 
     def _swept_columns(self, swept: list[str], command: str) -> Columns:
         """Their types, from a small table of this command, or else of another that was run."""
@@ -117,6 +118,11 @@ class ResultTables:
     def comparisons(self) -> pl.DataFrame:
         """A row for each point and pair of policies."""
         return self._table("comparisons")
+
+    @property
+    def importance(self) -> pl.DataFrame:
+        """A row for each policy, measure and axis of a sweep that has `samples`."""
+        return self._table("importance")
 
     @property
     def failures(self) -> pl.DataFrame:

@@ -22,6 +22,7 @@ class Origin(NamedTuple):
 
     keys: Keys
     place: str
+    dotted: str  # the key as it was written
 
 
 def is_within(keys: Keys, outer: Keys) -> bool:
@@ -65,7 +66,7 @@ class Document:
             data, keys = _put(self.data, dotted, value, ())
         except LookupError as error:
             raise InputError(f"{origin}: '{dotted}' matches nothing: {error.args[0]}") from None
-        return replace(self, data=data, origins=(*self.origins, Origin(keys, origin)))
+        return replace(self, data=data, origins=(*self.origins, Origin(keys, origin, dotted)))
 
 
 def open_keys(data: dict[str, Any]) -> Iterator[Keys]:

@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 
 from market_sim.scenario.document import Document, label_of
 from market_sim.scenario.scenario import Point, Scenario, fingerprint_of
-from market_sim.scenario.sweep import Axis, cell, read_axes
+from market_sim.scenario.sweep import Axis, cell, read_axes, split_keys
 
 Cells = tuple[Any, ...]
-_SAY_NOTHING_OF_ROWS = ("name", "replications", "folder", "sweep")
+_SAY_NOTHING_OF_ROWS = ("name", "replications", "folder", "sweep", "samples")
 
 
 class Earlier(NamedTuple):
@@ -25,6 +25,10 @@ class Earlier(NamedTuple):
         return read_axes(Document("the earlier scenario", self.data))
 
     @property
+    def samples(self) -> int:
+        return int(self.data.get("samples", 0))
+
+    @property
     def labels(self) -> list[str]:
         return [label_of(policy) for policy in self.data.get("policies", ())]
 
@@ -36,6 +40,7 @@ def only_adds(earlier: Earlier, scenario: Scenario) -> bool:
     slots = _slots(earlier, scenario)
     if not set(old_keys) <= set(scenario.swept) or slots == []:
         return False
+    axes = [_first_samples(axis, earlier, scenario) if axis.spans else axis for axis in axes]
     new_axes = [axis for axis in scenario.axes if not set(axis.keys) & set(old_keys)]
     new_keys = [key for axis in new_axes for key in axis.keys]
     slices: dict[Cells, dict[Cells, Point]] = defaultdict(dict)
@@ -52,6 +57,13 @@ def only_adds(earlier: Earlier, scenario: Scenario) -> bool:
         if fingerprint_of(axes, essences, inputs) == earlier.fingerprint:
             return True
     return False
+
+
+def _first_samples(axis: Axis, earlier: Earlier, scenario: Scenario) -> Axis:
+    """The earlier sampled axis, with the points that it had if they are still the first."""
+    places = [scenario.swept.index(key) for key in axis.keys]
+    steps = dict.fromkeys(tuple(point.cells[at] for at in places) for point in scenario.points)
+    return axis._replace(steps=list(steps)[: earlier.samples])
 
 
 def _slots(earlier: Earlier, scenario: Scenario) -> list[int] | None:
@@ -82,11 +94,20 @@ def differences(earlier: Earlier, scenario: Scenario, resolved: dict[str, Any]) 
     gone = [label for label in earlier.labels if label not in scenario.labels]
     yield from (f"the policy '{label}' is gone" for label in gone)
     swept_before, swept = _values(earlier.axes), _values(scenario.axes)
+    spans = {span.name: span for axis in earlier.axes for span in axis.spans}
+    sampled = {key for name in spans for key in split_keys(name)}
     for key, values in swept_before.items():
         if key not in swept:
             yield f"{key} is no longer swept"
-        elif lost := [value for value in values if value not in swept[key]]:
+        elif key not in sampled and (lost := [one for one in values if one not in swept[key]]):
             yield f"the sweep of {key} has lost {lost[0]}"
+    for name, span in spans.items():
+        if span not in scenario.spans and set(split_keys(name)) <= swept.keys():
+            yield f"the sweep of {name} was {cell(span.written)}"
+    if spans:
+        yield from (f"{new.name} is now sampled" for new in scenario.spans if new.name not in spans)
+    if scenario.spans and resolved["samples"] < earlier.samples:
+        yield f"samples was {earlier.samples:,} and is {resolved['samples']:,}"
 
     before, now = _flat(earlier.data), _flat(resolved)
     stated = _flat(

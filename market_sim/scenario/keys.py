@@ -40,4 +40,7 @@ class ScenarioKeys(Settings):
     policies: tuple[Policy, ...]
     """The policies, which all meet the same markets."""
     sweep: dict[str, Any] | None = None
-    """Dotted keys, each with a list or a range of values. Every combination is run."""
+    """Dotted keys, each with a list or a range of values. Every combination is run. A key may
+    instead have `{between: [low, high]}`, with `log: true` to spread its values by ratio."""
+    samples: Annotated[int, Field(ge=2, le=limits.SWEEP_POINTS)] | None = None
+    """How many points the keys with `between` make together. A power of two covers them best."""

@@ -23,7 +23,9 @@ from market_sim.scenario.combinations import check_combinations
 from market_sim.scenario.document import Document, as_mapping, label_of, plain
 from market_sim.scenario.keys import Engine, Precision, ScenarioKeys
 from market_sim.scenario.lengths import check_units
-from market_sim.scenario.sweep import Axis, expand, read_axes, split_keys, writable
+from market_sim.scenario.sampling import with_samples
+from market_sim.scenario.spans import Span, has_spans
+from market_sim.scenario.sweep import Axis, expand, read_axes, split_keys
 from market_sim.sources.source import MarketSource, Size
 from market_sim.sources.traces.frames import FilesAndFrames, Frame
 
@@ -79,6 +81,10 @@ class Scenario:
     def swept(self) -> list[str]:
         return [key for axis in self.axes for key in axis.keys]
 
+    @property
+    def spans(self) -> list[Span]:
+        return [span for axis in self.axes for span in axis.spans]
+
     @cached_property
     def features(self) -> frozenset[str]:
         """The keys by which any of its markets goes beyond the paper's."""
@@ -117,11 +123,10 @@ class Scenario:
         if "policies" not in self.swept:  # an axis that changes a label still goes by the first
             labelled = zip(data["policies"], self.labels, strict=True)
             data["policies"] = [policy | {"label": label} for policy, label in labelled]
-        if self.axes:
-            data["sweep"] = {
-                axis.name: [writable(step if len(step) > 1 else step[0]) for step in axis.steps]
-                for axis in self.axes
-            }
+        for axis in self.axes:
+            if axis.spans:
+                data["samples"] = len(axis.steps)
+            data["sweep"] = data.get("sweep", {}) | axis.written
         return data
 
 
@@ -131,14 +136,18 @@ def load(
     """Read and validate a scenario, and the files that it names."""
     path = None if isinstance(source, Mapping) else user_path(source)
     doc = _read(path) if path else Document("scenario", plain(frames.shielded(source)))
+    was_sampled = has_spans(doc)
     for key, value in overrides:
         doc = _override(doc, key, plain(frames.shielded(value, key)))
+    if was_sampled and not has_spans(doc):
+        doc = replace(doc, data=doc.data | {"samples": None})
     home = path.parent if path else Path()
     doc, given_frames = frames.named(_labelled(doc), home)
     axes = read_axes(doc)
     folder = home / user_path(str(doc.data.get("folder") or "."))
     files = FilesAndFrames(folder, frames=given_frames)
     builder = Builder(files, import_plugins)
+    axes = with_samples(axes, doc, lambda at_end: _validated(at_end, builder))
 
     # The last point is usually the largest, so one that is too large is refused without a wait.
     if axes:
@@ -225,9 +234,12 @@ def _with_label(policy: Any) -> Any:
 
 def _build(cells: tuple[Any, ...], doc: Document, builder: Builder) -> tuple[ScenarioKeys, Point]:
     """A point, from the document that has its swept values in place."""
-    doc = _labelled(replace(doc, data=doc.data | {"sweep": None}))
-    keys = builder.settings(ScenarioKeys, doc.data, doc, ())
+    keys = _validated(doc, builder)
     return keys, _point(cells, keys, builder, doc)
+
+
+def _validated(doc: Document, builder: Builder) -> ScenarioKeys:
+    return builder.settings(ScenarioKeys, _labelled(doc).data | {"sweep": None}, doc, ())
 
 
 def _inputs(builder: Builder) -> dict[str, str]:

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from decimal import Decimal, localcontext
 from typing import Any, NamedTuple
 
@@ -10,6 +10,7 @@ from market_sim.core import limits
 from market_sim.core.errors import InputError, notices, suggest
 from market_sim.scenario import commas
 from market_sim.scenario.document import Document, is_within
+from market_sim.scenario.spans import SPAN_KEYS, Span, is_span, read_span
 from market_sim.scenario.yaml_text import dump
 
 _RANGE_KEYS = ("from", "to", "step", "times")
@@ -22,30 +23,66 @@ class Axis(NamedTuple):
     name: str  # as written
     keys: tuple[str, ...]
     steps: list[tuple[Any, ...]]  # a value for each key
+    spans: tuple[Span, ...] = ()  # all that have `between` are one axis, with a step a sample
+
+    @property
+    def names(self) -> list[str]:
+        """Of its lines under `sweep`."""
+        return [span.name for span in self.spans] or [self.name]
+
+    @property
+    def written(self) -> dict[str, Any]:
+        """Those lines."""
+        if self.spans:
+            return {span.name: span.written for span in self.spans}
+        return {self.name: [writable(step if len(step) > 1 else step[0]) for step in self.steps]}
 
 
 def split_keys(name: str) -> tuple[str, ...]:
     return tuple(key.strip() for key in name.split(","))
 
 
+def sampled_axis(spans: tuple[Span, ...], points: Iterable[Iterable[float]]) -> Axis:
+    """A point has a value for each span, which goes to all of that span's keys."""
+    span_of = {key: at for at, span in enumerate(spans) for key in split_keys(span.name)}
+    steps = [tuple(values[at] for at in span_of.values()) for values in map(tuple, points)]
+    return Axis(", ".join(span_of), tuple(span_of), steps, spans)
+
+
 def read_axes(doc: Document) -> list[Axis]:
+    """A sampled axis has only its two ends for steps, until `sampling.py` draws its points."""
     sweep = doc.data.get("sweep") or {}
     if not isinstance(sweep, dict):
         raise doc.error(("sweep",), "must map each dotted key to a list or a range")
     axes: list[Axis] = []
+    spans: list[Span] = []
+    swept: set[str] = set()
     for name, spec in sweep.items():
         at, keys = ("sweep", name), split_keys(name)
-        for index, key in enumerate(keys):
+        for key in keys:
             if (top := key.partition(".")[0]) not in _SWEEPABLE:
                 raise doc.error(
                     at, f"'{top}' cannot be swept; keys start with market, policies or seed"
                 )
-            if key in keys[:index] or any(key in axis.keys for axis in axes):
+            if key in swept:
                 raise doc.error(at, f"'{key}' is swept twice")
-        axes.append(Axis(name, keys, _steps(spec, len(keys), doc, at)))
-    if (points := math.prod(len(axis.steps) for axis in axes)) > limits.SWEEP_POINTS:
-        raise doc.error(("sweep",), f"has {points:,} points; the limit is {limits.SWEEP_POINTS:,}")
+            swept.add(key)
+        if not is_span(spec):
+            axes.append(Axis(name, keys, _steps(spec, len(keys), doc, at)))
+        elif "seed" in keys:
+            raise doc.error(at, "a seed has no values between others; list some, as in [1, 2, 3]")
+        else:
+            spans.append(read_span(spec, doc, name))
+    if spans:
+        ends = [float(span.low) for span in spans], [float(span.high) for span in spans]
+        axes.insert(0, sampled_axis(tuple(spans), ends))
+    check_points(math.prod(len(axis.steps) for axis in axes), doc)
     return axes
+
+
+def check_points(points: int, doc: Document) -> None:
+    if points > limits.SWEEP_POINTS:
+        raise doc.error(("sweep",), f"has {points:,} points; the limit is {limits.SWEEP_POINTS:,}")
 
 
 def _steps(spec: Any, key_count: int, doc: Document, at: tuple[str, str]) -> list[tuple[Any, ...]]:
@@ -71,7 +108,10 @@ def _range(spec: dict[str, Any], doc: Document, at: tuple[str, str]) -> list[Any
     """The values from `from` to `to`, in decimal arithmetic so that 0.1 + 0.2 is 0.3."""
     for key, value in spec.items():
         if key not in _RANGE_KEYS:
-            raise doc.error((*at, key), f"unknown key of a range. {suggest(key, _RANGE_KEYS)}")
+            hint = suggest(key, (*_RANGE_KEYS, "between"))
+            if key in SPAN_KEYS:
+                hint = "It goes with 'between', as in {between: [1, 9], log: true}."
+            raise doc.error((*at, key), f"unknown key of a range. {hint}")
         if type(value) not in (int, float) or not abs(value) < 1e100:
             raise doc.error((*at, key), f"must be a number, not {value!r}{commas.hint(value)}")
     if not {"from", "to"} <= spec.keys() or {"step", "times"} <= spec.keys():
@@ -112,7 +152,8 @@ def _range_values(spec: dict[str, Any], doc: Document, at: tuple[str, str]) -> l
 
 def expand(doc: Document, axes: list[Axis]) -> Iterator[tuple[tuple[Any, ...], Document]]:
     """Each point's cells in the swept columns, and its document. The last axis moves fastest."""
-    place_of = {key: doc.place(("sweep", axis.name)) for axis in axes for key in axis.keys}
+    names = [name for axis in axes for name in axis.names]
+    place_of = {key: doc.place(("sweep", name)) for name in names for key in split_keys(name)}
     # A whole component is put in before any key inside it.
     outermost_first = sorted(place_of, key=lambda key: key.count("."))
     all_steps = itertools.product(*(axis.steps for axis in axes))

@@ -79,6 +79,13 @@ def tune_scenario(
 
 def _check(scenario: Scenario, split: Any) -> None:
     name = scenario.path or "scenario"
+    sampled = [key for axis in scenario.axes if axis.spans for key in axis.keys]
+    for key in sampled:
+        if key.startswith("policies.") and key not in _tuned_keys(scenario):
+            raise InputError(
+                f"{name}: tune cannot choose {key}, since `between` gives it only one value in "
+                "each sampled market. List its values, or those of the market's keys."
+            )
     if not _tuned_keys(scenario):
         raise InputError(
             f"{name}: tune needs values to choose from. Sweep a policy's key on an axis without "

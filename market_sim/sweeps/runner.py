@@ -11,7 +11,8 @@ import polars as pl
 
 from market_sim.core.errors import InputError, RunError, notices
 from market_sim.results.columns import with_point
-from market_sim.results.manifest import read_manifest
+from market_sim.results.importance import importance
+from market_sim.results.manifest import new_manifest, read_manifest
 from market_sim.results.output import Output
 from market_sim.results.statistics import tallies
 from market_sim.results.tables import ResultTables
@@ -153,6 +154,9 @@ def _write(job: Job, store: Store, targets: list[int], output: Output) -> Result
     summary, comparisons = _statistics(runs(), job)
     output.write("summary", [summary])
     output.write("comparisons", [comparisons])
+    if output.scenario.spans:
+        shares = importance(output.with_cells(summary), new_manifest(output.scenario))
+        output.write_whole("importance", shares)
     finished = int(summary["replications"].sum())
     failed = sum(targets[index] for index in summary["point"]) - finished
     if failed:

@@ -213,3 +213,31 @@ def test_a_folder_of_the_first_release_grows_and_is_computed_anew(write, caplog)
     after = run("stored.yaml", "results", set={"policies": [*scenario["policies"], "greedy"]})
     assert "computing anew" in caplog.text and after.audit.equals(before.audit)
     assert after.runs.filter(after.runs["policy"] != "greedy").equals(before.runs)
+
+
+SPANS = {"market.budget": {"between": [10, 40]}, "market.tasks": {"between": [5, 30], "log": True}}
+SAMPLED = FIRST | {"samples": 6, "sweep": SPANS | {PRICE: [2, 3]}}
+
+
+def test_more_samples_compute_only_the_new_points(computed, no_story):
+    run(SAMPLED)
+    computed.clear()
+    run(SAMPLED | {"samples": 10})
+    assert sum(computed) == 4 * 2 * 3 * 2  # samples, prices, replications, policies
+    run(SAMPLED | {"samples": 10}, "fresh")
+    assert tables("out") == tables("fresh") and not Path("out/earlier").exists()
+
+
+@pytest.mark.parametrize(
+    ("changes", "cause"),
+    [
+        ({"samples": 5}, "samples was 6 and is 5"),
+        ({"seed": 1}, "seed was 0 and is 1"),
+        ({"sweep.market.budget": {"between": [10, 50]}}, r"market\.budget was .*\[10, 40\]"),
+        ({"sweep.market.workers": {"between": [10, 50]}}, r"market\.workers is now sampled"),
+    ],
+)
+def test_other_samples_are_another_scenario(write, no_story, changes, cause):
+    run(SAMPLED)
+    with pytest.raises(ms.InputError, match=cause):
+        run(SAMPLED, set=changes)

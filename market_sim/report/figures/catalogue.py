@@ -9,8 +9,10 @@ from market_sim.core.errors import InputError, notices
 from market_sim.report.figures import answers, point, story, study, sweep
 from market_sim.report.figures.budget import curve, has_curve
 from market_sim.report.figures.canvas import DPI, Picture, styled
+from market_sim.report.figures.importance import importance
 from market_sim.report.figures.looks import Looks
 from market_sim.report.figures.winners import has_winners, winners
+from market_sim.report.text.sampled import is_sampled
 from market_sim.results.tables import ResultTables, as_of
 
 PRINT_DPI = 400  # of the parts of a PDF that have too many marks to be vectors
@@ -54,6 +56,7 @@ KINDS = (
     Kind("tasks", "run", point.has_tasks, point.tasks),
     Kind("differences", "run", point.has_differences, point.differences),
     Kind("figure1", "run", sweep.has_paper_figure, sweep.paper_figure),
+    Kind("importance", "run", is_sampled, importance),
     Kind("ratios", "run", sweep.has_ratios, sweep.ratios),
     Kind("winners", "run", has_winners, winners),
     Kind("work", "run", story.has_work, story.work),

@@ -201,7 +201,7 @@ def _caption(grid: Grid, table: pl.DataFrame, has_reference: bool) -> str:
 
 
 def has_ratios(results: ResultTables) -> bool:
-    return bool(results.manifest["swept"])
+    return bool(results.manifest["swept"]) and not results.manifest.get("sampled")
 
 
 def ratios(results: ResultTables, looks: Looks) -> Picture:
@@ -228,7 +228,7 @@ def has_paper_figure(results: ResultTables) -> bool:
     halving = results.scenario["market"]["kind"] == "halving"
     if not halving or sorted(results.manifest["swept"]) != ["market.R", "market.order"]:
         return False
-    return Grid(results).is_spread and _paper_rows(results).height > 0
+    return has_ratios(results) and Grid(results).is_spread and _paper_rows(results).height > 0
 
 
 def _paper_rows(results: ResultTables) -> pl.DataFrame:

@@ -21,7 +21,7 @@ from market_sim.report.figures.canvas import (
     wrapped,
 )
 from market_sim.report.figures.looks import Looks
-from market_sim.report.figures.sweep import MOST_TICKS, Grid
+from market_sim.report.figures.sweep import MOST_TICKS, Grid, has_ratios
 from market_sim.report.text.leads import Lead, contenders, leads
 from market_sim.report.text.score import score_of
 from market_sim.report.text.words import cell, number
@@ -59,7 +59,8 @@ _SHADES = (
 
 
 def has_winners(results: ResultTables) -> bool:
-    return len(results.manifest["axes"]) > 1 and len(contenders(results)) > 1
+    is_grid = has_ratios(results) and len(results.manifest["axes"]) > 1
+    return is_grid and len(contenders(results)) > 1
 
 
 def winners(results: ResultTables, looks: Looks) -> Picture:

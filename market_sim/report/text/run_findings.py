@@ -10,6 +10,7 @@ from market_sim.market.money import show
 from market_sim.report.text.clock import Clock, clock_of
 from market_sim.report.text.crossings import crossings
 from market_sim.report.text.leads import Lead, leads
+from market_sim.report.text.sampled import importance_findings, is_sampled, percent
 from market_sim.report.text.score import (
     Row,
     at_most,
@@ -35,6 +36,7 @@ def run_findings(results: ResultTables) -> list[str]:
     found = leads(results)
     if results.manifest["swept"]:
         sentences = _sweep(results, found) + _completed_in_sweep(results) + _tuned(results)
+        sentences += importance_findings(results) if is_sampled(results) else []
     else:
         sentences = _one_point(results, found[0]) + _share_limit(results) if found else []
         if found:
@@ -259,16 +261,21 @@ def _who_leads(results: ResultTables, found: list[Lead], all_points: bool) -> li
         return [f"Over {points}, the ratio of {names} runs from {ends}."]
     won = [lead for lead in found if lead.verdict in ("clear", "untested")]
     wins = Counter(marked(results, lead.leader["policy"]) for lead in won)
-    parts = [f"{name} leads at {count:,}" for name, count in wins.most_common()]
+    counts = {f"{name} leads": count for name, count in wins.most_common()}
     ties = [lead for lead in found if lead.verdict == "tie" and lead.leader["assigned"]]
-    others = {
+    counts |= {
         "the lead is within noise": verdicts["noise"],
         "the best policies tie": len(ties),
         "the policies hire nobody": verdicts["tie"] - len(ties),
         "no two policies can be compared": verdicts["alone"],
     }
-    parts += [f"{outcome} at {count:,}" for outcome, count in others.items() if count]
-    sentences = [f"Of {points}, {listed(parts)}.", *crossings(results, found), *_ties(ties)]
+    parts = [
+        f"{outcome} at {percent(count / len(found)) if is_sampled(results) else f'{count:,}'}"
+        for outcome, count in counts.items()
+        if count
+    ]
+    crossed = [] if is_sampled(results) else crossings(results, found)
+    sentences = [f"Of {points}, {listed(parts)}.", *crossed, *_ties(ties)]
     offline = results.manifest["offline"]
     if offline and len(offline) < len(results.manifest["policies"]):
         sentences.append(f"That leaves out what is offline: {_names(offline)}.")
