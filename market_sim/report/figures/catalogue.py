@@ -11,6 +11,7 @@ from market_sim.report.figures.budget import curve, has_curve
 from market_sim.report.figures.canvas import DPI, Picture, styled
 from market_sim.report.figures.importance import importance
 from market_sim.report.figures.looks import Looks
+from market_sim.report.figures.offers import offers
 from market_sim.report.figures.winners import has_winners, winners
 from market_sim.report.text.sampled import is_sampled
 from market_sim.results.tables import ResultTables, as_of
@@ -60,7 +61,7 @@ KINDS = (
     Kind("ratios", "run", sweep.has_ratios, sweep.ratios),
     Kind("winners", "run", has_winners, winners),
     Kind("work", "run", story.has_work, story.work),
-    Kind("offers", "run", story.has_story, story.offers),
+    Kind("offers", "run", story.has_story, offers),
     Kind("budget", "run", story.has_story, story.budget),
     Kind("curve", "run", has_curve, curve),
     Kind("plan", "plan", answers.has_plan, answers.plan),

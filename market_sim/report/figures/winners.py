@@ -20,8 +20,9 @@ from market_sim.report.figures.canvas import (
     panels,
     wrapped,
 )
+from market_sim.report.figures.grid import MOST_TICKS, Grid
 from market_sim.report.figures.looks import Looks
-from market_sim.report.figures.sweep import MOST_TICKS, Grid, has_ratios
+from market_sim.report.figures.sweep import has_ratios
 from market_sim.report.text.leads import Lead, contenders, leads
 from market_sim.report.text.score import score_of
 from market_sim.report.text.words import cell, number
