@@ -88,7 +88,7 @@ class Replication:
         market, outlook = self.market, self.market.outlook
         if outlook.arrivals is not None:
             return float(outlook.workers if self.waits and outlook.workers else outlook.arrivals)
-        return float(market.n_workers if self.waits else market.arrivals)
+        return float(market.n_workers if self.waits else market.n_turns)
 
     @cached_property
     def valuation(self) -> Valuation | None:
@@ -176,6 +176,6 @@ class Replication:
         turns, capacities = self.first_turns, self.by_worker.workers.capacities
         if capacities is not None:
             first_arrivals = capacities.cumsum() - capacities
-            turns = (turns - first_arrivals).repeat(capacities) + np.arange(self.market.arrivals)
+            turns = (turns - first_arrivals).repeat(capacities) + np.arange(self.market.n_turns)
         draws: Floats = self.streams("choice").random(int(turns.max(initial=0)) + 1)
         return draws[turns]

@@ -164,14 +164,14 @@ class Market:
         return Grid.for_times(times, self.time_scale)
 
     @cached_property
-    def arrivals(self) -> int:
+    def n_turns(self) -> int:
         """How many decisions the requester makes: each turn of a worker counts."""
         turns = self.workers.turns
         return self.rows if turns is None else int(turns.sum())
 
     @property
     def n_workers(self) -> int:
-        return self.rows if self.workers.group_sizes is None else self.arrivals
+        return self.rows if self.workers.group_sizes is None else self.n_turns
 
     @property
     def n_tasks(self) -> int:

@@ -37,7 +37,7 @@ def shuffle_runs(market: Market, rng: np.random.Generator) -> Market:
     assert market.workers.group_sizes is not None
     levels, level_of = np.unique(market.bids.amounts, return_inverse=True)
     counts = np.bincount(level_of, market.workers.group_sizes).astype(np.int64)
-    bulk, total = int(counts.argmax()), market.arrivals
+    bulk, total = int(counts.argmax()), market.n_turns
     others = total - int(counts[bulk])
     while True:
         # Mark each place with a chance a little above the others' share. However many are

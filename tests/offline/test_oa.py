@@ -98,7 +98,7 @@ def test_rising_prices_equal_playing_each_price_afresh(monkeypatch, posted, way)
             BidTable.of(workers, tasks, amounts, rows),
         )
         budget = int(rng.random() ** 3 * amounts.max(initial=0) * rows)
-        keys = rng.random(market.arrivals if way == AT_RANDOM else n_tasks).round(1) * 0.99
+        keys = rng.random(market.n_turns if way == AT_RANDOM else n_tasks).round(1) * 0.99
         monkeypatch.setattr(oa, "PARTS", int(rng.choice([1, 4])))
         found = []
         for small in (0, 10**9):

@@ -91,7 +91,7 @@ def _completed(needs: Ints, board: CompiledBoard, assigned: int) -> int:
 
 
 def _arrivals_within(watch: Halfway, market: Market, whole_workers: bool) -> int:
-    arrivals, times, turns = market.arrivals, market.workers.times, market.workers.turns
+    arrivals, times, turns = market.n_turns, market.workers.times, market.workers.turns
     if times is not None:
         rows = int(times.searchsorted(watch.time, side="right"))
         arrivals = rows if turns is None else int(turns[:rows].sum())

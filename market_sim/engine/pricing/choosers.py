@@ -64,7 +64,7 @@ class RandomChooser(Chooser):
         super().__init__(ledger)
         self.streams = replication.streams
         market = replication.market
-        self.draws = self.streams("choice").random(min(market.arrivals, market.n_workers + 10**6))
+        self.draws = self.streams("choice").random(min(market.n_turns, market.n_workers + 10**6))
 
     def choose(self, worker: Worker, bids: TaskBids, offers: Offers) -> int | None:
         draw = self._draw(worker.first_turn + worker.turn)

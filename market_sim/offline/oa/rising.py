@@ -58,7 +58,7 @@ class RisingPrices:
     @staticmethod
     def can_play(market: Market) -> bool:
         """A head may overspend while it is mended, and its sums must still fit in 64 bits."""
-        return not market.flat and int(market.bids.amounts.max()) * market.arrivals < NEVER
+        return not market.flat and int(market.bids.amounts.max()) * market.n_turns < NEVER
 
     def best(self, low: int, high: int) -> tuple[int, int]:
         """The best count among the bids from `low` to `high` as prices, and its lowest price."""

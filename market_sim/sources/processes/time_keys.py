@@ -85,7 +85,7 @@ class TimeKeys(Settings):
 
 def _by_pair(market: Market, draw: Callable[[int], NDArray[Any]]) -> ByPair | None:
     if market.flat:
-        hires = min(market.tasks.places, market.arrivals)
+        hires = min(market.tasks.places, market.n_turns)
         enough = max(FEWEST_DRAWS, DRAWS_EACH * (market.rows + hires))
         return ByPair(draw(min(market.n_bids, enough)), market.n_tasks).unless_zero()
     workers = market.row_numbers()[market.bids.row_of_bid()]

@@ -288,7 +288,7 @@ class Trace(TimeKeys, TaskKeys, MarketSource, TraceFormat):
         ):
             stored *= market.n_tasks  # and so does the one for the most value
         rows = max(market.rows, market.n_tasks) if features else market.rows
-        arrivals: float = market.arrivals
+        arrivals: float = market.n_turns
         if self.capacity is not None:
             arrivals = market.rows * float(np.mean(self.capacity))
         if features & {"patience", "duration"}:  # a capacity then counts only as it is used

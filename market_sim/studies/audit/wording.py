@@ -43,7 +43,7 @@ class Wording:
         who = f"{tried.workers:,} of {counted(market.n_workers, 'worker')} of one replication"
         if self.replication.waits:
             who += ", whose lie stands for their whole stay"
-        elif market.arrivals > market.n_workers:
+        elif market.n_turns > market.n_workers:
             who += ", who may lie differently at each turn"
         steps = ", ".join(show(step / UNIT) for step in grid.steps)
         reports = "every combination" if tried.exhaustive else "a selection of the combinations"

@@ -85,7 +85,7 @@ def test_a_blank_part_of_a_key_is_named_and_can_be_kept(load, caplog):
 def test_workers_who_return_get_a_notice_until_that_is_settled(load, caplog):
     text = "worker,task,bid,time\na,x,1,1\nb,y,1,1\na,z,1,5\n"
     assert load(text, columns={"worker": ["worker", "time"]}).n_workers == 3
-    assert load(text, capacity=2).arrivals == 4 and not caplog.text
+    assert load(text, capacity=2).n_turns == 4 and not caplog.text
     load(text)
     assert "1 of 2 workers bid at several times" in caplog.text
     assert "`columns.worker: [worker, time]`, or give a `capacity`" in caplog.text

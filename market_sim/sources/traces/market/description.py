@@ -32,7 +32,7 @@ def describe_bids(market: Market, are_drawn: bool) -> list[str]:
     if times is not None and len(times):
         lines.append(f"arrivals from time {times[0]:,.12g} to {times[-1]:,.12g}")
         if capacities is not None:
-            lines.append(f"capacities up to {capacities.max():,}, {market.arrivals:,} in all")
+            lines.append(f"capacities up to {capacities.max():,}, {market.n_turns:,} in all")
     return lines
 
 
