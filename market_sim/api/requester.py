@@ -4,31 +4,27 @@ import copy
 from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass, field
 from decimal import Decimal
-from numbers import Integral, Real
-from pathlib import Path
+from numbers import Real
 from typing import Annotated, Any, Self
 
-import numpy as np
-import polars as pl
-from pydantic import Field, model_validator
+from pydantic import Field
 
-from market_sim.core.component import Files, Settings
-from market_sim.core.errors import InputError, check_range, suggest
+from market_sim.api.briefing import by_hand, checked, from_market
+from market_sim.api.market import Market
+from market_sim.core.component import Settings
+from market_sim.core.errors import InputError, suggest
 from market_sim.core.streams import Streams
 from market_sim.engine import requester
-from market_sim.engine.offers import TaskBids, in_order
+from market_sim.engine.offers import NO_OFFERS, Offers, OnePrice, TaskBids, in_order
+from market_sim.engine.pricing.view import View
 from market_sim.engine.replication import Replication
 from market_sim.engine.strategies import Truthful
 from market_sim.engine.worker import Worker
-from market_sim.market.bid_table import BidTable
-from market_sim.market.market import Market, Tasks, Workers
-from market_sim.market.money import LARGEST, UNIT, Amount, PositiveAmount, to_micros
-from market_sim.market.outlook import Outlook
-from market_sim.policies.policy import Policy, batch_interval, takes_values
-from market_sim.scenario.builder import Builder
+from market_sim.market.money import LARGEST, UNIT, Amount, to_micros
+from market_sim.policies.menu import LearntMenu
+from market_sim.policies.policy import MenuPolicy, Policy, batch_interval, takes_values
+from market_sim.policies.state import NO_OFFER, State
 from market_sim.scenario.combinations import cannot_hold
-from market_sim.scenario.document import Document, plain
-from market_sim.sources.processes.tasks import Several
 
 ForEachTask = float | Iterable[float] | Mapping[Any, float] | None
 
@@ -47,27 +43,7 @@ class Hire:
 class _Arguments(Settings):
     policy: Policy
     budget: Amount
-    workers: Annotated[int, Field(ge=1, le=10**9)]
-    low: PositiveAmount
-    high: PositiveAmount
-    seed: Annotated[int, Field(ge=0)]
-    needs: tuple[Several, ...] | None = None
-    values: tuple[PositiveAmount, ...] | None = None
-    estimates: tuple[Annotated[float, Field(gt=0)], ...] | None = None
-
-    def with_these(self, tasks: Tasks) -> Tasks:
-        if self.needs:
-            tasks = tasks.with_needs(np.array(self.needs))
-        if self.values:
-            tasks = tasks.with_values(np.array([to_micros(value) for value in self.values]))
-        if complaint := tasks.complaint():
-            raise InputError(f"ms.Requester: {complaint}")
-        return tasks._replace(estimates=np.array(self.estimates) if self.estimates else None)
-
-    @model_validator(mode="after")
-    def _check(self) -> Self:
-        check_range(self.low, self.high)
-        return self
+    seed: Annotated[int, Field(ge=0)] | None
 
 
 @dataclass(frozen=True)
@@ -87,6 +63,9 @@ class Requester:
     many there are. The policy is told to expect `workers` arrivals, who bid from `low` to `high`.
     `needs`, `values` and `estimates` are each a number, a list in the order of `tasks`, or a
     mapping from every task.
+
+    A `market` takes the place of all those: the policy is told what `run` would tell it, and has
+    the same random numbers unless there is a `seed`.
     """
 
     def __init__(
@@ -94,82 +73,79 @@ class Requester:
         policy: Any,
         *,
         budget: float,
-        tasks: Iterable[Hashable] | int,
-        workers: int,
-        low: float,
-        high: float,
-        seed: int = 0,
+        market: Market | None = None,
+        tasks: Iterable[Hashable] | int | None = None,
+        workers: int | None = None,
+        low: float | None = None,
+        high: float | None = None,
+        seed: int | None = None,
         needs: ForEachTask = None,
         values: ForEachTask = None,
         estimates: ForEachTask = None,
     ) -> None:
-        self._tasks = _task_list(tasks)
-        given = {"policy": policy, "budget": budget, "workers": workers}
-        for name, numbers in {"needs": needs, "values": values, "estimates": estimates}.items():
-            given[name] = _one_for_each(self._tasks, name, numbers)
-        doc = Document("ms.Requester", plain(given | {"low": low, "high": high, "seed": seed}))
-        checked = Builder(Files(Path()), import_plugins=True).settings(
-            _Arguments, doc.data, doc, ()
-        )
-        if checked.policy.offline:
-            raise InputError(
-                f"ms.Requester: '{checked.policy.kind}' needs every bid in advance; use ms.run"
-            )
-        if batch_interval(checked.policy):
-            raise InputError("ms.Requester: it decides at once, and takes no `batch`; use ms.run")
-        if complaint := cannot_hold(checked.policy):
-            raise InputError(f"ms.Requester: the payment {complaint}")
-        if checked.values and set(checked.values) != {1} and not takes_values(checked.policy):
-            raise InputError(f"ms.Requester: '{checked.policy.kind}' has no rule for values")
-        self._numbers = {task: number for number, task in enumerate(self._tasks)}
-        names = pl.Series([str(task) for task in self._tasks], dtype=pl.String)
-        outlook = Outlook((to_micros(checked.low), to_micros(checked.high)), None, checked.workers)
-        no_bids = BidTable.of([], [], [], rows=0)
-        described = checked.with_these(Tasks(len(names), names=names))
-        market = Market(Workers(np.empty(0)), described, no_bids, outlook)
-        self._replication = _Unfolding(market, Streams(checked.seed, 0))
-        self._requester = requester.Requester(
-            self._replication, checked.policy, to_micros(checked.budget)
-        )
-        self._row = -1
+        facts = {"tasks": tasks, "workers": workers, "low": low, "high": high}
+        facts |= {"needs": needs, "values": values, "estimates": estimates}
+        given = {key: fact for key, fact in facts.items() if fact is not None}
+        told = by_hand(given) if market is None else from_market(market, given)
+        arguments = checked(_Arguments, {"policy": policy, "budget": budget, "seed": seed})
+        rule = arguments.policy
+        _check_policy(rule, has_values=told.market.tasks.values is not None)
+        if isinstance(rule, LearntMenu) and market is not None and market.flat:
+            rule = rule.as_pacing().model_copy(update={"choice": rule.choice})  # as in `run`
+
+        self._tasks, self._first_turns = told.tasks, told.first_turns
+        self._numbers = {str(task): number for number, task in enumerate(told.tasks)}
+        self._numbers |= {task: number for number, task in enumerate(told.tasks)}
+        streams = told.streams if arguments.seed is None else Streams(arguments.seed, 0)
+        self._replication = _Unfolding(told.market, streams)
+        self._requester = requester.Requester(self._replication, rule, to_micros(arguments.budget))
+        if told.market.tasks.windows:  # workers come with bids on open tasks alone
+            for task in range(len(told.tasks)):
+                self._requester.board.open(task)
+        by_value = not isinstance(rule, MenuPolicy | LearntMenu)
+        self._view = View(self._replication, self._requester.ledger, "policy", by_value)
+        self._row, self._turn = -1, 0
         self._latest_worker: Hashable = None
+        self._latest_time: float | None = None
         self._hired_rows: dict[Hashable, int] = {}  # kept only where a task can be had again
 
     def decide(
-        self, bids: Mapping[Any, float], *, worker: Hashable = None, time: float | None = None
+        self,
+        bids: Mapping[Any, float],
+        *,
+        worker: Hashable = None,
+        time: float | None = None,
+        price: float | None = None,
     ) -> Hire | None:
         """Show it one worker's bid on each task. Bids on tasks already assigned are ignored.
 
         Calls in a row with the same `worker` are turns of one worker, who can take several tasks.
         Where tasks need several workers, no `worker` gets a task twice, whenever it comes.
         `time` is what a plug-in sees as `state.time`; by default it counts the arrivals.
+        A `price` takes the place of the policy's, which is still asked, and told the outcome.
         """
-        costs, seen = self._by_number(bids), self._requester.ledger.seen
-        if not isinstance(worker, Hashable):
-            raise InputError(f"ms.Requester: a worker needs a name or a number, not {worker!r:.60}")
-        if not isinstance(time, Real | None):
-            raise InputError(f"ms.Requester: the time must be a number, not {time!r}")
+        costs, offers = self._by_number(bids), None if price is None else self._offers_at(price)
+        self._check_arrival(worker, time)
         if worker is None or worker != self._latest_worker:
-            self._row += 1
-        self._latest_worker = worker
+            self._row, self._turn = self._row + 1, 0
+        self._latest_worker, self._latest_time = worker, time
         self._replication.latest_name[0] = str(self._row if worker is None else worker)
-        arrival = Worker(
-            row=self._hired_rows.get(worker, self._row),
-            time=float(seen if time is None else time),
-            capacity=1,
-            strategy=_AS_GIVEN,
-            first_turn=seen,
-            amounts=list(costs.values()),
-            tasks=list(costs),
-            start=0,
-            stop=len(costs),
-        )
-        hire = self._requester.decide(arrival)
+        arrival = self._arrival(costs, self._hired_rows.get(worker, self._row))
+        if worker in self._first_turns:
+            arrival.first_turn = self._first_turns[worker] + self._turn
+        self._turn += 1
+
+        hire = self._requester.decide(arrival, offers)
         if hire is None:
             return None
         if worker is not None and self._requester.board.room:
             self._hired_rows[worker] = arrival.row
         return Hire(self._tasks[hire.task], hire.bid / UNIT, hire.payment / UNIT)
+
+    @property
+    def state(self) -> State:
+        """What a policy would be shown next. It has no bids, and the `time` last given, if any."""
+        return self._view.state(self._arrival({}, self._row + 1), bids={})
 
     @property
     def assigned(self) -> int:
@@ -186,52 +162,78 @@ class Requester:
     def __deepcopy__(self, memo: Any) -> Self:
         twin = copy.copy(self)
         twin._requester, twin._hired_rows = self._requester.fork(), self._hired_rows.copy()
+        twin._view, _ = self._view.fork(twin._requester.ledger, None)
         return twin
 
     def __repr__(self) -> str:
         return f"Requester(assigned={self.assigned}, budget_left={self.budget_left})"
 
+    def _check_arrival(self, worker: Any, time: Any) -> None:
+        if not isinstance(worker, Hashable):
+            raise InputError(f"ms.Requester: a worker needs a name or a number, not {worker!r:.60}")
+        if not isinstance(time, Real | None):
+            raise InputError(f"ms.Requester: the time must be a number, not {time!r}")
+        if time is None and self._replication.market.outlook.horizon:
+            raise InputError("ms.Requester: the market has a horizon, so `decide` needs the `time`")
+
+    def _arrival(self, costs: TaskBids, row: int) -> Worker:
+        seen = self._requester.ledger.seen
+        no_time = 0 if self._replication.market.outlook.horizon else seen
+        return Worker(
+            row=row,
+            time=float(no_time if self._latest_time is None else self._latest_time),
+            capacity=1,
+            strategy=_AS_GIVEN,
+            first_turn=seen,
+            amounts=list(costs.values()),
+            tasks=list(costs),
+            start=0,
+            stop=len(costs),
+        )
+
+    def _offers_at(self, price: Any) -> Offers:
+        if not (_is_number(price) and (price >= 0 or price == NO_OFFER)):
+            raise InputError(
+                f"ms.Requester: a price is a number from 0 up, or ms.NO_OFFER, not {price!r:.60}"
+            )
+        if price == NO_OFFER:
+            return NO_OFFERS
+        left, valuation = self._requester.ledger.left, self._replication.valuation
+        if valuation is None:
+            return OnePrice(min(to_micros(float(min(price, LARGEST))), left))
+        for_value = float(min(price, LARGEST * UNIT)) * valuation.unit
+        return self._requester.board.offers_by_value(for_value, left)
+
     def _by_number(self, bids: Mapping[Any, Any]) -> TaskBids:
+        """A task also goes by its text, which is how frames and arrivals name it."""
         if not hasattr(bids, "items"):
             raise InputError(f"ms.Requester: bids map each task to an amount, not {bids!r:.60}")
         numbered = {}
         for task, bid in bids.items():
-            if task not in self._numbers:
-                hint = suggest(task, map(repr, self._tasks[:50]))
+            number = self._numbers.get(task, self._numbers.get(str(task)))
+            if number is None:
+                hint = suggest(task, map(str, self._tasks[:50]))
                 raise InputError(f"ms.Requester: {task!r} is not among the tasks. {hint}")
-            is_number = isinstance(bid, Real | Decimal) and not isinstance(bid, bool)
-            if not (is_number and 0 <= float(bid) <= LARGEST):
+            if number in numbered:
+                raise InputError(f"ms.Requester: the task {task!r} has two bids")
+            if not (_is_number(bid) and 0 <= float(bid) <= LARGEST):
                 raise InputError(
                     f"ms.Requester: the bid on {task!r} must be from 0 to 1e12, not {bid!r}"
                 )
-            numbered[self._numbers[task]] = to_micros(float(bid))
+            numbered[number] = to_micros(float(bid))
         return in_order(numbered)
 
 
-def _task_list(tasks: Any) -> list[Any]:
-    if isinstance(tasks, Integral) and not isinstance(tasks, bool) and 0 <= int(tasks) <= 10**7:
-        return list(range(int(tasks)))
-    if isinstance(tasks, str | set | frozenset) or not isinstance(tasks, Iterable):
-        raise InputError(
-            f"ms.Requester: tasks must be a list of names, or how many there are, not {tasks!r:.60}"
-        )
-    listed, known = list(tasks), set()
-    for task in listed:
-        if not isinstance(task, Hashable) or task in known:
-            raise InputError(f"ms.Requester: each task needs a name of its own, unlike {task!r}")
-        known.add(task)
-    return listed
+def _is_number(value: Any) -> bool:
+    return isinstance(value, Real | Decimal) and not isinstance(value, bool)
 
 
-def _one_for_each(tasks: list[Any], name: str, given: Any) -> list[Any] | None:
-    """A list in the order of the tasks. Its items are checked with the other arguments."""
-    if given is None:
-        return None
-    if hasattr(given, "items"):
-        if missing := [task for task in tasks if task not in given]:
-            raise InputError(f"ms.Requester: `{name}` has nothing for the task {missing[0]!r}")
-        return [given[task] for task in tasks]
-    listed = list(given) if isinstance(given, Iterable) else [given] * len(tasks)
-    if len(listed) != len(tasks):
-        raise InputError(f"ms.Requester: `{name}` has {len(listed)} items for {len(tasks)} tasks")
-    return listed
+def _check_policy(policy: Policy, has_values: bool) -> None:
+    if policy.offline:
+        raise InputError(f"ms.Requester: '{policy.kind}' needs every bid in advance; use ms.run")
+    if batch_interval(policy):
+        raise InputError("ms.Requester: it decides at once, and takes no `batch`; use ms.run")
+    if complaint := cannot_hold(policy):
+        raise InputError(f"ms.Requester: the payment {complaint}")
+    if has_values and not takes_values(policy):
+        raise InputError(f"ms.Requester: '{policy.kind}' has no rule for values")

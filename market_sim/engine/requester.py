@@ -8,7 +8,7 @@ from market_sim.engine.board import Board
 from market_sim.engine.forecast.forecast import forecast_for
 from market_sim.engine.forking import shallow_copy
 from market_sim.engine.ledger import Decision, Hire, Ledger
-from market_sim.engine.offers import FIRST_OPEN, TaskBids, bid_on
+from market_sim.engine.offers import FIRST_OPEN, Offers, TaskBids, bid_on
 from market_sim.engine.pricing.choosers import chooser_for
 from market_sim.engine.pricing.pricers import pricer_for
 from market_sim.engine.replication import Replication
@@ -30,8 +30,8 @@ class Requester:
         self.counts_bidders = self.chooser.reads_bidders or self.pricer.reads_bidders
         self.witness: Callable[[Worker, Decision], None] | None = None  # is told each decision
 
-    def decide(self, worker: Worker) -> Hire | None:
-        """A price, then a choice, then a payment."""
+    def decide(self, worker: Worker, offers: Offers | None = None) -> Hire | None:
+        """A price, then a choice, then a payment. A user's own loop may overrule the offers."""
         reads_every_bid = self.pricer.reads_every_bid or self.chooser.reads_every_bid
         may_be_sampled = self.workers_wait and not worker.has_bid
         if reads_every_bid or worker.strategy or may_be_sampled:
@@ -39,6 +39,8 @@ class Requester:
         else:
             costs = self.board.cheapest_open_cost(worker)
         decision = self.quote(worker, costs)
+        if offers is not None:
+            decision.offers = offers
         task = self.chooser.choose(worker, decision.bids, decision.offers)
         return self.settle(worker, decision, task)
 

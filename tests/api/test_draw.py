@@ -54,7 +54,8 @@ def test_a_drawn_market_gives_the_rows_of_its_replication(write, name):
 def test_every_part_of_a_market_is_saved():
     # A new field must be added to `market_row`, and then here.
     market = ms.draw({"market": SMALL, "policies": ["oha"]})
-    parts = {part.name: getattr(market, part.name)._fields for part in dataclasses.fields(market)}
+    names = {part.name for part in dataclasses.fields(market)} - {"streams"}  # a run has its own
+    parts = {name: getattr(market, name)._fields for name in names}
     assert parts == {
         "workers": ("times", "capacities", "numbers", "names", "stays", "group_sizes"),
         "tasks": ("total", "windows", "names", "types", "needs", "values", "estimates"),
