@@ -125,7 +125,7 @@ def test_keys_are_in_words_and_a_figure_of_one_point_says_which():
     assert results.plot("ratios").get_supxlabel() == "highest bid, R"
     for name in ("work", *STORY):
         title = results.plot(name).legends[0].get_title().get_text()
-        assert title == "At highest bid = 6, batch interval of oha (time units) = 2"
+        assert title == "One market at highest bid = 6, batch interval of oha (time units) = 2"
 
 
 def test_a_failure_to_draw_loses_no_table(tmp_path, monkeypatch, caplog):

@@ -3,16 +3,27 @@
 import math
 
 import polars as pl
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
 from market_sim.core.errors import counted
 from market_sim.market.money import show
-from market_sim.report.figures.canvas import INK, Picture, legend, panels, plain_ticks, wrapped
+from market_sim.report.figures.canvas import (
+    INK,
+    Picture,
+    band_handle,
+    legend,
+    panels,
+    plain_ticks,
+    wrapped,
+)
 from market_sim.report.figures.looks import Looks
 from market_sim.report.text.key_names import point_name
 from market_sim.report.text.plans import verb_of
 from market_sim.report.text.score import UNSURE_NOTE, Row, has_bounds, score_of
 from market_sim.results.tables import ResultTables
+from market_sim.studies.plan.chances import Z_95, Count
 
 MOST_ROWS = 24
 
@@ -39,8 +50,10 @@ def _plan_name(results: ResultTables, label: str, looks: Looks) -> str:
 def _chances(results: ResultTables, looks: Looks) -> Picture:
     details = results.manifest["commands"]["plan"]
     figure, (ax,) = panels(1, 3.2)
-    rows, handles = results.plan.drop_nulls("chance").select("policy", "budget", "chance"), []
-    for at, (label, budget, chance) in enumerate(rows.iter_rows()):
+    rows = results.plan.drop_nulls("chance")
+    handles: list[Artist] = []
+    for at, row in enumerate(rows.iter_rows(named=True)):
+        label, budget, chance = row["policy"], row["budget"], row["chance"]
         colour, marker = looks.colour.get(label, INK), looks.marker.get(label, "o")
         name = _plan_name(results, label, looks)
         if budget is None:
@@ -51,12 +64,17 @@ def _chances(results: ResultTables, looks: Looks) -> Picture:
             continue
         # Of those that tie, each is drawn smaller than the one before, which it would hide.
         hidden_by = int((rows["budget"][at + 1 :] == budget).sum())
-        curve = results.chances.filter(policy=label).select("budget", "chance").to_numpy().T
-        ax.plot(*curve, color=colour, linewidth=1.4 + 1.6 * hidden_by)
+        curve = results.chances.filter(policy=label)
+        places = curve.select("budget", "chance").to_numpy().T
+        ax.plot(*places, color=colour, linewidth=1.4 + 1.6 * hidden_by)
+        if row["chance_low"] < row["chance_high"]:
+            _chance_band(ax, curve, colour)
         size = 6 + 5 * hidden_by
         ax.plot(budget, chance, marker=marker, ms=size, color=colour, clip_on=False, zorder=3)
         handles.append(Line2D([], [], color=colour, marker=marker, label=name))
     handles.append(ax.axhline(details["chance"], color=INK, ls="--", lw=1, label="chance asked"))
+    if ax.collections:
+        handles.append(band_handle())
     budgets = rows["budget"].drop_nulls().to_list()
     if max(budgets) > 8 * min(budgets) > 0:
         ax.set_xscale("log")
@@ -68,9 +86,18 @@ def _chances(results: ResultTables, looks: Looks) -> Picture:
         "Each marker is the least budget found to be enough. The lines are from markets that had "
         "no part in the search."
     )
+    if ax.collections:
+        caption += " Bands are 95% intervals of the chance."
     if rows["budget"].has_nulls():
         caption += " A dotted line is the chance at the budget that came nearest."
     return Picture(_plan_title(results), caption, figure)
+
+
+def _chance_band(ax: Axes, curve: pl.DataFrame, colour: str) -> None:
+    measured = curve.select("chance", "replications").rows()
+    counts = [Count(runs, round(chance * runs)) for chance, runs in measured]
+    lows, highs = zip(*(count.interval(Z_95) for count in counts), strict=True)
+    ax.fill_between(curve["budget"].to_numpy(), lows, highs, color=colour, alpha=0.2, linewidth=0)
 
 
 def _budgets(results: ResultTables, looks: Looks) -> Picture:
@@ -87,6 +114,8 @@ def _budgets(results: ResultTables, looks: Looks) -> Picture:
             text = "failed" if row["chance"] is None else "no budget is enough"
         else:
             text = show(row["budget"])
+            if row["chance_low"] < row["chance_high"]:
+                text += f"  ({row['chance_low']:.3f} to {row['chance_high']:.3f})"
             ax.barh(place, row["budget"], height=0.6, color=looks.colour[row["policy"]])
         if row["opt"] is not None:
             ax.plot(row["opt"], place, "|", color=INK, ms=16, mew=2)
@@ -96,8 +125,12 @@ def _budgets(results: ResultTables, looks: Looks) -> Picture:
     ax.grid(axis="y", visible=False)
     plain_ticks(ax.xaxis)
     opt = _plan_name(results, "OPT", looks)
-    legend(figure, [Line2D([], [], ls="", marker="|", color=INK, ms=12, mew=2, label=opt)])
     chance = results.manifest["commands"]["plan"]["chance"]
+    extent = f"For a chance of {chance:g}"
+    if (table["chance_low"] < table["chance_high"]).any():
+        extent += "; in brackets, the 95% interval of the chance reached"
+    mark = Line2D([], [], ls="", marker="|", color=INK, ms=12, mew=2, label=opt)
+    legend(figure, [mark], extent=extent)
     caption = f"Shorter is better. Each budget is enough with a chance of {chance:g}."
     if table.height > len(rows):
         caption += f" Shown are the cheapest {len(rows)} of {table.height:,} rows."

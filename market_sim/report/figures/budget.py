@@ -4,11 +4,11 @@ import polars as pl
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
-from market_sim.report.figures.canvas import INK, Picture, legend, panels, plain_ticks
+from market_sim.report.figures.canvas import INK, ONE_MARKET, Picture, legend, panels, plain_ticks
 from market_sim.report.figures.looks import Looks
 from market_sim.report.figures.point import mark
 from market_sim.report.figures.story import arrivals, which_point, which_replication
-from market_sim.report.text.score import TASKS, has_bounds, score_of
+from market_sim.report.text.score import count_of, has_bounds, score_of
 from market_sim.report.text.words import money
 from market_sim.results.tables import ResultTables
 
@@ -23,7 +23,7 @@ def curve(results: ResultTables, looks: Looks) -> Picture:
     budgets, opts = results.curve["budget"].to_list(), results.curve["opt"].to_list()
     played = results.policy_curves if results.policy_curves.height else _from_story(results)
     # OPT's value is known only at the budgets that were played.
-    score = score_of(results) if results.policy_curves.height else TASKS
+    score = score_of(results) if results.policy_curves.height else count_of(results)
     figure, (ax,) = panels(1, 3)
     caption = [
         which_replication(results, results.curve),
@@ -69,7 +69,7 @@ def curve(results: ResultTables, looks: Looks) -> Picture:
         va="center",
     )
     handles.append(Line2D([], [], color=INK, label="bound on OPT" if is_bound else "OPT"))
-    legend(figure, handles, which_point(results, results.curve))
+    legend(figure, handles, which_point(results, results.curve), ONE_MARKET)
     ax.set(xlabel="budget given", ylabel=score.noun, xlim=(0, None), ylim=(0, None))
     plain_ticks(ax.xaxis)
     plain_ticks(ax.yaxis)

@@ -8,14 +8,19 @@ import re
 import textwrap
 import warnings
 from collections.abc import Iterator, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import matplotlib.style
 import numpy as np
+import polars as pl
 from matplotlib.axes import Axes
 from matplotlib.backend_bases import RendererBase
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from matplotlib.legend_handler import HandlerTuple
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
 from matplotlib.path import Path
 from matplotlib.textpath import TextPath
 from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
@@ -30,6 +35,7 @@ _NO_METADATA = {
     "pdf": {"CreationDate": None, "Creator": None, "Producer": None},
 }
 INK, FAINT = "#222222", "#9a9a9a"
+ONE_MARKET = "One market"
 
 _TEXT, _SMALL_TEXT = 11.4, 10.45  # in points
 
@@ -132,7 +138,9 @@ def brief(text: object, width: int = 28) -> str:
 
 
 def wrapped(text: object, width: int = 30) -> str:
-    return textwrap.fill(brief(text, 5 * width), width)
+    """In lines, none of which ends at an equals sign."""
+    joined = brief(text, 5 * width).replace(" = ", "\0=\0")
+    return textwrap.fill(joined, width).replace("\0", " ")
 
 
 def glyph(text: str) -> Path:
@@ -150,10 +158,10 @@ def columns_for(panel_count: int) -> int:
 
 
 def panels(
-    count: int, height: float, stacked: bool = False, **shared: Any
+    count: int, height: float, columns: int | None = None, **shared: Any
 ) -> tuple[StyledFigure, list[Axes]]:
     """A figure of this many panels, each about `height` inches tall."""
-    columns = 1 if stacked else columns_for(count)
+    columns = columns or columns_for(count)
     rows = math.ceil(count / columns)
     figure = StyledFigure((WIDTH, 0.7 + rows * height), layout="constrained")
     axes = list(figure.subplots(rows, columns, squeeze=False, **shared).flat)
@@ -163,15 +171,57 @@ def panels(
     return figure, axes[:count]
 
 
-def legend(figure: Figure, handles: Sequence[Any], point: str = "") -> None:
-    """A legend above the panels, for which the figure grows. It names any one point shown."""
-    title = wrapped(f"At {point}", 80) if point else ""
+def make_room_for_ticks(figure: Figure, ax: Axes) -> None:
+    """Labels that stand upright below a panel would otherwise take its height."""
+    upright = [label.get_text() for label in ax.get_xticklabels() if label.get_rotation()]
+    longest = max((len(line) for text in upright for line in text.split("\n")), default=0)
+    figure.set_figheight(figure.get_figheight() + 0.075 * longest)
+
+
+class InColours(tuple[Line2D, ...]):
+    """One entry of a legend, for a mark that each panel has in its own colour."""
+
+    def get_label(self) -> object:
+        return self[0].get_label()
+
+
+def means_over(summary: pl.DataFrame) -> str:
+    """How many markets stand behind each of these rows."""
+    counts = summary["replications"].filter(summary["replications"] > 0).to_list() or [0]
+    if max(counts) == 1:
+        return ONE_MARKET
+    fewest = f"{min(counts):,} to " if min(counts) < max(counts) else ""
+    return f"Means over {fewest}{max(counts):,} markets"
+
+
+def band_handle() -> Patch:
+    return Patch(color=INK, alpha=0.2, linewidth=0, label="95% interval")
+
+
+def bar_handle(is_upright: bool) -> Line2D:
+    marker = "|" if is_upright else "_"
+    return Line2D([], [], ls="", marker=marker, ms=13, mew=1.5, color=INK, label="95% interval")
+
+
+def legend(figure: Figure, handles: Sequence[Any], point: str = "", extent: str = "") -> None:
+    """A legend above the panels, for which the figure grows.
+
+    Its title says how many markets are shown, and at which point if there is only one.
+    """
+    at = f"{extent} at {point}" if extent else f"At {point}"
+    title = wrapped(at if point else extent, 80)
     names = [handle.get_label() for handle in handles]
     columns = _legend_columns(names)
     lines = math.ceil(len(names) / columns) + len(title.splitlines())
     figure.set_figheight(figure.get_figheight() + 0.25 * lines)
     figure.legend(
-        handles, names, loc="outside upper center", ncols=columns, frameon=False, title=title
+        handles,
+        names,
+        loc="outside upper center",
+        ncols=columns,
+        frameon=False,
+        title=title,
+        handler_map={InColours: HandlerTuple(ndivide=None, pad=0)},
     )
 
 
@@ -185,17 +235,18 @@ def _legend_columns(names: list[str]) -> int:
     return 1
 
 
-def tick(value: float, _: object = None, digits: int = 4) -> str:
+def tick(value: float, _: object = None, digits: int = 4, shortened_from: float = 1e4) -> str:
     for size, suffix in ((1e12, "T"), (1e9, "G"), (1e6, "M"), (1e3, "k")):
-        if abs(value) >= max(size, 1e4):
+        if abs(value) >= max(size, shortened_from):
             return f"{value / size:.{digits}g}{suffix}"
     return f"{value:.6g}"
 
 
 def plain_ticks(axis: Any) -> None:
     """Label an axis with short plain numbers, on a linear or a logarithmic scale."""
+    low, high = axis.get_view_interval()
+    shortened_from = 1e3 if high >= 1e4 else 1e4  # so that 8k stands beside 10k
     if axis.get_scale() == "log":
-        low, high = axis.get_view_interval()
         axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high / low < 300 else (1,), numticks=8))
         axis.set_minor_locator(NullLocator())
-    axis.set_major_formatter(FuncFormatter(tick))
+    axis.set_major_formatter(FuncFormatter(partial(tick, shortened_from=shortened_from)))

@@ -16,7 +16,7 @@ class Look(NamedTuple):
     marker: str
 
 
-# Most are from seaborn's colour-blind palette, and the rest from Paul Tol's muted one.
+# Most are from seaborn's colour-blind palette, and most others from Paul Tol's muted one.
 BY_KIND = {
     "oha": Look("#0173b2", "o"),
     "rpa": Look("#de8f05", "s"),
@@ -27,7 +27,7 @@ BY_KIND = {
     "oa": Look("#56b4e9", "<"),
     "menu": Look("#882255", "X"),
     "doubling": Look("#999933", ">"),
-    "tracking": Look("#117733", "d"),
+    "tracking": Look("#c1121f", "d"),
     "falling": Look("#aa4499", "8"),
     "bp_ucb": Look("#ca9161", "h"),
 }

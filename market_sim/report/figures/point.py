@@ -2,9 +2,18 @@
 
 import polars as pl
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 from matplotlib.patheffects import withStroke
 
-from market_sim.report.figures.canvas import INK, Picture, panels, plain_ticks
+from market_sim.report.figures.canvas import (
+    INK,
+    Picture,
+    bar_handle,
+    legend,
+    means_over,
+    panels,
+    plain_ticks,
+)
 from market_sim.report.figures.looks import Looks
 from market_sim.report.text.leads import comparisons, leads, turned
 from market_sim.report.text.run_findings import bids_below_cost
@@ -39,6 +48,11 @@ def mark(ax: Axes, value: float, text: str) -> None:
     ax.annotate(text, (value, 1.01), xycoords=("data", "axes fraction"), ha="center", va="bottom")
 
 
+def _say_what_is_shown(figure: Figure, summary: pl.DataFrame, has_intervals: bool) -> None:
+    handles = [bar_handle(is_upright=False)] if has_intervals else []
+    legend(figure, handles, extent=means_over(summary))
+
+
 def has_tasks(results: ResultTables) -> bool:
     return not results.manifest["swept"] and bool((results.summary["replications"] > 0).any())
 
@@ -67,8 +81,8 @@ def tasks(results: ResultTables, looks: Looks) -> Picture:
         ax.annotate(text, (1.01, place), xycoords=("axes fraction", "data"), va="center")
     mark(ax, opt, f"OPT {at_most(fullest, score.opt_column, digits)}")
     furthest = max([opt, *table[f"{gain}_high"].drop_nulls()])
-    gained = "hires" if score.is_count and "completed" in fullest else f"{score.noun} assigned"
-    ax.set(xlabel=gained, xlim=(0, 1.08 * furthest or 1))
+    ax.set(xlabel=score.gained, xlim=(0, 1.08 * furthest or 1))
+    _say_what_is_shown(figure, table, has_intervals=table[f"{gain}_low"].count() > 0)
     caption = "One replication."
     if table[f"{gain}_low"].count():
         caption = "Means over the replications, with 95% intervals."
@@ -77,7 +91,7 @@ def tasks(results: ResultTables, looks: Looks) -> Picture:
         caption += " Runs that failed are left out, so the bars may cover different markets."
     if has_bounds(table):
         caption += f" {BOUND_NOTE}"
-    return Picture(f"{score.noun.capitalize()} assigned, against OPT", caption, figure)
+    return Picture(f"{score.gained.capitalize()}, against OPT", caption, figure)
 
 
 def has_differences(results: ResultTables) -> bool:
@@ -106,6 +120,7 @@ def differences(results: ResultTables, looks: Looks) -> Picture:
     noun = score_of(results).noun
     ax.set(xlabel=f"more {noun} in the same market", ylim=(len(pairs) - 0.5, -0.5))
     plain_ticks(ax.xaxis)
+    _say_what_is_shown(figure, results.summary, results.comparisons["low"].count() > 0)
     caption = "Each pair met the same markets. A 95% interval that crosses 0 is within noise."
     caption = f"{caption} {unsure_note(results, results.comparisons, '')}".strip()
     if not results.comparisons["low"].count():
@@ -128,6 +143,7 @@ def shares(results: ResultTables, looks: Looks) -> Picture:
     bars(ax, table["policy"].to_list(), table["mean_share"].to_list(), looks)
     mark(ax, limit, f"limit {limit:.3f}")
     ax.set(xlabel="mean of assigned / OPT", xlim=(0, 1.1 * max(limit, *table["mean_share"])))
+    _say_what_is_shown(figure, table, has_intervals=False)
     caption = (
         "No online policy can expect much more than the dashed line on this staircase. The line "
         "is a bound, which none need reach, and a mean of few replications can pass it by chance."

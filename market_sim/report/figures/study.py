@@ -161,8 +161,8 @@ def worst(results: ResultTables, looks: Looks) -> Picture:
             ax.plot(0.97 * edge, place, ">", color=INK, mfc="white", label="no hire")
         elif bound:
             ax.plot(bound, place, "|", color=INK, ms=16, mew=2, label="proven bound")
-    if marks := {line.get_label(): line for line in ax.lines if line.get_marker() in (">", "|")}:
-        legend(figure, list(marks.values()))
+    marks = {line.get_label(): line for line in ax.lines if line.get_marker() in (">", "|")}
+    legend(figure, list(marks.values()), extent="The true worst case is at least the bar")
     ax.set(xlabel="OPT / tasks in the worst market found", xlim=(0, edge))
     caption = (
         "A bar is what a search found: the true worst case is at least that, so the bars rank "

@@ -17,10 +17,11 @@ from market_sim.report.figures.canvas import (
     Picture,
     glyph,
     legend,
+    means_over,
     panels,
     wrapped,
 )
-from market_sim.report.figures.grid import MOST_TICKS, Grid
+from market_sim.report.figures.grid import MOST_TICKS, sweep_grid
 from market_sim.report.figures.looks import Looks
 from market_sim.report.figures.sweep import has_ratios
 from market_sim.report.text.leads import Lead, contenders, leads
@@ -65,7 +66,7 @@ def has_winners(results: ResultTables) -> bool:
 
 
 def winners(results: ResultTables, looks: Looks) -> Picture:
-    grid = Grid(results)
+    grid = sweep_grid(results)
     row_of = {values: row for row, values in enumerate(grid.facets)}
     column_of = {step: column for column, step in enumerate(grid.steps)}
     lead_at: dict[Place, Lead] = {}
@@ -96,9 +97,9 @@ def winners(results: ResultTables, looks: Looks) -> Picture:
         handles.append(Patch(color=_NO_HIRE, label="no hire"))
     if len(lead_at) < len(row_of) * len(column_of):
         handles.append(Patch(facecolor="white", edgecolor=FAINT, label="every run failed"))
-    legend(figure, handles)
-    _label(ax.xaxis, column_of, can_turn=True)
-    _label(ax.yaxis, row_of, can_turn=False)
+    legend(figure, handles, extent=means_over(results.summary))
+    _label(ax.xaxis, [grid.step_name(step) for step in column_of], can_turn=True)
+    _label(ax.yaxis, [", ".join(map(cell, values)) for values in row_of], can_turn=False)
     ax.set(xlim=(0, len(column_of)), ylim=(len(row_of), 0), frame_on=False)
     ax.set(xlabel=grid.title, ylabel=wrapped(", ".join(grid.names[key] for key in grid.across), 22))
     ax.grid(visible=False)
@@ -227,9 +228,8 @@ def _draw_signs(
     return handles
 
 
-def _label(axis: Any, places: dict[tuple[Any, ...], int], can_turn: bool) -> None:
-    shown = list(places)[:: math.ceil(len(places) / MOST_TICKS)]
-    names = [wrapped(", ".join(map(cell, step)), 22) for step in shown]
-    upright = can_turn and sum(map(len, names)) > 45
-    ticks = [places[step] + 0.5 for step in shown]
-    axis.set_ticks(ticks, names, rotation=90 if upright else 0, size="small")
+def _label(axis: Any, steps: list[str], can_turn: bool) -> None:
+    shown = range(0, len(steps), math.ceil(len(steps) / MOST_TICKS))
+    names = [wrapped(steps[at], 22) for at in shown]
+    upright = can_turn and max(map(len, names)) * len(names) > 60
+    axis.set_ticks([at + 0.5 for at in shown], names, rotation=90 if upright else 0, size="small")

@@ -232,7 +232,20 @@ def _best_values(
     as_good = best.select(parameters).rows()
     if close := [other for other in close if other not in as_good]:
         sentences.append(f"That is within noise of {settings(parameters, close)}.")
+    if any(key.endswith(".batch") for key in parameters):
+        sentences += _cost_of_batching(results, rows, first, parameters)
     return sentences
+
+
+def _cost_of_batching(
+    results: ResultTables, rows: pl.DataFrame, best: Row, parameters: list[str]
+) -> list[str]:
+    quickest = rows.sort("mean_wait", nulls_last=True).row(0, named=True)
+    if best["mean_wait"] is None or best["mean_wait"] == quickest["mean_wait"]:
+        return []
+    wait, least = (clock_of(results).length(row["mean_wait"]) for row in (best, quickest))
+    at = settings(parameters, [[quickest[key] for key in parameters]])
+    return [f"At the best value a task waits {wait} on average, against {least} at {at}."]
 
 
 def _sweep(results: ResultTables, found: list[Lead]) -> list[str]:

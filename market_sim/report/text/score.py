@@ -23,6 +23,10 @@ class Score(NamedTuple):
     def is_count(self) -> bool:
         return self.column == "assigned"
 
+    @property
+    def gained(self) -> str:
+        return self.noun if self == HIRES else f"{self.noun} assigned"
+
     def digits(self, table: pl.DataFrame) -> int:
         """For these rows of the summary: none for a count, and more for small values."""
         is_mean = bool((table["replications"] > 1).any())
@@ -34,11 +38,17 @@ class Score(NamedTuple):
 
 
 TASKS = Score("assigned", "opt", "tasks")
+HIRES = Score("assigned", "opt", "hires")
 VALUE = Score("value", "opt_value", "value")
 
 
 def score_of(results: ResultTables) -> Score:
-    return VALUE if "values" in results.manifest.get("features", ()) else TASKS
+    return VALUE if "values" in results.manifest.get("features", ()) else count_of(results)
+
+
+def count_of(results: ResultTables) -> Score:
+    """Where a task needs several workers, `assigned` is no number of tasks."""
+    return HIRES if "completed" in results.manifest.get("features", ()) else TASKS
 
 
 def kinds_of(results: ResultTables) -> dict[str, str]:

@@ -14,6 +14,7 @@ from market_sim.report.text.score import (
     BOUND_NOTE,
     TASKS,
     at_most,
+    count_of,
     has_bounds,
     is_random,
     score_of,
@@ -89,8 +90,7 @@ def summary(results: ResultTables, most: int | None = None) -> Table:
     score = score_of(results)
     digits, hire_digits = score.digits(table), TASKS.digits(table)
     has_completed = "completed" in table.columns
-    count = "hires" if has_completed else "tasks"
-    noun = count if score.is_count else score.noun
+    count, noun = count_of(results).noun, score.noun
     counts = {} if score.is_count else {count: "assigned"}  # those beside the score
     counts |= {"completed": "completed"} if has_completed else {}
     rows = []
