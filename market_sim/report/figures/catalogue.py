@@ -6,7 +6,7 @@ from typing import NamedTuple
 from matplotlib.figure import Figure
 
 from market_sim.core.errors import InputError, notices
-from market_sim.report.figures import answers, point, story, study, sweep
+from market_sim.report.figures import plan, point, story, study, sweep, tuned
 from market_sim.report.figures.budget import curve, has_curve
 from market_sim.report.figures.canvas import DPI, Picture, styled
 from market_sim.report.figures.importance import importance
@@ -64,8 +64,8 @@ KINDS = (
     Kind("offers", "run", story.has_story, offers),
     Kind("budget", "run", story.has_story, story.budget),
     Kind("curve", "run", has_curve, curve),
-    Kind("plan", "plan", answers.has_plan, answers.plan),
-    Kind("tuned", "tune", answers.has_tuned, answers.tuned),
+    Kind("plan", "plan", plan.has_plan, plan.plan),
+    Kind("tuned", "tune", tuned.has_tuned, tuned.tuned),
     Kind("gains", "audit", study.has_gains, study.gains),
     Kind("worst", "stress", study.has_worst, study.worst),
 )

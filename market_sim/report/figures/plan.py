@@ -1,6 +1,4 @@
-"""The figures of `plan` and `tune`."""
-
-import math
+"""The figure of `plan`."""
 
 import polars as pl
 from matplotlib.artist import Artist
@@ -21,7 +19,7 @@ from market_sim.report.figures.canvas import (
 from market_sim.report.figures.looks import Looks
 from market_sim.report.text.key_names import point_name
 from market_sim.report.text.plans import verb_of
-from market_sim.report.text.score import UNSURE_NOTE, Row, has_bounds, score_of
+from market_sim.report.text.score import Row
 from market_sim.results.tables import ResultTables
 from market_sim.studies.plan.chances import Z_95, Count
 
@@ -106,7 +104,7 @@ def _budgets(results: ResultTables, looks: Looks) -> Picture:
     table = table.filter(pl.col("policy") != "OPT").with_row_index("place")
     cheapest = table.sort("budget", nulls_last=True, maintain_order=True).head(MOST_ROWS)
     rows = cheapest.sort("place").to_dicts()
-    names = [_with_values(results, row, looks) for row in rows]
+    names = [with_values(results, row, looks) for row in rows]
     most_lines = max(len(name.splitlines()) for name in names)
     figure, (ax,) = panels(1, 0.4 + (0.1 + 0.18 * most_lines) * len(rows))
     for place, row in enumerate(rows):
@@ -137,40 +135,6 @@ def _budgets(results: ResultTables, looks: Looks) -> Picture:
     return Picture(_plan_title(results), caption, figure)
 
 
-def has_tuned(results: ResultTables) -> bool:
-    return results.tuned["ratio_of_means"].count() > 0
-
-
-def tuned(results: ResultTables, looks: Looks) -> Picture:
-    table = results.tuned.drop_nulls("ratio_of_means")
-    rows = table.head(MOST_ROWS).to_dicts()
-    names = [_with_values(results, row, looks) for row in rows]
-    most_lines = max(len(name.splitlines()) for name in names)
-    figure, (ax,) = panels(1, 0.4 + (0.1 + 0.18 * most_lines) * len(rows))
-    for place, row in enumerate(rows):
-        colour = looks.colour[row["policy"]]
-        ax.plot(row["trained_ratio"], place - 0.12, "o", color=colour, markerfacecolor="white")
-        ax.plot(row["ratio_of_means"], place + 0.12, "o", color=colour)
-        if row["ratio_low"] is not None:
-            ax.plot((row["ratio_low"], row["ratio_high"]), [place + 0.12] * 2, color=colour)
-        if row["ratio_of_means"] == math.inf:
-            ax.annotate("∞", (1, place), xycoords=("axes fraction", "data"), va="center")
-    ax.set_yticks(range(len(rows)), names, size="small")
-    opt = "bound on OPT" if has_bounds(table) else "OPT"
-    ax.set(xlabel=f"{opt} / {score_of(results).noun}", ylim=(len(rows) - 0.5, -0.5))
-    plain_ticks(ax.xaxis)
-    chosen = Line2D([], [], ls="", marker="o", color=INK, mfc="white", label="when chosen")
-    legend(figure, [chosen, Line2D([], [], marker="o", color=INK, label="on other markets")])
-    caption = "Lower is better. Only the filled marker is a fair figure."
-    if table["ratio_low"].count():
-        caption += " Its line is a 95% interval."
-    if (table["ratio_low"] == table["ratio_high"]).any():
-        caption += f" {UNSURE_NOTE}"
-    if table.height > len(rows):
-        caption += f" Shown are {len(rows)} of {table.height:,} rows."
-    return Picture("The best values, scored fairly", caption, figure)
-
-
-def _with_values(results: ResultTables, row: Row, looks: Looks) -> str:
+def with_values(results: ResultTables, row: Row, looks: Looks) -> str:
     values = point_name(results, row).replace(f" of {row['policy']} ", " ")
     return f"{looks.name(row['policy'])}\n{wrapped(values, 36)}".strip()
