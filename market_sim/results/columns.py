@@ -73,6 +73,7 @@ COLUMNS: dict[str, Columns] = {
     "chances": _texts("policy") | _floats("budget", "chance") | _counts("replications"),
     "tuned": _texts("policy")
     | _floats("trained_ratio", "ratio_of_means", "ratio_low", "ratio_high"),
+    "candidates": _texts("policy") | _floats("opt", "ratio_of_means", "ratio_low", "ratio_high"),
 }
 
 
@@ -85,7 +86,7 @@ _STATISTICS = ("summary", "comparisons", "importance")
 COMMANDS = {
     "run": Written(("runs", *_STATISTICS, "failures", "events", "story", "curve", "policy_curves")),
     "plan": Written(("plan", "chances")),
-    "tune": Written(("tuned",)),
+    "tune": Written(("tuned", "candidates")),
     "audit": Written(("audit", "gains", "earnings"), ("misreports",)),
     "stress": Written(("stress",), ("worst",)),
 }
@@ -98,6 +99,7 @@ _WITH_VALUES: dict[str, Columns] = {
     "story": _floats("value"),
     "policy_curves": _floats("value", "opt_value") | _EXACT,
     "tuned": _EXACT,
+    "candidates": _EXACT,
 }
 _WITH_TIME: dict[str, Columns] = {
     "runs": _EXACT | _counts("abandoned") | _floats("mean_wait", "finish_time"),
@@ -106,6 +108,7 @@ _WITH_TIME: dict[str, Columns] = {
     "story": _floats("paid"),
     "policy_curves": _EXACT,
     "tuned": _EXACT,
+    "candidates": _EXACT,
 }
 
 

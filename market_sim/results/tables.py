@@ -184,6 +184,11 @@ class ResultTables:
         """A row for each policy in each market of the sweep, after tuning."""
         return self._table("tuned")
 
+    @property
+    def candidates(self) -> pl.DataFrame:
+        """A row for each point and policy, from the markets on which values were chosen."""
+        return self._table("candidates")
+
 
 def as_of(results: ResultTables, command: str) -> ResultTables:
     """The same tables, with the manifest that describes this command's."""

@@ -72,6 +72,7 @@ def tune_scenario(
         close = [_close_values(scenario, runs, row) for row in table.iter_rows(named=True)]
         output.begin()
         output.write_whole("tuned", table)
+        output.write("candidates", [_candidates(scenario, trained)])
         has_trace = any(isinstance(point.market, Trace) for point in scenario.points)
         split = float(share) if has_trace else None
         return output.finish({"split": split, "within_noise": close, "failures": failures})
@@ -142,11 +143,22 @@ def _choices(
 
 
 def _row(scenario: Scenario, choice: _Choice, scored: Summary) -> dict[str, Any]:
-    row = scored._asdict() | {"point": choice.point, "trained_ratio": choice.trained.ratio_of_means}
+    row = _measures(scenario, choice.point, scored)
+    row["trained_ratio"] = choice.trained.ratio_of_means
     row["opt_exact"] = scored.opt_exact and choice.trained.opt_exact
-    if isinstance(scenario.points[choice.point].market, Trace):  # one sample of real workers
+    return row
+
+
+def _measures(scenario: Scenario, point: int, summary: Summary) -> dict[str, Any]:
+    row = summary._asdict() | {"point": point}
+    if isinstance(scenario.points[point].market, Trace):  # one sample of real workers
         return row | {"ratio_low": None, "ratio_high": None}
     return row
+
+
+def _candidates(scenario: Scenario, trained: dict[int, list[Summary]]) -> pl.DataFrame:
+    rows = [_measures(scenario, at, summary) for at in sorted(trained) for summary in trained[at]]
+    return pl.DataFrame(rows, with_point("candidates", scenario.features))
 
 
 def _close_values(

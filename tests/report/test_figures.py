@@ -146,3 +146,31 @@ def test_a_planned_chance_has_wilsons_interval():
     assert "95% interval" in legend_of(figure)[1]
     fixed = ms.plan({"market": trace(9, bid=[1, 2]), "policies": ["greedy"]}, tasks=2).plot("plan")
     assert not fixed.axes[0].collections and "95% interval" not in legend_of(fixed)[1]
+
+
+PRICE, ALPHA = "policies.fixed_threshold.price", "policies.rpa.alpha"
+
+
+def test_tuning_draws_a_curve_over_each_policys_own_key_in_each_market():
+    sweep = {"market.budget": [15, 30], PRICE: [1, 2, 3, 4], ALPHA: [0, 0.5, 1]}
+    policies = [spec("fixed_threshold"), "rpa", "oha"]
+    scenario = {"replications": 8, "market": SMALL, "policies": policies, "sweep": sweep}
+    summary, results = ms.run(scenario).summary, ms.tune(scenario)
+    assert results.candidates.equals(summary.select(results.candidates.columns))
+    _, *curves = results.plot("tuned").axes
+    assert [ax.get_xlabel() for ax in curves] == ["price of fixed_threshold", "alpha of rpa"] * 2
+    rows = summary.filter(**{"market.budget": 30, ALPHA: 0}, policy="fixed_threshold")
+    line, ring = curves[2].lines
+    assert line.get_xydata().tolist() == rows.select(PRICE, "ratio_of_means").to_numpy().tolist()
+    assert ring.get_xydata().tolist() == [min(line.get_xydata().tolist(), key=lambda xy: xy[1])]
+    ends = rows.select(PRICE, "ratio_low", "ratio_high").to_numpy()
+    assert band_of(curves[2].collections[0]).tolist() == ends.tolist()
+
+
+def test_no_line_joins_values_that_were_sampled_with_others():
+    sweep = {"policies.oha.low": {"between": [0.5, 1]}, "policies.oha.high": {"between": [2, 9]}}
+    scenario = {"replications": 2, "samples": 32, "market": SMALL, "policies": ["oha"]}
+    _, low, high = ms.tune(scenario | {"sweep": sweep}).plot("tuned").axes
+    for dots in (low.lines[0], high.lines[0]):
+        assert dots.get_linestyle() == "None"
+        assert len(dots.get_xdata()[:: dots.get_markevery()]) == 32

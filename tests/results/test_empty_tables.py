@@ -28,7 +28,8 @@ def test_a_table_has_the_same_columns_with_rows_and_without(tmp_path, saved):
         ms.audit(SCENARIO, sample=2, **place("audit")),
         ms.stress(SCENARIO, effort=1, **place("stress")),
     ]
-    for name in COLUMNS.keys() - {"plan", "chances", "tuned"}:  # which need other sweeps
+    need_other_sweeps = {"plan", "chances", "tuned", "candidates", "importance"}
+    for name in COLUMNS.keys() - need_other_sweeps:
         tables = [getattr(results, name) for results in every]
         filled = max(tables, key=len)
         assert filled.height and not all(table.height for table in tables)

@@ -59,14 +59,15 @@ def _columns(facets: int) -> int:
 def _line(ax: Axes, grid: Grid, rows: pl.DataFrame, looks: Looks, y: pl.Expr, dashes: str) -> None:
     """One policy's figures. One that is missing or infinite leaves a gap."""
     label, x = rows["policy"][0], grid.places(rows)
+    dashes = dashes if grid.numeric else ""
     heights = rows.select(pl.when(y.is_finite()).then(y)).to_series().to_numpy()
     ax.plot(
         np.sort(x),
         heights[x.argsort()],
         color=looks.colour[label],
-        linestyle=dashes if grid.numeric else "",
+        linestyle=dashes,
         marker=looks.marker[label],
-        markevery=math.ceil(len(x) / 25) if grid.numeric and np.isfinite(heights).all() else 1,
+        markevery=math.ceil(len(x) / 25) if dashes and np.isfinite(heights).all() else 1,
         markersize=5 if grid.numeric else 6,
         markeredgewidth=0,
     )
@@ -238,7 +239,8 @@ def _draw_measure(
     for ax, table in zip(axes, facets, strict=True):
         for rows in table.partition_by("policy"):
             _line(ax, grid, rows, looks, heights, "-")
-    axes[0].set_ylim(0, 1.05 * axes[0].get_ylim()[1])
+    _, top = axes[0].get_ylim()
+    axes[0].set_ylim(-0.03 * top, 1.05 * top)  # so that a line at 0 can be seen
     for ax in axes:
         grid.dress(ax, _ROOM[_columns(len(axes))])
         plain_ticks(ax.yaxis)
