@@ -25,7 +25,8 @@ ROOT = Path(__file__).parents[1]
 COMMAND = [sys.executable, "-m", "market_sim"]
 STREAMS = Streams(0, 0)
 
-KINDS = sorted(Policy.kinds())
+# The rules that name prices in any market. The two yardsticks have tests of their own.
+KINDS = sorted(Policy.kinds().keys() - {"auction", "best_online"})
 ONLINE = [kind for kind in KINDS if not Policy.kinds()[kind].offline]
 SMALL = {
     "workers": 30,

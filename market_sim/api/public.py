@@ -9,7 +9,7 @@ from market_sim.core.version import __version__
 from market_sim.engine.strategies import Strategy
 from market_sim.offline.opt import Optimum, opt
 from market_sim.policies.choices import Choice
-from market_sim.policies.policy import MenuPolicy, PricePolicy, compiled
+from market_sim.policies.policy import Mechanism, MenuPolicy, PricePolicy, compiled
 from market_sim.policies.state import NO_OFFER, Quote, State, Task
 from market_sim.sources.processes.arrivals import Arrivals
 from market_sim.sources.processes.bids import Bids
@@ -24,6 +24,7 @@ __all__ = [
     "Feasibility",
     "InputError",
     "Market",
+    "Mechanism",
     "MenuPolicy",
     "Optimum",
     "Pairs",

@@ -21,6 +21,7 @@ from market_sim.engine.replication import Replication
 from market_sim.engine.strategies import Truthful
 from market_sim.engine.worker import Worker
 from market_sim.market.money import LARGEST, UNIT, Amount, to_micros
+from market_sim.policies.best_online import BestOnline
 from market_sim.policies.menu import LearntMenu
 from market_sim.policies.policy import MenuPolicy, Policy, batch_interval, takes_values
 from market_sim.policies.state import NO_OFFER, State
@@ -231,6 +232,8 @@ def _is_number(value: Any) -> bool:
 def _check_policy(policy: Policy, has_values: bool) -> None:
     if policy.offline:
         raise InputError(f"ms.Requester: '{policy.kind}' needs every bid in advance; use ms.run")
+    if isinstance(policy, BestOnline):
+        raise InputError("ms.Requester: 'best_online' needs a scenario's law; use ms.run")
     if batch_interval(policy):
         raise InputError("ms.Requester: it decides at once, and takes no `batch`; use ms.run")
     if complaint := cannot_hold(policy):

@@ -10,7 +10,7 @@ from market_sim.engine.forecast.forecast import Forecast
 from market_sim.engine.forking import shallow_copy
 from market_sim.engine.offers import Offers, TaskBids
 from market_sim.market.bid_table import ANY_TASK
-from market_sim.market.money import UNIT, Ints
+from market_sim.market.money import UNIT, Ints, show
 
 
 @dataclass(slots=True)
@@ -91,10 +91,19 @@ class Ledger:
     def left(self) -> int:
         return self.budget - self.spent
 
+    def broken_rule(self, task: int, bid: int, payment: int) -> str | None:
+        """The model's rule that this hire would break, if any, for the worker the board faces."""
+        if payment < bid:
+            return "a payment is at least the bid"
+        if payment > self.budget - self.spent:
+            return f"a payment is at most the budget left, which is {show(self.left / UNIT)}"
+        if not self.board.is_open[task]:
+            return "a task gets no more workers than it needs"
+        return None
+
     def enter(self, hire: Hire) -> None:
-        affordable = hire.bid <= hire.payment <= self.budget - self.spent
-        if not (affordable and self.board.is_open[hire.task]):
-            raise RunError(f"the ledger refuses {hire}, in millionths")
+        if rule := self.broken_rule(hire.task, hire.bid, hire.payment):
+            raise RunError(f"the ledger refuses {hire}, in millionths: {rule}")
         self.board.assign(hire.task, self.seen)
         self._add(hire, 1)
 

@@ -8,6 +8,7 @@ from market_sim.core.errors import InputError
 from market_sim.engine.compiled.replay import replay
 from market_sim.engine.events import EventLog
 from market_sim.engine.ledger import Outcome
+from market_sim.engine.pricing.awarders import offline_sale
 from market_sim.engine.replication import Replication
 from market_sim.engine.requester import Requester
 from market_sim.engine.simulation import Simulation
@@ -17,6 +18,7 @@ from market_sim.market.money import Ints
 from market_sim.market.work import Work
 from market_sim.offline.oa.by_count import best_price
 from market_sim.offline.oa.by_value import best_price_by_value, candidate_prices, search_prices
+from market_sim.policies.auction import Auction
 from market_sim.policies.oa import OA
 from market_sim.policies.policy import Policy, batch_interval, is_compiled, is_exact, payment_of
 
@@ -48,7 +50,17 @@ def simulate(
         policy = _in_hindsight(replication, policy, budget)
     if timed or time_matters(replication, policy):
         return TimedSimulation(replication, policy, budget, log).run()
+    if isinstance(policy, Auction) and not (log or replication.strategies):
+        return _auction_totals(replication, budget)
     return _simulate(replication, policy, budget, log)
+
+
+def _auction_totals(replication: Replication, budget: int) -> Outcome:
+    """Where bids are costs and all is instant, meeting each worker would only take longer."""
+    hires, payments = offline_sale(replication, budget)
+    spent = int(payments.sum())
+    surplus = spent - int(hires.bids.sum())
+    return Outcome(len(payments), spent, surplus, overpayment=surplus)
 
 
 def time_matters(replication: Replication, policy: Policy) -> bool:

@@ -20,6 +20,7 @@ from market_sim.market.compiled_board import (
 )
 from market_sim.market.market import Market
 from market_sim.market.money import MOST, Floats, Ints
+from market_sim.market.outlook import BidLaw
 from market_sim.market.valuation import Valuation
 from market_sim.policies.choices import task_keys
 from market_sim.policies.policy import Policy, payment_of
@@ -37,6 +38,7 @@ class Replication:
     strategies: tuple[Strategy, ...] = ()
     strategy_of: Ints | None = None
     shows_bids: bool = True  # to policies; if not, they learn only who took an offer
+    law: BidLaw | None = None  # that the market was drawn from, if it is so simple
     batched: bool = False  # whether it is played by a policy with a `batch`
     _openings: dict[int, ExactState] = field(default_factory=dict, init=False, compare=False)
     _boards: dict[object, CompiledBoard] = field(default_factory=dict, init=False, compare=False)

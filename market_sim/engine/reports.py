@@ -34,7 +34,7 @@ def standing_bids(crowd: Crowd) -> Market:
         fresh[index].respond(market.bids.of_row(row), NO_OFFERS, PAYMENTS["bid"])
         for row, index in enumerate(strategy_of)
     ]
-    return replace(market, bids=_table(reports, market.flat)).playable
+    return replace(market, bids=table_of(reports, market.flat)).playable
 
 
 class Report(NamedTuple):
@@ -51,11 +51,11 @@ def market_of_reports(reports: Sequence[Report], like: Market) -> Market:
     times = np.array([report.time for report in reports])
     turns = np.array([report.turns for report in reports], np.int64)
     workers = Workers(times, capacities=turns if (turns > 1).any() else None)
-    bids = _table([report.bids for report in reports], like.flat)
+    bids = table_of([report.bids for report in reports], like.flat)
     return Market(workers, like.tasks, bids).playable
 
 
-def _table(reports: Sequence[TaskBids], flat: bool) -> BidTable:
+def table_of(reports: Sequence[TaskBids], flat: bool) -> BidTable:
     if flat:
         # A hidden bid becomes one that no offer reaches.
         return BidTable(np.array([bids.get(ANY_TASK, MOST + 1) for bids in reports], np.int64))

@@ -1,6 +1,6 @@
 """The requester. It is plain state with plain calls, so SimPy, the audit or a user can drive it."""
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import replace
 from typing import Self
 
@@ -8,7 +8,8 @@ from market_sim.engine.board import Board
 from market_sim.engine.forecast.forecast import forecast_for
 from market_sim.engine.forking import shallow_copy
 from market_sim.engine.ledger import Decision, Hire, Ledger
-from market_sim.engine.offers import FIRST_OPEN, Offers, TaskBids, bid_on
+from market_sim.engine.offers import FIRST_OPEN, Menu, Offers, TaskBids, bid_on
+from market_sim.engine.pricing.awarders import Awarder, Quoted
 from market_sim.engine.pricing.choosers import chooser_for
 from market_sim.engine.pricing.pricers import pricer_for
 from market_sim.engine.replication import Replication
@@ -26,6 +27,7 @@ class Requester:
         self.pricer = pricer_for(policy, replication, self.ledger)
         self.chooser = chooser_for(policy.choice, replication, self.ledger)
         self.payment = payment_of(policy)
+        self.is_mechanism = isinstance(self.pricer, Awarder)
         self.workers_wait = replication.waits
         self.counts_bidders = self.chooser.reads_bidders or self.pricer.reads_bidders
         self.witness: Callable[[Worker, Decision], None] | None = None  # is told each decision
@@ -41,6 +43,8 @@ class Requester:
         decision = self.quote(worker, costs)
         if offers is not None:
             decision.offers = offers
+        elif self.is_mechanism and decision.bids and self.award([Quoted(worker, decision)], 1):
+            return decision.hire
         task = self.chooser.choose(worker, decision.bids, decision.offers)
         return self.settle(worker, decision, task)
 
@@ -56,6 +60,16 @@ class Requester:
         if FIRST_OPEN in bids:
             bids = {self.board.first_open() if suggested is None else suggested: bids[FIRST_OPEN]}
         return Decision(costs, bids, offers)
+
+    def award(self, quoted: Sequence[Quoted], newcomers: int) -> list[tuple[Worker, Hire]]:
+        """A mechanism offers each winner its payment for its task, which is settled as usual."""
+        assert isinstance(self.pricer, Awarder)
+        hires = []
+        for (worker, decision), task, payment in self.pricer.awards(quoted, newcomers):
+            decision.offers = Menu({task: payment})
+            if hire := self.settle(worker, decision, task):
+                hires.append((worker, hire))
+        return hires
 
     def settle(self, worker: Worker, decision: Decision, task: int | None) -> Hire | None:
         """Hire the worker for this task, or else refuse it. The policy learns from either."""

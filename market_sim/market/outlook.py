@@ -24,6 +24,17 @@ class Laws(NamedTuple):
     dropout: float | None = None
 
 
+class BidLaw(NamedTuple):
+    """Workers whose bids are independent whole amounts, each as likely as another."""
+
+    workers: int
+    tasks: int
+    low: int  # in the market's unit, like `high`
+    high: int
+    feasible: float  # the chance that a worker can do a task
+    per_worker: bool  # whether a worker has one bid for all its tasks
+
+
 class Outlook(NamedTuple):
     """Each part is None where the market itself tells it, or it does not apply."""
 

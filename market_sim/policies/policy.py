@@ -1,7 +1,8 @@
-"""The bases of all policies. A policy is a price, a choice and a payment."""
+"""The bases of all policies. A policy is a price, a choice and a payment, or else a mechanism."""
 
 import math
 from abc import abstractmethod
+from collections.abc import Iterable, Sequence
 from typing import Annotated, Any, ClassVar, TypeVar
 
 from pydantic import Field, TypeAdapter, field_validator
@@ -14,7 +15,7 @@ from market_sim.market.valuation import Valuation
 from market_sim.policies.choices import CHOICE_NAMES, Choice, ChoiceName
 from market_sim.policies.payments import PAYMENTS, PaymentName
 from market_sim.policies.payments.payment import Payment
-from market_sim.policies.state import ExactState, Observation, State, Task
+from market_sim.policies.state import ExactState, Observation, Quote, State, Task
 from market_sim.policies.traits import declares, traits_of
 
 _Interval = Annotated[float, Field(ge=0, le=1e15)]
@@ -51,7 +52,7 @@ class Policy(Component):
             return given
         return None if given is None else _PLAIN_BATCH.validate_python(given)
 
-    @field_validator("choice", mode="plain")
+    @field_validator("choice", mode="plain", check_fields=False)
     @classmethod
     def _check_choice(cls, choice: Any) -> Any:
         """A plug-in's class or name, as in `Ramp(choice=Last)`, is built with the scenario."""
@@ -93,6 +94,30 @@ class MenuPolicy(Policy):
 
     def observe(self, state: State, payment: float | None) -> None:
         """Learn from the arrival just priced: `state.quotes`, and its payment if it was hired."""
+
+
+@declares(needs_bids=True)
+class AwardingPolicy(Policy):
+    """A policy that names no price. It reads the bids, picks the hires and sets their payments."""
+
+    # So these are not among its keys.
+    payment: ClassVar[PaymentName] = "posted"  # type: ignore[misc]
+    choice: ClassVar[ChoiceName] = "cheapest"  # type: ignore[misc]
+
+
+class Mechanism(AwardingPolicy):
+    """A policy that picks its hires and sets their payments. Typed attributes are its parameters.
+
+    Each run gets a copy of its own, so it may keep what it learns on `self`.
+    """
+
+    @abstractmethod
+    def award(self, state: State, quotes: Sequence[Quote]) -> Iterable[tuple[Quote, float]]:
+        """Each quote to accept, with its payment. A worker can be given one task at a time.
+
+        `quotes` is every bid on an open task by the arriving worker or, with `batch`, by all who
+        are idle. It is never empty.
+        """
 
 
 @declares(capped=True, samples_once=True)
@@ -147,6 +172,8 @@ def expected_workers(policy: Policy) -> float | None:
 
 
 def payment_of(policy: Policy) -> Payment:
+    if isinstance(policy, AwardingPolicy):
+        return PAYMENTS["posted"]  # an award is an offer for one task, which is paid in full
     # A plug-in may have a parameter of this name with a meaning of its own.
     return PAYMENTS.get(policy.payment) or PAYMENTS["bid"]
 

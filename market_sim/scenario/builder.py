@@ -15,7 +15,7 @@ from pydantic_core import ErrorDetails, PydanticUndefined
 from market_sim.core.component import Component, Files, Settings, keys_of
 from market_sim.core.errors import InputError, KeyedError, notices, suggest
 from market_sim.policies.choices import CHOICE_NAMES, Choice
-from market_sim.policies.policy import Policy
+from market_sim.policies.policy import AwardingPolicy, Policy
 from market_sim.scenario import commas, lengths, plugin_keys, plugins
 from market_sim.scenario.digests import with_sets_in_order
 from market_sim.scenario.document import OPEN, Document, as_mapping, open_keys, plain
@@ -176,6 +176,8 @@ class Builder:
             cls = self._class(family, data.pop("kind", default_kind))
         except InputError as error:
             raise doc.error((*keys, "kind"), str(error)) from None
+        if issubclass(cls, AwardingPolicy):
+            _refuse_price_keys(cls, data, doc, keys)
         if not self.import_plugins and not cls.is_builtin():
             data = {key: item for key, item in data.items() if key in cls.model_fields}
         if not cls.is_builtin():
@@ -254,7 +256,7 @@ class Builder:
         else:
             raise InputError(f"unknown kind {_shown(kind)}. {suggest(kind, family.kinds())}")
         if not (isinstance(cls, type) and issubclass(cls, family)):
-            base = "PricePolicy or MenuPolicy" if family is Policy else family.__name__
+            base = "PricePolicy, MenuPolicy or Mechanism" if family is Policy else family.__name__
             raise InputError(f"{kind} must be a subclass of market_sim.{base}")
         if cls.__abstractmethods__:
             raise InputError(f"{kind} must define the method '{min(cls.__abstractmethods__)}'")
@@ -293,6 +295,15 @@ class Builder:
                 item = with_sets_in_order(dumped[attribute], item)
             found[key] = self.data(item, defaults)
         return found
+
+
+def _refuse_price_keys(cls: type[Policy], data: dict[str, Any], doc: Document, keys: Keys) -> None:
+    """A plug-in may have a `payment` of its own, which the engine does not read."""
+    why = "does not go with a mechanism, which picks its hires' tasks and sets their payments"
+    if "choice" in data or "choice" in cls.model_fields:
+        raise doc.error((*keys, "choice"), why)
+    if "payment" in data and cls.model_fields.get("payment") is None:
+        raise doc.error((*keys, "payment"), why)
 
 
 def _as_array(items: list[Any]) -> Any:

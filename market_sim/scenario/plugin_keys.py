@@ -13,6 +13,7 @@ from pydantic.fields import FieldInfo
 
 from market_sim.core.component import Component, Settings, keys_of
 from market_sim.core.errors import InputError
+from market_sim.policies.policy import AwardingPolicy
 
 
 def redeclared(cls: type[Component], family: type[Component]) -> list[str]:
@@ -24,6 +25,7 @@ def redeclared(cls: type[Component], family: type[Component]) -> list[str]:
         for key, usual in family.model_fields.items()
         if key in annotated or default_of(cls, key) != default_of(family, key)
         if not usual.is_required()
+        if not (key == "payment" and issubclass(cls, AwardingPolicy))  # which the engine ignores
     ]
 
 

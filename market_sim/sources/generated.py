@@ -12,11 +12,12 @@ from market_sim.core.streams import Streams
 from market_sim.market.bid_table import BidTable
 from market_sim.market.market import Market, Tasks, Workers
 from market_sim.market.money import Floats, Ints
-from market_sim.market.outlook import Outlook, Pace
+from market_sim.market.outlook import BidLaw, Outlook, Pace
 from market_sim.sources.processes.arrivals import Arrivals, Poisson, pace_of
-from market_sim.sources.processes.bids import Bids
+from market_sim.sources.processes.bids import Bids, Constant, UniformInt
 from market_sim.sources.processes.feasibility import (
     All,
+    Bernoulli,
     Feasibility,
     Pairs,
     Spatial,
@@ -111,6 +112,17 @@ class Generated(TimeKeys, TaskKeys, MarketSource):
 
     def features(self) -> set[str]:
         return self.keys_in_use(TaskKeys) | self.keys_in_use(TimeKeys)
+
+    def bid_law(self) -> BidLaw | None:
+        bids, feasibility = self.bids, self.feasibility
+        is_simple = type(bids) in (UniformInt, Constant) and type(feasibility) in (All, Bernoulli)
+        if not is_simple or self.workers is None:
+            return None
+        low, high = bids.stated_range() or (0, 0)
+        if low != int(low):
+            return None
+        chance, per_worker = feasibility.density(), bids.same_for_all_tasks()
+        return BidLaw(self.workers, self.tasks, int(low), int(high), chance, per_worker)
 
     def has_capacities(self) -> bool:
         return bool(np.max(self.capacity) > 1)

@@ -10,6 +10,7 @@ from market_sim.engine.replication import Replication
 from market_sim.engine.strategies import Strategy, Truthful
 from market_sim.market.market import Market
 from market_sim.market.money import Amount, to_micros
+from market_sim.market.outlook import BidLaw
 from market_sim.sources.order import Order, reorder
 from market_sim.sources.processes.time_keys import read_due
 
@@ -65,6 +66,10 @@ class MarketSource(Component):
         """The keys by which its markets go beyond the paper's, whether given or read."""
         return set()
 
+    def bid_law(self) -> BidLaw | None:
+        """The law of its bids, where it is one that `best_online` can solve."""
+        return None
+
     def has_values(self) -> bool:
         """Whether a task can be worth anything but 1."""
         return False
@@ -100,8 +105,9 @@ class MarketSource(Component):
     def arrange(self, drawn: Market, streams: Streams) -> Replication:
         """The drawn market as it is played: in this order, with these strategies."""
         crowd = self.strategy.assign(reorder(drawn, self.order, streams), streams)
+        market, strategies, strategy_of = crowd
         shows_bids = self.feedback == "bids"
-        return Replication(crowd.market, streams, crowd.strategies, crowd.strategy_of, shows_bids)
+        return Replication(market, streams, strategies, strategy_of, shows_bids, self.bid_law())
 
     def replication(self, streams: Streams) -> Replication:
         return self.arrange(self.draw(streams), streams)

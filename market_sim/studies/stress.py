@@ -12,6 +12,7 @@ from market_sim.core.paths import user_path
 from market_sim.core.streams import Streams
 from market_sim.engine.play import can_compile
 from market_sim.market.money import UNIT
+from market_sim.policies.best_online import BestOnline
 from market_sim.policies.choices import Choice
 from market_sim.results.columns import COMMANDS, with_point
 from market_sim.results.output import Output
@@ -63,6 +64,11 @@ def _check_markets(scenario: Scenario) -> None:
             raise InputError(
                 f"{scenario.path or 'scenario'}: stress searches the paper's markets, in which "
                 "policies see the bids; leave `feedback` out of the scenario"
+            )
+        if any(isinstance(policy, BestOnline) for policy in point.policies):
+            raise InputError(
+                f"{scenario.path or 'scenario'}: stress builds its own markets, whose law "
+                "'best_online' cannot know; leave it out of the scenario"
             )
         if not point.size.arrivals or point.data["market"].get("tasks") == 0:
             raise InputError(f"{scenario.path or 'scenario'}: stress needs workers and tasks")

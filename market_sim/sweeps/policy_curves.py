@@ -11,6 +11,7 @@ import polars as pl
 
 from market_sim.engine.ledger import Outcome
 from market_sim.market.money import UNIT
+from market_sim.policies.oa import OA
 from market_sim.policies.policy import Policy
 from market_sim.results.columns import Columns
 from market_sim.sweeps.measures import Oracle, measures
@@ -32,7 +33,7 @@ def other_budgets(largest: int, arrivals: float) -> list[int]:
 
 def is_slow_to_play(policy: Policy, is_timed: bool) -> bool:
     """OA must try nearly every bid as a price, unless it takes the cheapest task at once."""
-    return policy.offline and (is_timed or policy.choice != "cheapest")
+    return isinstance(policy, OA) and (is_timed or policy.choice != "cheapest")
 
 
 def at_other_budgets(

@@ -10,6 +10,9 @@ from typing import Any
 import polars as pl
 
 from market_sim.core.errors import InputError, RunError, notices
+from market_sim.engine.strategies import Truthful
+from market_sim.policies.best_online import BestOnline, BestRule
+from market_sim.policies.policy import payment_of
 from market_sim.results.columns import with_point
 from market_sim.results.importance import importance
 from market_sim.results.manifest import new_manifest, read_manifest
@@ -17,7 +20,7 @@ from market_sim.results.output import Output
 from market_sim.results.statistics import tallies
 from market_sim.results.tables import ResultTables
 from market_sim.scenario.keys import Engine, Precision
-from market_sim.scenario.scenario import Scenario
+from market_sim.scenario.scenario import Point, Scenario
 from market_sim.sources.hard import Staircase
 from market_sim.sweeps.batch import FAILED, SHOWCASE_TABLES, Batch, compute
 from market_sim.sweeps.job import Job, Span, engine_name, has_story, job_for, never_varies
@@ -176,12 +179,23 @@ def _write(job: Job, store: Store, targets: list[int], output: Output) -> Result
     market = job.points[0].market
     if len(job.points) == 1 and isinstance(market, Staircase):
         details["share_limit"] = market.share_limit()
+    if len(job.points) == 1 and (best := _best_online(job.points[0])):
+        details["best_online"] = best
     if job.showcase is not None and (due := job.points[job.showcase].market.due_at()) is not None:
         details["due"] = due
     if not job.replays:
         # A caller who watches its plug-in should see only the runs that it asked for.
         output.deferred["policy_curves"] = partial(_policy_curves, job, output)
     return output.finish(details, engine=engine_name(set(engines.values())))
+
+
+def _best_online(point: Point) -> dict[str, float]:
+    """The exact mean of each policy of that kind."""
+    law, expected = point.market.bid_law(), {}
+    for label, policy in zip(point.labels, point.policies, strict=True):
+        if law and isinstance(policy, BestOnline) and isinstance(point.market.strategy, Truthful):
+            expected[label] = BestRule(law, point.budget, payment_of(policy).pays_offer).expected
+    return expected
 
 
 def _policy_curves(job: Job, output: Output) -> pl.DataFrame | None:

@@ -12,6 +12,7 @@ from market_sim.market.bid_table import BidTable
 from market_sim.market.market import Market, Tasks, Workers
 from market_sim.offline.oa.by_count import best_price, needs_bounds
 from market_sim.offline.precompile import compiling_solvers
+from market_sim.policies.best_online import BestOnline
 from market_sim.scenario.scenario import Point
 from market_sim.sources.order import shuffle_runs
 from market_sim.sweeps.job import Job
@@ -34,6 +35,7 @@ def warm_up(job: Job) -> None:
         policy.kind: policy
         for policy in policies
         if policy.is_builtin() and isinstance(policy.choice, str)
+        if not isinstance(policy, BestOnline)  # which plays only in a market of a known law
     }
     using_oa = built_in.keys() & {"oa", "rpa"}
 

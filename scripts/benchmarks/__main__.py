@@ -5,7 +5,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from benchmarks import adaptive, kernels, menu, queues, sweeps, traces, values
+from benchmarks import adaptive, kernels, menu, queues, sweeps, traces, values, yardsticks
 
 BENCHMARKS = {
     measure.__name__: measure
@@ -13,7 +13,7 @@ BENCHMARKS = {
         *(kernels.opt, kernels.everyone, kernels.engines, traces.trace),
         *(values.values, values.knapsacks, menu.menu, adaptive.adaptive, queues.queues),
         *(sweeps.quickstart, sweeps.first_run),
-        queues.flat,
+        *(queues.flat, yardsticks.auction, yardsticks.best_online),
         *(sweeps.figure2, sweeps.scale, sweeps.jobs, sweeps.memory, sweeps.figure1),
     )
 }

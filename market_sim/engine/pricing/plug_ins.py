@@ -38,7 +38,7 @@ class _PlugInPricer(Pricer):
 
     def _offer(self, price: Any) -> int:
         """The price in millionths, capped at the budget left."""
-        if type(price) is not float and _is_number(price):
+        if type(price) is not float and is_number(price):
             price = float(min(price, LARGEST))
         if type(price) is float:
             if price >= 0:
@@ -62,7 +62,7 @@ class _PlugInPricer(Pricer):
         return twin
 
 
-def _is_number(price: object) -> bool:
+def is_number(price: object) -> bool:
     return isinstance(price, int | float | Real) and not isinstance(price, bool)
 
 

@@ -28,13 +28,13 @@ class Pricer(ABC):
     def offers(self, worker: Worker, costs: TaskBids) -> Offers:
         """The offers for this arrival, each capped at the budget left."""
 
-    @abstractmethod
     def observe(self, worker: Worker, decision: Decision) -> None:
         """Learn from the arrival, before the ledger has entered it."""
+        raise NotImplementedError
 
-    @abstractmethod
     def memory(self) -> Hashable:
         """Equal only for forks that have learnt alike, of those made in one worker's turns."""
+        return None
 
     def fork(self, ledger: Ledger) -> Self:
         """A copy that goes its own way, on these books."""

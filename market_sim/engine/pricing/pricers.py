@@ -9,6 +9,7 @@ from market_sim.engine.compiled.rule import RunningRule, start_rule
 from market_sim.engine.forking import shallow_copy
 from market_sim.engine.ledger import Decision, Ledger
 from market_sim.engine.offers import NO_OFFERS, Menu, Offers, OnePrice, TaskBids
+from market_sim.engine.pricing.awarders import BatchAuctioneer, OfflineAuctioneer, PlugInAwarder
 from market_sim.engine.pricing.by_value import ByValuePricer
 from market_sim.engine.pricing.held import HeldPricer
 from market_sim.engine.pricing.plug_ins import MenuPricer, PlugInPricer
@@ -18,9 +19,12 @@ from market_sim.engine.reports import Report, market_of_reports
 from market_sim.engine.worker import Worker
 from market_sim.market.market import Market
 from market_sim.market.money import NONE
+from market_sim.policies.auction import Auction
+from market_sim.policies.best_online import BestOnline, BestRule
 from market_sim.policies.menu.learner import MenuLearner
 from market_sim.policies.menu.policy import LearntMenu, needs_a_menu
 from market_sim.policies.policy import (
+    Mechanism,
     MenuPolicy,
     Policy,
     PricePolicy,
@@ -40,6 +44,14 @@ def pricer_for(policy: Policy, replication: Replication, ledger: Ledger) -> Pric
 
 
 def _of_rule(policy: Policy, replication: Replication, ledger: Ledger) -> Pricer:
+    if isinstance(policy, Mechanism):
+        return PlugInAwarder(policy, replication, ledger)
+    if isinstance(policy, Auction):
+        return OfflineAuctioneer(replication, ledger) if policy.offline else BatchAuctioneer(ledger)
+    if isinstance(policy, BestOnline):
+        assert replication.law is not None
+        rule = BestRule(replication.law, ledger.budget, payment_of(policy).pays_offer)
+        return BestOnlinePricer(rule, ledger)
     if isinstance(policy, LearntMenu):
         if needs_a_menu(replication.market):
             return LearntMenuPricer(policy, replication, ledger)
@@ -193,3 +205,14 @@ class LearntMenuPricer(Pricer):
         twin = super().fork(ledger)
         twin.learner = shallow_copy(self.learner)
         return twin
+
+
+class BestOnlinePricer(Pricer):
+    reads_every_bid = observes = False
+
+    def __init__(self, rule: BestRule, ledger: Ledger) -> None:
+        self.rule, self.ledger = rule, ledger
+
+    def offers(self, worker: Worker, costs: TaskBids) -> Offers:
+        ledger = self.ledger
+        return OnePrice(self.rule.price(ledger.seen, ledger.assigned, ledger.left))

@@ -42,6 +42,11 @@ class View:
     With `by_value`, bids and their range are shown for a unit of value.
     """
 
+    without_bids = (
+        "a menu names its prices without seeing a bid, so state.{name} cannot be read "
+        "in `price`; learn from it in `observe`"
+    )
+
     def __init__(
         self, replication: Replication, ledger: Ledger, stream: str, by_value: bool = False
     ) -> None:
@@ -122,10 +127,7 @@ class View:
         if not self.replication.shows_bids:
             raise _unseen(f"state.{name}")
         if bids is None:
-            raise RunError(
-                f"a menu names its prices without seeing a bid, so state.{name} cannot be read "
-                "in `price`; learn from it in `observe`"
-            )
+            raise RunError(self.without_bids.format(name=name))
         if worker.strategy or not self.ledger.board.can_rebuild_past_bids:
             return bids
         return self.ledger.board.open_costs_at(worker, seen)  # `bids` may be the cheapest alone

@@ -8,6 +8,7 @@ import numpy as np
 
 from market_sim.engine.ledger import Decision, Hire
 from market_sim.engine.offers import OnePrice, bid_on
+from market_sim.engine.pricing.awarders import Quoted
 from market_sim.engine.requester import Requester
 from market_sim.engine.worker import Worker
 from market_sim.market.bid_table import ANY_TASK, BidTable
@@ -24,26 +25,21 @@ class Batch(NamedTuple):
     could_pay: bool  # whether the budget left covered any bid, whatever the price
 
 
-class _Quoted(NamedTuple):
-    worker: Worker
-    decision: Decision
-
-
 def hire_batch(requester: Requester, idle: Sequence[Worker]) -> Batch:
-    """Hire the largest matching that the budget left could pay, the cheapest bid first."""
+    """Hire the largest matching that the budget left could pay, or else a mechanism's winners."""
     quotes = _quote_all(requester, idle)
     left = requester.ledger.left
     could_pay = any(min(decision.bids.values()) <= left for _, decision in quotes)
     first_bids = {worker.row: decision for worker, decision in quotes if not worker.has_bid}
-    pairs = _match(requester, [quote for quote in quotes if _qualifies(quote.decision)])
-
-    hires = []
-    for worker, task in pairs:
-        if hire := _decide(requester, worker, task):
-            hires.append((worker, hire))
+    if requester.is_mechanism:
+        hires = requester.award(quotes, sum(worker.is_new for worker in idle)) if quotes else []
+        matched = {worker.row for worker, _ in hires}
+    else:
+        pairs = _match(requester, [quote for quote in quotes if _qualifies(quote.decision)])
+        hires = [(w, hire) for w, task in pairs if (hire := _decide(requester, w, task))]
+        matched = {worker.row for worker, _ in pairs}
 
     # The policy also learns from those whom it leaves waiting, when it first meets them.
-    matched = {worker.row for worker, _ in pairs}
     left_out = [worker for worker in idle if worker.row not in matched]
     has_learnt = bool(first_bids) or any(worker.is_new for worker in left_out)
     for worker in left_out:
@@ -52,17 +48,17 @@ def hire_batch(requester: Requester, idle: Sequence[Worker]) -> Batch:
             requester.settle(worker, decision, task=None)
         elif worker.is_new:
             _decide(requester, worker, task=None)
-    return Batch(hires, bool(pairs) or (could_pay and has_learnt), could_pay)
+    return Batch(hires, bool(matched) or (could_pay and has_learnt), could_pay)
 
 
-def _quote_all(requester: Requester, idle: Sequence[Worker]) -> list[_Quoted]:
+def _quote_all(requester: Requester, idle: Sequence[Worker]) -> list[Quoted]:
     """For those who bid on an open task."""
     quotes = []
     for worker in idle:
         if costs := requester.board.open_costs(worker):
             decision = requester.quote(worker, costs, suggested=ANY_TASK)
             if decision.bids:
-                quotes.append(_Quoted(worker, decision))
+                quotes.append(Quoted(worker, decision))
     return quotes
 
 
@@ -78,30 +74,30 @@ def _decide(requester: Requester, worker: Worker, task: int | None) -> Hire | No
     return requester.settle(worker, decision, task)
 
 
-def _match(requester: Requester, quotes: list[_Quoted]) -> list[tuple[Worker, int]]:
+def _match(requester: Requester, quotes: list[Quoted]) -> list[tuple[Worker, int]]:
     if not quotes:
         return []
     match = _match_flat if _are_flat(requester, quotes) else _match_listed
     rows, tasks, amounts = match(requester, quotes)
-    order = np.lexsort((rows, amounts))  # on a tie, the longest idle first
+    order = np.lexsort((rows, amounts))  # the cheapest first and, on a tie, the longest idle
     return [(quotes[rows[at]].worker, int(tasks[at])) for at in order]
 
 
-def _are_flat(requester: Requester, quotes: list[_Quoted]) -> bool:
+def _are_flat(requester: Requester, quotes: list[Quoted]) -> bool:
     """Whether each of them qualifies for every open task at one bid."""
     may_have_had_one = bool(requester.board.room) and any(worker.turn for worker, _ in quotes)
     takes_any = (ANY_TASK in d.bids and isinstance(d.offers, OnePrice) for _, d in quotes)
     return all(takes_any) and not may_have_had_one
 
 
-def _match_flat(requester: Requester, quotes: list[_Quoted]) -> Hires:
+def _match_flat(requester: Requester, quotes: list[Quoted]) -> Hires:
     requester.board.turn_to(quotes[0].worker.row)
     first_open = requester.board.queue[-len(quotes) :][::-1]
     bids = BidTable(np.array([decision.bids[ANY_TASK] for _, decision in quotes]))
     return _solve(requester, bids, np.array(first_open))
 
 
-def _match_listed(requester: Requester, quotes: list[_Quoted]) -> Hires:
+def _match_listed(requester: Requester, quotes: list[Quoted]) -> Hires:
     triples = []
     for row, (worker, decision) in enumerate(quotes):
         requester.board.turn_to(worker.row)

@@ -96,6 +96,16 @@ class Matching(NamedTuple):
     marginal: Ints  # what each hire in turn added to the cost
     used: Ints  # the indexes of the bids taken, in no order
     gave_up: bool  # whether it stopped early, for lack of patience
+    tasks: Records
+
+    def prices(self) -> Ints:
+        """At these no hired worker has a task with a lower bid + price than its own.
+
+        That holds if the search ended at a hire, by reaching `most`.
+        """
+        in_forest = self.tasks["reach"] == INSIDE
+        prices: Ints = self.tasks["price"] + self.marginal[-1] * in_forest
+        return prices
 
 
 def matchable(market: Market) -> Market:
@@ -130,12 +140,13 @@ def _solve(
     bids = graph.bids
     sample = bids.amounts[:: len(bids.amounts) // SAMPLE + 1].copy()
     sample.sort()
+    records = np.zeros(len(graph.needs), TASK)  # NumPy asks for large pages, and Numba does not
     marginal, used, gave_up = _match(
         bids.starts,
         bids.tasks,
         bids.amounts,
         sample,
-        np.zeros(len(graph.needs), TASK),  # NumPy asks for large pages, and Numba does not
+        records,
         graph.capacities,
         graph.needs,
         fees,
@@ -144,7 +155,7 @@ def _solve(
         spend,
         patience,
     )
-    return Matching(marginal, used, gave_up)
+    return Matching(marginal, used, gave_up, records)
 
 
 @kernel

@@ -11,6 +11,7 @@ from market_sim.report.figures.budget import curve, has_curve
 from market_sim.report.figures.canvas import DPI, Picture, styled
 from market_sim.report.figures.importance import importance
 from market_sim.report.figures.looks import Looks
+from market_sim.report.figures.losses import has_losses, losses
 from market_sim.report.figures.offers import offers
 from market_sim.report.figures.winners import has_winners, winners
 from market_sim.report.text.sampled import is_sampled
@@ -54,6 +55,7 @@ class Kind(NamedTuple):
 
 KINDS = (
     Kind("shares", "run", point.has_shares, point.shares),
+    Kind("losses", "run", has_losses, losses),
     Kind("tasks", "run", point.has_tasks, point.tasks),
     Kind("differences", "run", point.has_differences, point.differences),
     Kind("figure1", "run", sweep.has_paper_figure, sweep.paper_figure),

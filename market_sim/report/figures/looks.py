@@ -29,6 +29,8 @@ BY_KIND = {
     "doubling": Look("#999933", ">"),
     "tracking": Look("#c1121f", "d"),
     "falling": Look("#aa4499", "8"),
+    "auction": Look("#661100", "H"),
+    "best_online": Look("#555555", "*"),
     "bp_ucb": Look("#ca9161", "h"),
 }
 # For plug-ins, and for further policies of one kind.

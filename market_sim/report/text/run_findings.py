@@ -14,10 +14,12 @@ from market_sim.report.text.sampled import importance_findings, is_sampled, perc
 from market_sim.report.text.score import (
     Row,
     at_most,
+    best_online_means,
     has_bounds,
     is_bound,
     is_timed,
     kinds_of,
+    posts_prices,
     score_of,
     unsure_note,
 )
@@ -39,6 +41,7 @@ def run_findings(results: ResultTables) -> list[str]:
         sentences += importance_findings(results) if is_sampled(results) else []
     else:
         sentences = _one_point(results, found[0]) + _share_limit(results) if found else []
+        sentences += _best_online(results)
         if found:
             sentences += _completed(results, found[0].leader)
         if found and is_timed(results):
@@ -193,6 +196,15 @@ def _share_limit(results: ResultTables) -> list[str]:
         replications = counted(best["replications"], "replication")
         sentences.append(f"A mean of {replications} can pass that limit by chance.")
     return sentences
+
+
+def _best_online(results: ResultTables) -> list[str]:
+    return [
+        f"No {'posted price' if posts_prices(results, label) else 'online rule'} can expect more "
+        f"than {mean:,.6f} tasks here. That is the exact mean of {label}, which knows the law of "
+        "the bids."
+        for label, mean in best_online_means(results).items()
+    ]
 
 
 def _tuned(results: ResultTables) -> list[str]:

@@ -58,6 +58,18 @@ def kinds_of(results: ResultTables) -> dict[str, str]:
     return {label_of(policy): str(as_mapping(policy).get("kind")) for policy in policies}
 
 
+def posts_prices(results: ResultTables, label: str) -> bool:
+    """In a run without a sweep."""
+    policies = {label_of(policy): as_mapping(policy) for policy in results.scenario["policies"]}
+    return policies[label].get("payment") in ("posted", "held")
+
+
+def best_online_means(results: ResultTables) -> dict[str, float]:
+    """By label, the exact mean of each policy of that kind in a run without a sweep."""
+    means: dict[str, float] = results.manifest["commands"].get("run", {}).get("best_online", {})
+    return {} if results.manifest["swept"] else means
+
+
 def is_timed(results: ResultTables) -> bool:
     return has_time(results.manifest.get("features", ()))
 

@@ -11,7 +11,7 @@ from market_sim.engine.replication import Replication
 from market_sim.engine.strategies import Truthful
 from market_sim.engine.timed.simulation import TimedSimulation
 from market_sim.engine.worker import Worker
-from market_sim.policies.policy import Policy, has_plug_in
+from market_sim.policies.policy import AwardingPolicy, Policy, has_plug_in
 from market_sim.studies.audit.by_turns import TurnsSuspect
 from market_sim.studies.audit.findings import Examination, Tried
 from market_sim.studies.audit.lies import Grid
@@ -23,7 +23,8 @@ def examine(replication: Replication, policy: Policy, budget: int, sample: int) 
     """A worker who waits tells one lie for its whole stay. Any other may lie anew at each turn."""
     kind: type[Suspect] = StaySuspect if replication.waits else TurnsSuspect
     market, appointments = replication.by_worker, replication.timetable.appointments
-    found = Examination(Grid.of(market, budget, for_plug_in=has_plug_in(policy)))
+    has_hidden_steps = has_plug_in(policy) or isinstance(policy, AwardingPolicy)
+    found = Examination(Grid.of(market, budget, has_hidden_steps))
     if market.workers.stays is not None:
         found.tried["leave"] = Tried()
     hired, found.underpaid = _honest_run(TimedSimulation(replication, policy, budget))

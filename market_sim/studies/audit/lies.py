@@ -14,7 +14,7 @@ from market_sim.market.market import Market
 from market_sim.market.money import MOST, UNIT
 
 STEPS = 12  # of the grid
-FINE_STEPS = 100  # of the finer one, for plug-ins
+FINE_STEPS = 100  # of the finer one, for plug-ins and mechanisms
 FACTORS = (0.5, 0.9, 1.01, 1.1, 1.5, 2)  # for prices that move with the bid
 TASKS_VARIED = 8  # of a worker's cheapest, each by itself
 FEW_TASKS = 3  # up to which each is varied over the finer grid too
@@ -27,15 +27,15 @@ class Grid:
 
     steps: tuple[int, ...]
     ends: tuple[int, ...]
-    fine: tuple[int, ...]  # empty for a built-in rule, which has no step in a hidden place
+    fine: tuple[int, ...]  # empty for a built-in price, which has no step in a hidden place
 
     @classmethod
-    def of(cls, market: Market, budget: int, for_plug_in: bool) -> Self:
+    def of(cls, market: Market, budget: int, has_hidden_steps: bool) -> Self:
         low, high = market.bid_range
         ends = (0, low, high)
         steps = sorted({*ends, *_spread(low, high, STEPS)})
         fine: set[int] = set()
-        if for_plug_in:
+        if has_hidden_steps:
             beyond = np.geomspace(high, max(budget, 2 * high), 2 * STEPS).round().tolist()
             costs = np.unique(market.bids.amounts).tolist()
             fine = {*_spread(low, high, FINE_STEPS), *beyond}

@@ -9,6 +9,7 @@ import polars as pl
 
 from market_sim.core.errors import InputError
 from market_sim.market.money import UNIT
+from market_sim.policies.best_online import BestOnline
 from market_sim.results.columns import with_point
 from market_sim.results.output import Output
 from market_sim.results.tables import ResultTables
@@ -104,6 +105,11 @@ def _check(scenario: Scenario, target: Any, chance: Any) -> None:
         if point.market.budget_shapes_draw:
             raise InputError(
                 f"{name}: plan needs a market whose workers do not depend on the budget"
+            )
+        if any(isinstance(policy, BestOnline) for policy in point.policies):
+            raise InputError(
+                f"{name}: 'best_online' is best for the mean, not for the chance of a target, so "
+                "plan does not take it; leave it out of the scenario"
             )
         if OPT in point.labels:
             raise InputError(
