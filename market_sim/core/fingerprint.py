@@ -5,7 +5,6 @@ a constant from another. This follows what the code mentions, as it stands in me
 line numbers do not count. Importing this module imports Numba.
 """
 
-import ctypes
 import hashlib
 from collections.abc import Iterable, Mapping
 from types import CodeType, FunctionType, ModuleType
@@ -14,8 +13,6 @@ from typing import Any
 import numpy as np
 from numba.core import types
 from numba.core.typing.templates import builtin_registry
-
-_FOREIGN_FUNCTION = ctypes.CFUNCTYPE(None).__mro__[1]
 
 
 def fingerprint(subject: object) -> str:
@@ -67,8 +64,6 @@ def _describe(value: Any) -> tuple[str, Iterable[object]]:
             return _name(value) + label, (*constants, *_reached(value), *_overloads(value))
         case property():
             return "property", (value.fget,)
-    if isinstance(value, _FOREIGN_FUNCTION):  # code that does call one is never kept
-        return "foreign function", ()
     if hasattr(value, "__wrapped__"):  # a kernel, a static method or one of Numba's intrinsics
         settings = (getattr(value, name, None) for name in ("options", "depends_on"))
         return _name(type(value)), (value.__wrapped__, *settings)

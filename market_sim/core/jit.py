@@ -1,6 +1,7 @@
 """Numba kernels that cost nothing until they are first called."""
 
 import contextlib
+import ctypes
 import getpass
 import hashlib
 import os
@@ -73,6 +74,34 @@ class Kernel(Generic[P, R]):
         if self.is_kept and folder:
             compiled._cache = KernelCache(self, folder)  # type: ignore[attr-defined]
         return compiled
+
+
+class Callback:
+    """A Python function of one number, which kernels call by name, and so can be kept on disk."""
+
+    def __init__(self, name: str, function: Callable[[Any], Any], takes: str, gives: str) -> None:
+        self.name, self.function, self.c_types = f"market_sim_{name}", function, (gives, takes)
+
+    def __repr__(self) -> str:
+        return f"{self.name}{self.c_types}"
+
+    def __call__(self, number: Any) -> Any:
+        return self.function(number)
+
+    def link(self) -> Any:
+        """Make its name known, before any kernel that calls it is loaded."""
+        return self._numba_type_
+
+    @cached_property
+    def _numba_type_(self) -> Any:
+        from llvmlite.binding import add_symbol  # type: ignore[import-untyped]
+        from numba.core import types
+
+        in_c = ctypes.CFUNCTYPE(*(getattr(ctypes, f"c_{name}") for name in self.c_types))
+        self.pointer = in_c(self.function)
+        add_symbol(self.name, ctypes.cast(self.pointer, ctypes.c_void_p).value)
+        gives, takes = (getattr(types, name) for name in self.c_types)
+        return types.ExternalFunction(self.name, gives(takes))
 
 
 def check_jit_is_on() -> None:

@@ -47,6 +47,7 @@ class Methods:
     replacements: Mapping[Any, Any]
     # Whether it also runs as plain Python, and must give the same results.
     mirrors_python: bool = False
+    is_kept: bool = False  # on disk, though it is checked as it runs; its layout is then final
     # Found while compiling: the types that kept numbers need, and the errors, innermost first.
     needed: dict[str, Kept] = field(default_factory=dict)
     failures: list[tuple[FunctionType, Exception]] = field(default_factory=list)
@@ -65,7 +66,7 @@ class Methods:
     def kernel(self, function: Any, *, saved: bool = False, **options: Any) -> Kernel[..., Any]:
         """A kernel that belongs to this class and layout.
 
-        A `saved` one is for Python to call, and is kept on disk if it is trusted.
+        A `saved` one is for Python to call, and ours are kept on disk.
         """
         # Compiled code is linked by name, so each class and layout needs names of its own.
         twin = FunctionType(
@@ -78,7 +79,8 @@ class Methods:
         twin.__qualname__ = f"{function.__qualname__}_{self.tag}".replace("<locals>.", "")
         if not self.trusted:
             options = {"error_model": "python", "boundscheck": True} | options
-        return Kernel(twin, cache=saved and self.trusted, inner=not saved, **options)
+        is_kept = saved and (self.trusted or self.is_kept)
+        return Kernel(twin, cache=is_kept, inner=not saved, **options)
 
     def method(self, name: str, on_return: Any = None) -> Kernel[..., Any]:
         """A method's kernel. `on_return` is applied to whatever it returns."""
@@ -359,6 +361,10 @@ class _CheckTypes(FunctionPass):  # type: ignore[misc]
                     assigned = _kept_type(state.typemap[call.args[1].name])
                     needed[name] = assigned.widened(needed.get(name, Kept()))
         rewriter.check(state)
+        methods, kept = rewriter.methods, rewriter.methods.layout.kept
+        fits = all(kept[name].widened(kind) == kept[name] for name, kind in needed.items())
+        if methods.is_kept and (methods.doubts or not fits):
+            raise TypeError(f"{methods.name} must not be kept on disk: it may differ from Python")
         return True
 
 

@@ -1,6 +1,5 @@
 """The kernels around a rule's methods: they build its state, and turn its price into an offer."""
 
-import ctypes
 import math
 from collections import namedtuple
 from collections.abc import Callable
@@ -11,10 +10,10 @@ from typing import TYPE_CHECKING, Any, NamedTuple, cast
 import numpy as np
 
 from market_sim.core.compiler.failures import at_line, explain
-from market_sim.core.compiler.memory import Layout
+from market_sim.core.compiler.memory import Kept, Layout
 from market_sim.core.compiler.reach import Reach
 from market_sim.core.errors import InputError
-from market_sim.core.jit import Kernel
+from market_sim.core.jit import Callback, Kernel
 from market_sim.market.money import LARGEST, MOST, NONE, UNIT, to_micros
 from market_sim.policies.policy import ExactPolicy, Policy, is_exact
 from market_sim.policies.state import NO_OFFER, Facts, Observation
@@ -91,6 +90,14 @@ def compile_rule(policy: Policy, reach: Reach, layout: Layout) -> RuleKernels:
 
     from market_sim.core.compiler.as_python import REPLACEMENTS
 
+    _units_in_python.link()
+    _micros_in_python.link()
+    if policy.is_builtin():
+        # Code from disk tells nothing of the types that it needs, so the widest is taken at once.
+        wide = {key: Kept("float64") for key in layout.kept if not hasattr(policy, key)}
+        layout = replace(layout, kept=layout.kept | wide)
+        return _kernels(Methods(name, reach, layout, False, REPLACEMENTS, True, True), policy)
+
     while True:
         methods = Methods(name, reach, layout, False, REPLACEMENTS, not is_exact(policy))
         kernels = _kernels(methods, policy)
@@ -124,7 +131,6 @@ def _kernels(methods: "Methods", policy: Policy) -> RuleKernels:
     price = methods.method("price", on_return=_price_converter(is_exact(policy)))
     observes = "observe" in methods.reach.members
     observe = methods.method("observe") if observes else methods.kernel(_ignore, forceinline=True)
-    # Code that holds `units` calls Python, and so cannot be kept on disk.
     shown = _unchanged if isinstance(policy, ExactPolicy) or not observes else _payment_alone
 
     @partial(methods.kernel, forceinline=True)
@@ -194,8 +200,8 @@ def _payment_alone(observed: Observation) -> float | None:
 
 
 # Where a float could be off by a millionth, Python is asked, so that both engines agree.
-_units_in_python = ctypes.CFUNCTYPE(ctypes.c_double, ctypes.c_int64)(lambda micros: micros / UNIT)
-_micros_in_python = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_double)(to_micros)
+_units_in_python = Callback("units", lambda micros: micros / UNIT, "int64", "double")
+_micros_in_python = Callback("micros", to_micros, "double", "int64")
 
 
 @inlined
