@@ -165,7 +165,10 @@ def _check_compiling(scenario: Scenario, required: bool) -> dict[type, str]:
     doubts: dict[type, str] = {}
     for point in scenario.points:
         for policy in point.policies:
-            if required and not _compiles(point, policy) and not is_stand_in(policy):
+            # With values, `tracking` and `falling` are played in Python, and `engines` says so.
+            is_ours = policy.is_builtin() and can_compile(policy)
+            fits = point.market.strategy.compiles() if is_ours else _compiles(point, policy)
+            if required and not fits and not is_stand_in(policy):
                 raise InputError(
                     f"{name}: '{policy.label}' needs SimPy; use the engine auto or simpy. The "
                     "compiled engine plays built-in rules and those marked @ms.compiled, with "

@@ -140,4 +140,4 @@ def test_the_ledger_refuses_what_breaks_a_rule():
     for task, bid, payment in ((0, 1, 1), (1, 2, 1), (1, 1, 4)):
         with pytest.raises(ms.RunError):
             ledger.enter(Hire(task, UNIT, bid * UNIT, payment * UNIT))
-    assert ledger.outcome() == (1, 2 * UNIT, UNIT, UNIT, None, None)
+    assert ledger.outcome() == (1, 2 * UNIT, UNIT, UNIT, None, None, None)

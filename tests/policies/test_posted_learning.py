@@ -175,5 +175,7 @@ def audited(policies, capacity, seeds):
 @pytest.mark.parametrize("capacity", [1, 2, 3])
 def test_only_a_delay_pays_under_a_held_price_and_nothing_under_falling(capacity):
     held = [spec(kind, payment="held") for kind in ("pacing", "adaptive", "tracking")]
-    found = audited([*held, "falling"], capacity, seeds=[1, 2] if capacity == 3 else [1, 2, 3])
+    found = audited(
+        [*held, "falling"], capacity, seeds={1: [1, 2, 3, 4], 2: [1, 2, 3], 3: [1, 2]}[capacity]
+    )
     assert found == {(rule["kind"], "delay") for rule in held}

@@ -59,8 +59,8 @@ def test_a_default_may_be_in_any_letter_case(base):
 @pytest.mark.parametrize(
     ("key", "default", "annotation", "message"),
     [
-        ("payment", "offer", str, "default in Mine must be 'bid' or 'posted', not 'offer'"),
-        ("payment", None, str | None, "must be 'bid' or 'posted', not nothing"),
+        ("payment", "offer", str, "default in Mine must be 'bid', 'posted' or 'held', not 'offer'"),
+        ("payment", None, str | None, "must be 'bid', 'posted' or 'held', not nothing"),
         ("payment", "Posted", ClassVar[str], "without ClassVar"),
         ("choice", "no such choice", str, "unknown choice.*Choose from: cheapest"),
         ("choice", lambda self, state, tasks: tasks[-1], None, "subclass of market_sim.Choice"),
@@ -76,9 +76,9 @@ def test_a_default_that_would_be_ignored_is_refused(base, key, default, annotati
 def test_a_wider_type_lets_no_other_value_in():
     mine = declaring(Five, "payment", "bid")
     assert point({"kind": mine, "payment": "POSTED"}).policies[0].payment == "posted"
-    with pytest.raises(ms.InputError, match="payment: must be 'bid' or 'posted', not 'postd'"):
+    with pytest.raises(ms.InputError, match="must be 'bid', 'posted' or 'held', not 'postd'"):
         point({"kind": mine, "payment": "postd"})
-    with pytest.raises(ms.InputError, match="must be 'bid' or 'posted'"):
+    with pytest.raises(ms.InputError, match="must be 'bid', 'posted' or 'held'"):
         ms.Requester(mine(payment="x"), budget=9, tasks=1, workers=1, low=1, high=2)
 
 

@@ -82,7 +82,11 @@ def test_a_label_stays_as_written(write, label):
         ("workers: 20", "workers: true", r"line 4: market\.workers: cannot be true or false"),
         ("workers: 20", "workers: 2.5", r"line 4: market\.workers: must be an integer"),
         ("low: 1", "low: 10", r"line 7: market\.bids\.high: must be at least low"),
-        ("alpha: 0.1", "payment: cash", r"line 10: .*must be 'bid' or 'posted', not 'cash'"),
+        (
+            "alpha: 0.1",
+            "payment: cash",
+            r"line 10: .*be 'bid', 'posted' or 'held', not 'cash'",
+        ),
         ("alpha: 0.1", "label: oha", r"line 10: policies\[1\]: 'oha' is used twice"),
         ("seed: 1", "replications: 0", r"line 2: replications: must be greater"),
         ("seed: 1", "replications: {precison: 1}", r"line 2: .*Did you mean 'precision'"),

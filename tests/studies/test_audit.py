@@ -242,7 +242,7 @@ def test_which_posted_rules_stay_truthful_for_workers_with_a_capacity(kind):
     crowd = {"worker": list("aabbcc"), "task": range(6), "bid": [1, 2, 1, 3, 2, 4]}
     crowd["capacity"] = [2] * 6
     gains = gain(alone, budget=10), gain(crowd, budget=14)
-    assert (max(gains) > 0) == (kind not in ("fixed_threshold", "greedy", "oha"))
+    assert (max(gains) > 0) == (kind not in ("fixed_threshold", "greedy", "oha", "falling"))
 
 
 @pytest.mark.parametrize("timed", [{}, {"dropout": 0.01}, {"patience": 1}])

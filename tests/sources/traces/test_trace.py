@@ -156,8 +156,9 @@ def test_sweep_points_share_a_reading_that_outlives_the_file(tmp_path, caplog):
     assert pickle.loads(pickle.dumps(other)).size() == (2, 2, 2)
 
 
-def test_what_is_random():
+def test_what_is_random(write):
     trace = Trace(path="a.csv", budget=1, order="ascending")
+    trace.load(Files(write("a.csv", "worker,task,bid\na,t,1\n").parent))
     assert not trace.is_random()
     assert trace.model_copy(update={"order": "shuffled"}).is_random()
     assert trace.model_copy(update={"strategy": Mix.model_construct()}).is_random()
