@@ -1,7 +1,8 @@
 """The examples in the docs run, and print what the docs say.
 
 A comment above a block gives its role: `file: NAME`, `output` (of the last command),
-`output of: ARGS` or `not run`. Those that begin with `slow` run only if MARKET_SIM_SLOW is set.
+`start of output`, `output of: ARGS` or `not run`. Those that begin with `slow` run only if
+MARKET_SIM_SLOW is set.
 """
 
 import os
@@ -37,7 +38,9 @@ def outputs(text):
         role, language, body = block.groups("")
         if os.environ.get("MARKET_SIM_SLOW"):
             role = role.removeprefix("slow").strip()
-        if role.startswith("output"):
+        if role == "start of output":
+            yield block, printed[: max(len(body), 1)]
+        elif role.startswith("output"):
             yield block, run(role.split()[2:]) if role.startswith("output of:") else printed
         elif not role and language == "sh":
             for line in body.splitlines():
