@@ -5,9 +5,13 @@ key, over its whole variance. For the sampled keys, those means are broken lines
 whose sum is fitted to the samples by least squares. What a line would owe to chance is taken off
 its variance, and an F test says whether chance could explain it all. "Chance" is all that the
 lines leave over: keys that act together, and the luck of the markets. A listed axis meets every
-sample, so its means need no fit.
+sample, so its means need no fit, and its steps are compared sample by sample.
+
+With 128 samples of five keys, shares were within about 0.05 of those from 2,048. They lean low
+where the measure has sudden steps, which a broken line cannot follow.
 """
 
+import math
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
@@ -76,7 +80,8 @@ def effects(own: pl.DataFrame, measure: str, manifest: dict[str, Any]) -> list[E
     variance, level = float(own["measure"].to_numpy().var()), _LEVEL / len(axis_names(manifest))
     samples = own.group_by(sampled, maintain_order=True).agg(pl.mean("measure"))
     of_samples = _of_sampled(samples, manifest["sampled"], variance, level)
-    return [*of_samples, *(_of_listed(own, keys, variance, level) for keys in listed)]
+    within_samples = variance - samples["measure"].to_numpy().var()
+    return [*of_samples, *_of_listed(own, listed, within_samples, variance, level)]
 
 
 def _pieces(samples: int, keys: int) -> int:
@@ -135,14 +140,24 @@ def _of_sampled(
         )
 
 
-def _of_listed(own: pl.DataFrame, keys: list[str], variance: float, level: float) -> Effect:
-    steps = own.group_by(keys, maintain_order=True).agg(pl.mean("measure"))
-    means, freedom = steps["measure"].to_numpy(), own.height - steps.height
-    explained = float(means.var())
-    squares = freedom * explained / max(variance - explained, _ROUNDING * variance)
-    may_be_chance = _may_be_chance(squares, steps.height - 1, freedom, level)
-    share = _share(explained, variance)
-    return Effect(", ".join(keys), share, may_be_chance, steps.select(keys).rows(), means)
+def _of_listed(
+    own: pl.DataFrame, axes: list[list[str]], within_samples: float, variance: float, level: float
+) -> Iterator[Effect]:
+    """`within_samples` is the variance that is left once each sample's mean is taken off."""
+    tables = [own.group_by(keys, maintain_order=True).agg(pl.mean("measure")) for keys in axes]
+    explained = [steps["measure"].to_numpy().var() for steps in tables]
+    left_over = max(within_samples - sum(explained), _ROUNDING * variance)
+    samples = own.height // math.prod(steps.height for steps in tables)
+    freedom = own.height - samples - sum(steps.height - 1 for steps in tables)
+    for keys, steps, part in zip(axes, tables, explained, strict=True):
+        squares = freedom * part / left_over
+        yield Effect(
+            key=", ".join(keys),
+            share=_share(part, variance),
+            may_be_chance=_may_be_chance(squares, steps.height - 1, freedom, level),
+            values=steps.select(keys).rows(),
+            means=steps["measure"].to_numpy(),
+        )
 
 
 def _share(explained: float, variance: float) -> float:

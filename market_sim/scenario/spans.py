@@ -61,7 +61,7 @@ def read_span(spec: dict[str, Any], doc: Document, name: str) -> Span:
     if low >= high:
         raise doc.error(at_ends, f"must go from a lower number to a higher, not {low} to {high}")
     if not isinstance(log, bool):
-        raise doc.error((*at, "log"), f"must be true or false, not {log!r:.60}")
+        raise doc.error((*at, "log"), "must be true or false")
     if log and low <= 0:
         raise doc.error(at_ends, f"must start above 0 with 'log', not at {low}")
     return Span(name, low, high, log)

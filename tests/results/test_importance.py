@@ -57,6 +57,11 @@ def test_a_listed_axis_has_a_share_too():
     assert [label.get_text() for label in results.plot().axes[1].get_xticklabels()] == ["0", "50"]
 
 
+def test_a_small_effect_of_a_listed_axis_is_seen_sample_by_sample():
+    said = " ".join(quota(32, b=[0, 4], c=[0, 1], a=between(10, 110)).findings)
+    assert "q.b explains" in said and "Chance would explain the share of q.c." in said
+
+
 def test_no_share_leaves_out_the_points_without_a_hire():
     results = quota(16, a=between(-50, 50))
     assert shares(results, "q", "ratio") == [None] and shares(results, "q", "assigned")[0] > 0.95
@@ -137,5 +142,10 @@ def test_plan_and_audit_have_a_row_for_each_sample():
     # The last offer is capped at the money left, and need only reach the bid of 1.
     assert planned["budget"].to_list() == pytest.approx(list(3 * planned[PRICE] + 1), rel=0.03)
     assert set(ms.audit(scenario).audit[PRICE]) == set(planned[PRICE]) and planned.height == 3
+    pair = {"policies": [*scenario["policies"], "greedy"]}
+    labels = ms.plan(scenario | pair, tasks=4).plot("plan").axes[0].get_yticklabels()
+    assert len(labels) == 4 and labels[1].get_text() == "greedy"
+    dearer = {"sweep": {"market.bids.value": between(1, 3)}, "policies": ["greedy"]}
+    assert "in the easiest sampled market" in ms.plan(scenario | dearer, tasks=4).findings[1]
     with pytest.raises(ms.InputError, match=r"market\.budget cannot be swept"):
         ms.plan(scenario, tasks=4, set={f"sweep.{BUDGET}": between(10, 40)})

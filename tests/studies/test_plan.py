@@ -114,7 +114,7 @@ def test_a_sweep_has_a_row_for_each_point_and_policy():
     assert budgets.pop(1) is None
     assert budgets == pytest.approx([8, 15, 8, 9, 15, 8, 11, 15], rel=0.011)
     assert "fixed_threshold at price = 3 needs the least: 9" in results.findings[0]
-    assert len(results.plot("plan").axes[0].patches) == 5
+    assert len(results.plot("plan").axes[0].patches) == 3  # greedy has one bar for all
 
 
 @pytest.mark.parametrize("seed", range(60))

@@ -9,8 +9,11 @@ from matplotlib.axes import Axes
 from market_sim.report.figures.canvas import (
     MOST_VECTORS,
     Picture,
+    band_handle,
     columns_for,
     legend,
+    make_room_for_ticks,
+    means_over,
     panels,
     plain_ticks,
     wrapped,
@@ -34,6 +37,7 @@ def importance(results: ResultTables, looks: Looks) -> Picture:
     names, key_words = axis_names(manifest), key_names(results)
     found = {label: effects(own, "ratio", manifest) for label, own in policies.items()}
     figure, axes = panels(len(names), 3.4 if len(names) <= 2 else 2.9, sharey=True)
+    figure.set_layout_engine("constrained", hspace=0.08)
     ratios = results.summary["ratio_of_means"].drop_nulls()
     finite = ratios.filter(ratios.is_finite())
     for at, (ax, name) in enumerate(zip(axes, names, strict=True)):
@@ -51,12 +55,15 @@ def importance(results: ResultTables, looks: Looks) -> Picture:
         plain_ticks(ax.yaxis)
     opt = "bound on OPT" if has_bounds(results.summary) else "OPT"
     figure.supylabel(f"{opt} / {score_of(results).noun} (ratio of means)", size="medium")
-    legend(figure, looks.handles(policies))
-    figure.supxlabel(
-        "Dots: the points. Lines: means over the other keys, with 95% bands.\n"
+    legend(figure, [*looks.handles(policies), band_handle()], extent=means_over(results.summary))
+    make_room_for_ticks(figure, axes[-1])
+    notes = [
+        "Dots: the points. Lines: means over the other keys.",
         "Above: the key's share of the variance, in brackets if chance would explain it.",
-        size="small",
-    )
+    ]
+    if len(finite) < len(ratios):
+        notes.append("Where a policy hired nobody it has no dot, and then it has no line.")
+    figure.supxlabel("\n".join(notes), size="small")
     return Picture("Which keys matter", _caption(results, found), figure)
 
 
@@ -94,7 +101,7 @@ def _listed_panel(
             ax.hlines(effect.means, starts, starts + width, color=looks.colour[label], lw=2)
     shown = spread(steps, _MOST_TICKS)
     texts = [wrapped(", ".join(map(cell, step)), 16) for step in shown]
-    is_crowded = sum(map(len, texts)) > 22
+    is_crowded = sum(map(len, texts)) > 66 / columns_for(len(axis_names(results.manifest)))
     ax.set_xticks([place[step] for step in shown], texts, rotation=90 * is_crowded, size="small")
 
 
@@ -121,7 +128,7 @@ def _write_shares(ax: Axes, found: dict[str, Effect], looks: Looks) -> None:
         ax.annotate(
             share_text(effect),
             ((column + 0.5) / across, 1),
-            (0, 4 + 13 * lines_below),
+            (0, 2 + 13 * lines_below),
             "axes fraction",
             "offset points",
             color=looks.colour[label],
@@ -137,8 +144,6 @@ def _caption(results: ResultTables, found: dict[str, list[Effect]]) -> str:
         caption += " The means at listed values have no bands."
     if not all(found.values()):
         caption += " A policy without shares has no lines; the finding says why."
-    if results.summary["ratio_of_means"].is_infinite().any():
-        caption += " Points at which a policy hired nobody are left out."
     if has_bounds(results.summary):
         caption += " Where OPT is only a proven bound, the true ratio may be lower."
     return caption

@@ -18,7 +18,7 @@ from market_sim.report.figures.canvas import (
 )
 from market_sim.report.figures.looks import Looks
 from market_sim.report.text.key_names import point_name
-from market_sim.report.text.plans import verb_of
+from market_sim.report.text.plans import verb_of, without_others_values
 from market_sim.report.text.score import Row
 from market_sim.results.tables import ResultTables
 from market_sim.studies.plan.chances import Z_95, Count
@@ -101,7 +101,8 @@ def _chance_band(ax: Axes, curve: pl.DataFrame, colour: str) -> None:
 def _budgets(results: ResultTables, looks: Looks) -> Picture:
     """A bar for each point and policy or, where there are too many, for the cheapest."""
     table = results.plan.with_columns(opt=pl.first("budget").over(results.manifest["swept"]))
-    table = table.filter(pl.col("policy") != "OPT").with_row_index("place")
+    table = without_others_values(results, table.filter(pl.col("policy") != "OPT"))
+    table = table.with_row_index("place")
     cheapest = table.sort("budget", nulls_last=True, maintain_order=True).head(MOST_ROWS)
     rows = cheapest.sort("place").to_dicts()
     names = [with_values(results, row, looks) for row in rows]

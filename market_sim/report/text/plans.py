@@ -2,6 +2,8 @@
 
 from collections.abc import Iterable
 
+import polars as pl
+
 from market_sim.core.errors import counted
 from market_sim.market.money import show
 from market_sim.report.text.score import Row
@@ -53,6 +55,14 @@ def _distinct(results: ResultTables) -> list[Row]:
     for row in _rows(results):
         rows.setdefault((_name(results, row), row["budget"]), row)
     return list(rows.values())
+
+
+def without_others_values(results: ResultTables, table: pl.DataFrame) -> pl.DataFrame:
+    """Some rows of `plan`, each once, with nothing under the keys of other policies."""
+    rows = table.to_dicts()
+    for row in rows:
+        row |= dict.fromkeys(results.manifest["swept"] - _own_keys(results, row["policy"]).keys())
+    return pl.DataFrame(rows, table.schema).unique(maintain_order=True)
 
 
 def _names(results: ResultTables, rows: Iterable[Row]) -> str:
@@ -126,6 +136,9 @@ def _cheapest(results: ResultTables, policies: list[Row], goal: str) -> list[str
     if len(tied) > 1:
         needs = "tie for the least:"
     sentences = [f"To {verb_of(results)} {goal}, {_names(results, tied)} {needs} {show(least)}."]
+    if any(not name.startswith("policies.") for name in results.manifest.get("sampled", ())):
+        most = show(max(row["budget"] for row in rivals))
+        sentences.append(f"That is in the easiest sampled market; others need up to {most}.")
     if not _is_random(results):
         return sentences
     if near := [row for row in rivals if least < row["budget"] <= PROMISE * least]:

@@ -299,8 +299,9 @@ def _who_leads(results: ResultTables, found: list[Lead], all_points: bool) -> li
         for outcome, count in counts.items()
         if count
     ]
-    crossed = [] if is_sampled(results) else crossings(results, found)
-    sentences = [f"Of {points}, {listed(parts)}.", *crossed, *_ties(ties)]
+    sentences = [f"Of {points}, {listed(parts)}."]
+    if not is_sampled(results):
+        sentences += crossings(results, found) + _ties(ties)
     offline = results.manifest["offline"]
     if offline and len(offline) < len(results.manifest["policies"]):
         sentences.append(f"That leaves out what is offline: {_names(offline)}.")

@@ -104,14 +104,15 @@ def _what_matters(
         shares = "shares" if len(chance) > 1 else "share"
         sentences.append(f"Chance would explain the {shares} of {listed(chance)}.")
     if (rest := 1 - sum(effect.share for effect in found)) >= _LEFT_OVER:
-        sentences.append(f"Keys acting together, and the luck of the markets, make {rest:.0%}.")
+        sentences.append(f"The other {rest:.0%} is keys acting together, sudden steps or luck.")
     return [" ".join(sentences)]
 
 
 def _worst(effect: Effect, measure: str) -> str:
     """Where along its axis the policy does worst."""
     at = int(effect.means.argmax() if measure == "ratio" else effect.means.argmin())
+    worst = "worst" if measure == "ratio" else "fewest"
     if isinstance(step := effect.values[at], tuple):
-        return f"worst at {', '.join(map(cell, step))}"
+        return f"{worst} at {', '.join(map(cell, step))}"
     third = min(3 * at // (len(effect.values) - 1), 2)
-    return f"worst {('when low', 'in the middle', 'when high')[third]}"
+    return f"{worst} {('when low', 'in the middle', 'when high')[third]}"

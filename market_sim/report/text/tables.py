@@ -238,6 +238,8 @@ def at_points(results: ResultTables, some: pl.DataFrame, of: pl.DataFrame) -> st
     points, total = some.unique(swept, maintain_order=True), of.select(swept).n_unique()
     if points.height == total > MOST_POINTS:
         return f" at all {total:,} points"
+    if results.manifest.get("sampled"):  # whose values are too long to name
+        return f" at {points.height:,} of {total:,} points"
     named = "; ".join(where(results, row) for row in points.head(MOST_POINTS).to_dicts())
     if points.height <= MOST_POINTS:
         return f" at {named}"
