@@ -23,7 +23,7 @@ from market_sim.engine.worker import Worker
 from market_sim.market.money import LARGEST, UNIT, Amount, to_micros
 from market_sim.policies.best_online import BestOnline
 from market_sim.policies.menu import LearntMenu
-from market_sim.policies.policy import MenuPolicy, Policy, batch_interval, takes_values
+from market_sim.policies.policy import Mechanism, MenuPolicy, Policy, batch_interval, takes_values
 from market_sim.policies.state import NO_OFFER, State
 from market_sim.scenario.combinations import cannot_hold
 
@@ -103,7 +103,7 @@ class Requester:
         if told.market.tasks.windows:  # workers come with bids on open tasks alone
             for task in range(len(told.tasks)):
                 self._requester.board.open(task)
-        by_value = not isinstance(rule, MenuPolicy | LearntMenu)
+        by_value = not isinstance(rule, MenuPolicy | LearntMenu | Mechanism)
         self._view = View(self._replication, self._requester.ledger, "policy", by_value)
         self._row, self._turn = -1, 0
         self._latest_worker: Hashable = None

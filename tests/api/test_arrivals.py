@@ -7,6 +7,7 @@ import pytest
 
 import market_sim as ms
 from tests.policies.test_choices import Scarcest
+from tests.policies.test_mechanism import SecondPrice
 from tests.policies.test_menus import ByNumber
 from tests.samples import ONLINE, ROOT, SMALL, spec
 
@@ -42,6 +43,7 @@ POLICIES = [
     *(spec("oha", choice=choice) for choice in CHOICES),
     {"kind": ByNumber, "payment": "posted"},
     {"kind": Erratic},
+    {"kind": SecondPrice},
 ]
 
 
