@@ -87,7 +87,7 @@ def test_every_flag_and_column_is_documented():
     scenario = {"market": SMALL, "policies": ["oha", "rpa"]}
     for results, tables in (
         (ms.run(scenario, events=True), ("runs", "summary", "comparisons", "events", "curve")),
-        (ms.run(scenario), ("policy_curves", "failures")),
+        (ms.run(scenario), ("policy_curves", "failures", "importance")),
         (ms.audit(scenario), ("audit", "gains", "earnings")),
         (ms.plan(scenario, tasks=99), ("plan", "chances")),
         (ms.stress(scenario, effort=1), ("stress",)),

@@ -7,8 +7,9 @@ its variance, and an F test says whether chance could explain it all. "Chance" i
 lines leave over: keys that act together, and the luck of the markets. A listed axis meets every
 sample, so its means need no fit, and its steps are compared sample by sample.
 
-With 128 samples of five keys, shares were within about 0.05 of those from 2,048. They lean low
-where the measure has sudden steps, which a broken line cannot follow.
+In the bundled `where_oha_loses`, the shares from each 128 of 2,048 samples have a standard
+deviation of up to 0.05, and lie about 0.01 below those from all. They lean lower where the measure
+has sudden steps, which a broken line cannot follow.
 """
 
 import math

@@ -1,4 +1,9 @@
-"""Pickling users' code for processes that can import neither a plug-in's file nor a notebook."""
+"""Pickling users' code for processes that can import neither a plug-in's file nor a notebook.
+
+Classes and functions are copied, and their `functools` caches start empty. If a plug-in's file
+holds something that cannot be, such as a lock, each process runs the file itself. If that fails
+too, a job stays in one process, unless processes or a cluster were asked for, which is an error.
+"""
 
 import functools
 import io

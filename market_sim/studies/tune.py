@@ -1,4 +1,9 @@
-"""Choosing each policy's best swept values, and scoring them on markets that had no say."""
+"""Choosing each policy's best swept values, and scoring them on markets that had no say.
+
+The lowest ratio of means wins, and the first on a tie. It is scored on as many fresh markets as it
+was chosen on, and at least 30. Each part of a split trace is played by itself, with all the tasks
+and its share of the budget.
+"""
 
 from collections import defaultdict
 from dataclasses import replace

@@ -1,4 +1,9 @@
-"""Running batches on a Dask cluster."""
+"""Running batches on a Dask cluster.
+
+Each worker's versions are checked before any work or, if it joins later, at its first batch. The
+batches of a lost worker run on the others. Finding a replication that kills its worker usually
+costs two or three workers, which `dask worker` restarts.
+"""
 
 import asyncio
 import contextlib

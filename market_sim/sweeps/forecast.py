@@ -1,4 +1,9 @@
-"""How long the rest of a job will take, from the times of what is done."""
+"""How long the rest of a job will take, from the times of what is done.
+
+Each point is timed. Large and small markets are all begun early and then take turns, so the
+estimate settles within about a minute. With a `precision`, it covers only the replications that are
+known to be needed so far.
+"""
 
 import time
 from collections.abc import Iterable, Sequence

@@ -1,6 +1,11 @@
 """One replication played again at other budgets.
 
 What a policy spent is not the budget that it needs: given only that much, it prices differently.
+
+So the story's market is played at up to 14 other budgets, which reach four times the scenario's,
+or four times what OPT can spend if that is less. A policy is shown at the scenario's budget alone
+where the workers depend on the budget, or where it is slow to play. Without an output folder, these
+runs wait until their table or figure is first used.
 """
 
 import time

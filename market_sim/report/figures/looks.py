@@ -1,4 +1,8 @@
-"""Each policy's colour and marker. A built-in kind has the same in every scenario."""
+"""Each policy's colour and marker. A built-in kind has the same in every scenario.
+
+Of several policies of one kind, the one named after the kind keeps them, or else the first. The
+others and plug-ins take spare ones, which repeat once all are used.
+"""
 
 from collections.abc import Iterable
 from itertools import cycle

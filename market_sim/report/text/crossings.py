@@ -1,4 +1,8 @@
-"""Where the lead changes hands along a sweep."""
+"""Where the lead changes hands along a sweep.
+
+It is said to only where one policy leads before and the other after, each by more than chance
+would explain.
+"""
 
 from collections import defaultdict
 from collections.abc import Iterator

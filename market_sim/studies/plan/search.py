@@ -2,6 +2,12 @@
 
 More money can assign fewer tasks, so nothing is bisected. Budgets on a fine grid are tried upwards
 from OPT's, and each gets more replications only for as long as it could be the answer.
+
+A budget is played until Wilson's interval for its chance shows it too small, or enough. The search
+stops at one that is enough once every budget more than 2% lower is too small, so the answer is
+within 3% of the least, barring sampling error. It can miss a range of budgets narrower than a step.
+Past 16 times what the tasks could cost, each step doubles. If such a budget is enough, the search
+is repeated in small steps up to it.
 """
 
 from bisect import bisect_left
