@@ -62,7 +62,7 @@ def run(results: ResultTables) -> None:
     say(f"{results.manifest['name']}: {tables.extent(results)}", style="bold")
     if sampled.is_sampled(results):
         draw(sampled.ratios_table(results))
-        draw(sampled.importance_table(results))
+        draw(sampled.importance_table(results, brief=True))
     elif results.manifest["swept"]:
         draw(tables.sweep(results, POINTS_SHOWN, console().width))
     else:

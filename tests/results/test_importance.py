@@ -135,17 +135,18 @@ def test_tune_chooses_among_samples():
 
 
 def test_plan_and_audit_have_a_row_for_each_sample():
-    market = PLENTY | {"workers": 5, "tasks": 5}
-    scenario = {"market": market, "policies": [spec("fixed_threshold", payment="posted")]}
+    bids = {"worker": list("abcd"), "task": list("wxyz"), "bid": [1] * 4}
+    policies = [spec("fixed_threshold", payment="posted"), "greedy"]
+    scenario = {"market": {"kind": "trace", "frame": bids, "budget": 9}, "policies": policies}
     scenario |= {"samples": 3, "sweep": {PRICE: between(1, 6)}}
-    planned = ms.plan(scenario, tasks=4).plan.filter(policy="fixed_threshold")
+    results = ms.plan(scenario, tasks=4)
+    planned = results.plan.filter(policy="fixed_threshold")
     # The last offer is capped at the money left, and need only reach the bid of 1.
-    assert planned["budget"].to_list() == pytest.approx(list(3 * planned[PRICE] + 1), rel=0.03)
+    assert planned["budget"].to_list() == pytest.approx(list(3 * planned[PRICE] + 1), rel=0.011)
     assert set(ms.audit(scenario).audit[PRICE]) == set(planned[PRICE]) and planned.height == 3
-    pair = {"policies": [*scenario["policies"], "greedy"]}
-    labels = ms.plan(scenario | pair, tasks=4).plot("plan").axes[0].get_yticklabels()
+    labels = results.plot("plan").axes[0].get_yticklabels()
     assert len(labels) == 4 and labels[1].get_text() == "greedy"
-    dearer = {"sweep": {"market.bids.value": between(1, 3)}, "policies": ["greedy"]}
-    assert "in the easiest sampled market" in ms.plan(scenario | dearer, tasks=4).findings[1]
+    other_markets = scenario | {"sweep": {"market.high": between(1, 3)}}
+    assert "in the easiest sampled market" in ms.plan(other_markets, tasks=4).findings[1]
     with pytest.raises(ms.InputError, match=r"market\.budget cannot be swept"):
         ms.plan(scenario, tasks=4, set={f"sweep.{BUDGET}": between(10, 40)})

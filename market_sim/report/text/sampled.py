@@ -57,7 +57,8 @@ def ratios_table(results: ResultTables) -> Table:
     return table_of(["policy"], numbers, rows, note)
 
 
-def importance_table(results: ResultTables) -> Table:
+def importance_table(results: ResultTables, brief: bool = False) -> Table:
+    """If `brief`, it has the hires only where some policy's ratio has no shares."""
     rows = []
     axes, policies = axis_names(results.manifest), by_policy(results)
     for measure in reversed(MEASURES):
@@ -65,6 +66,8 @@ def importance_table(results: ResultTables) -> Table:
         for at, axis in enumerate(axes):
             shares = [share_text(own[at]) if own else number(None) for own in found]
             rows.append(["" if at else measure, _axis_name(results, axis), *shares])
+        if brief and all(found):
+            break
     note = "The share of the variance over the points that each key alone explains."
     if any(text.startswith("(") for row in rows for text in row[2:]):
         note += "\nBrackets mark a share that chance would explain."
