@@ -76,3 +76,28 @@ def test_its_scenario_gives_the_same_tables_and_its_finds_replay(features):
     assert ms.plan("planned/scenario.yaml", tasks=4).plan.equals(features("planned")["plan"])
     for file in saved["audit"]["scenario"].drop_nulls():
         assert ms.run(f"swept/{file}").runs.height == 2
+
+
+@pytest.fixture
+def mechanisms(write):
+    shutil.copytree(HERE / "mechanisms", ".", dirs_exist_ok=True)
+    return lambda folder: {p.stem: pl.read_parquet(p) for p in Path(folder).glob("*.parquet")}
+
+
+@pytest.mark.parametrize(
+    ("folder", "table", "figure"),
+    [
+        ("yardsticks", "audit", "losses"),
+        ("sampled", "importance", "importance"),
+        ("job", "plan", "plan"),
+    ],
+)
+def test_a_folder_with_mechanisms_samples_or_a_deadline_opens_whole(
+    mechanisms, folder, table, figure
+):
+    saved, results = mechanisms(folder), ms.load_results(folder)
+    assert table in saved and results.findings and results.plot(figure).axes
+    for name, stored in saved.items():
+        assert getattr(results, name).select(stored.columns).equals(stored)
+    again = ms.run(f"{folder}/scenario.yaml", jobs=1).runs
+    assert again.select(saved["runs"].columns).equals(saved["runs"])

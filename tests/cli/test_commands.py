@@ -154,7 +154,7 @@ def test_a_terminal_gets_a_progress_bar(write):
 
 def test_the_public_names():
     # Each is a promise: add to this list with care, and never take from it.
-    names = """NO_OFFER Arrivals Bids Choice Feasibility InputError Market MenuPolicy Optimum Pairs
-    PricePolicy Quote Requester Results RunError State Strategy Task Windows __version__ audit
-    compiled draw load_results opt plan run stress tune"""
+    names = """NO_OFFER Arrivals Bids Choice Feasibility InputError Market Mechanism MenuPolicy
+    Optimum Pairs PricePolicy Quote Requester Results RunError State Strategy Task Windows
+    __version__ audit compiled draw load_results opt plan run stress tune"""
     assert ms.__all__ == names.split() and all(hasattr(ms, name) for name in ms.__all__)
