@@ -98,6 +98,7 @@ def test_plot_lists_what_can_be_drawn_without_drawing_it(monkeypatch, name):
 
 def test_every_figure_is_documented():
     section = (ROOT / "docs/results.md").read_text("utf-8").partition("## Figures")[2]
+    section = section.partition("\n## ")[0]
     cells = [line.split("|")[1] for line in section.splitlines() if line.startswith("| `")]
     named = {name.strip("` ") for cell in cells for name in cell.split(",")}
     assert named == {kind.name for kind in figures.KINDS}
