@@ -4,6 +4,7 @@ import pickle
 import shutil
 import subprocess
 import sys
+from dataclasses import replace
 from pathlib import Path
 from types import ModuleType
 
@@ -12,7 +13,9 @@ import pytest
 
 import market_sim as ms
 from market_sim.core import jit, kernel_cache
-from tests.samples import KINDS, SMALL, spec
+from market_sim.engine.compiled.rule import start_rule
+from market_sim.policies.state import Facts
+from tests.samples import KINDS, SMALL, policy, spec
 
 SCRIPT = """
 import logging
@@ -206,3 +209,10 @@ def test_numba_switched_off_is_named(monkeypatch):
         from_disk()
     with pytest.raises(ms.InputError, match=r"^scenario: NUMBA_DISABLE_JIT is set"):
         ms.run({"market": SMALL, "policies": [Mine]})
+
+
+def test_large_amounts_compile_no_rule_again():
+    opening = Facts(9, 0, 9, 0, 0, 0.0, 5.0, 5, None, 1, 3, 5.0, None, 1.0)
+    large = replace(opening, budget=10**18, budget_left=10**18, low=10**16, high=10**17)
+    for kind in ("oha", "pacing", "tracking"):
+        assert start_rule(policy(kind), opening).kernels is start_rule(policy(kind), large).kernels

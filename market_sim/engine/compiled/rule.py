@@ -4,6 +4,7 @@ import copy
 import math
 import weakref
 from collections.abc import Hashable
+from dataclasses import replace
 from functools import cached_property
 from itertools import permutations
 from typing import Any, NamedTuple
@@ -100,6 +101,10 @@ class _Blueprint:
     def _compiled(self, values: dict[str, Any]) -> RuleKernels:
         stored = self.reach.stored - type(self.policy).model_fields.keys()
         layout = Layout.of(values, stored, _shared(self.policy, values, self.reach))
+        # What the code does not depend on must not have it compiled again.
+        layout = replace(layout, unsure=tuple(filter(str.isidentifier, layout.unsure)))
+        if self.policy.is_builtin() and is_exact(self.policy):
+            layout = replace(layout, unsure=(), has_numpy=False)
         key = (self.reach.identity, is_exact(self.policy), repr(layout), _unprinted(layout))
         if key not in _kernels:
             _kernels[key] = compile_rule(self.policy, self.reach, layout)
