@@ -28,9 +28,13 @@ class _Solution(NamedTuple):
     used: Ints  # the indexes of the hired bids
 
 
-def frontier(market: Market, budget: int) -> Frontier | DeferredFrontier:
-    """OPT for every budget up to this one, in millionths."""
-    has_one_bid_each, market = market.flat, matchable(_enough_for_hires(market, budget))
+def frontier(market: Market, budget: int, was_flat: bool = False) -> Frontier | DeferredFrontier:
+    """OPT for every budget up to this one, in millionths.
+
+    A market that `was_flat` before its usable bids were listed has a far quicker solver.
+    """
+    has_one_bid_each = market.flat or was_flat
+    market = matchable(_enough_for_hires(market, budget))
     if market.flat:
         return _crew_frontier(market, cheapest_crew(market, budget))
     if has_one_bid_each:

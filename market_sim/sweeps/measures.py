@@ -25,9 +25,9 @@ class Oracle:
     """OPT in one market, for budgets up to the largest. Each answer is worked out once."""
 
     def __init__(self, market: Market, largest_budget: int, by_value: bool = True) -> None:
-        self.market = market = usable(market)
+        self.market = usable(market)
         self.by_value = by_value and market.tasks.values is not None
-        self.frontier = frontier(market, largest_budget)
+        self.frontier = frontier(self.market, largest_budget, was_flat=market.flat)
         self._answers: dict[int, Best] = {}
 
     def at(self, budget: int) -> Best:

@@ -9,6 +9,7 @@ import market_sim as ms
 from market_sim.market.bid_table import BidTable
 from market_sim.market.money import MOST, UNIT, to_micros
 from market_sim.offline.opt import frontier
+from market_sim.sweeps.measures import Oracle
 from tests.samples import brute_opt, cheapest_by_size, drawn, in_micros, market_of, random_workers
 
 
@@ -140,3 +141,10 @@ def test_the_or_library_optima(data, size, cost):
     market = ms.Market.from_frame({"worker": worker, "task": task, "bid": numbers})
     assert (ms.opt(market).assigned, ms.opt(market).cost) == (size, cost)
     assert (ms.opt(market, cost).assigned, ms.opt(market, cost - 1).assigned) == (size, size - 1)
+
+
+def test_a_flat_market_with_windows_is_solved_by_its_own_quicker_method(monkeypatch):
+    monkeypatch.setattr("market_sim.offline.opt.most_hires", None)
+    market = {"workers": 30, "tasks": 30, "budget": 9, "windows": {"kind": "rolling", "stay": 9}}
+    market["bids"] = {"kind": "constant", "value": 1}
+    assert Oracle(drawn(market), 9 * UNIT).at(9 * UNIT).hires == 9
