@@ -61,6 +61,14 @@ class Forecast:
         return self
 
 
+class Countdown(Forecast):
+    """The paper's market, in which the turns are simply counted off."""
+
+    def to_come(self, worker: Worker, seen: int) -> float:
+        left = self.arrivals.expected - seen
+        return left if left > 1 else 1.0
+
+
 class ReturningForecast(Forecast):
     """Where workers wait, and come back for more.
 
@@ -142,4 +150,9 @@ class ReturningForecast(Forecast):
 def forecast_for(replication: Replication, policy: Policy) -> Forecast:
     returns = replication.waits and replication.market.workers.capacities is not None
     may_read_it = traits_of(policy).paces or has_plug_in(policy)
-    return (ReturningForecast if returns and may_read_it else Forecast)(replication, policy)
+    if returns and may_read_it:
+        return ReturningForecast(replication, policy)
+    market = replication.market
+    has_clock = market.outlook.horizon or market.work.due is not None
+    is_counted = not (has_clock or expected_workers(policy))
+    return (Countdown if is_counted else Forecast)(replication, policy)
