@@ -96,3 +96,10 @@ def test_every_flag_and_column_is_documented():
             assert (
                 re.findall(r"`(\w+)`", rows[name].split("|")[3]) == getattr(results, name).columns
             )
+
+
+def test_the_table_of_situations_is_that_of_its_scenario(no_story):
+    opening = (ROOT / "docs/truthfulness.md").read_text("utf-8").split("\n## ")[0]
+    summary = ms.run(ROOT / "scenarios/truthfulness/situations.yaml", jobs=1).summary
+    means = {f"{mean:.1f}" for mean in (*summary["assigned"], *summary["opt"])}
+    assert set(re.findall(r"\d+\.\d", opening)) == means
