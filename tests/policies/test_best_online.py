@@ -87,12 +87,22 @@ def test_its_runs_agree_with_its_exact_mean_and_no_online_rule_beats_it(per, no_
         assert label not in exact or best <= high + leeway
 
 
+def test_a_mean_above_the_exact_one_is_put_down_to_chance():
+    bids = {"kind": "uniform_int", "low": 1, "high": 2}
+    market = {"workers": 1, "tasks": 1, "budget": 1, "bids": bids}  # the exact mean is 0.5
+    is_said = {}
+    for seed in range(6):
+        results = ms.run({"seed": seed, "market": market, "policies": ["best_online"]})
+        is_said[results.summary["assigned"][0]] = "by chance" in " ".join(run_findings(results))
+    assert is_said == {0: False, 1: True}
+
+
 def test_the_run_gives_the_exact_means_and_shows_where_the_tasks_go():
     policies = [*BOTH, spec("oha", payment="posted")]
     results = ms.run({"replications": 20, "market": figure2(25), "policies": policies})
     said = " ".join(run_findings(results))
     assert "No online rule can expect more than 110.306986" in said
-    assert "No posted price can expect more than 93.233390" in said
+    assert "No rule that posts one price for all tasks can expect more than 93.233390" in said
     best, posted, oha = results.summary["assigned"]
     (ax,) = results.plot("losses").axes
     widths = [bar.get_width() for bar in ax.patches if bar.get_y() > 1.5]

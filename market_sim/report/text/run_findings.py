@@ -199,12 +199,21 @@ def _share_limit(results: ResultTables) -> list[str]:
 
 
 def _best_online(results: ResultTables) -> list[str]:
-    return [
-        f"No {'posted price' if posts_prices(results, label) else 'online rule'} can expect more "
-        f"than {mean:,.6f} tasks here. That is the exact mean of {label}, which knows the law of "
-        "the bids."
-        for label, mean in best_online_means(results).items()
-    ]
+    """A menu can beat the best single price, so the posted limit is claimed only for one price."""
+    sentences = []
+    is_passed = False
+    for label, mean in best_online_means(results).items():
+        is_posted = posts_prices(results, label)
+        rule = "rule that posts one price for all tasks" if is_posted else "online rule"
+        sentences.append(
+            f"No {rule} can expect more than {mean:,.6f} tasks here. "
+            f"That is the exact mean of {label}, which knows the law of the bids."
+        )
+        drawn = results.summary.filter(policy=label)["assigned"]
+        is_passed |= (drawn > mean + 1e-6).any()
+    if is_passed:
+        sentences.append("A mean over the markets drawn can pass such a limit by chance.")
+    return sentences
 
 
 def _tuned(results: ResultTables) -> list[str]:
