@@ -158,6 +158,7 @@ def load(
     for cells, at_point in expand(doc, axes):
         keys, point = _build(cells, at_point, builder)
         points.append(point)
+    _check_offline(points, doc)
     inputs = _inputs(builder)
     if files.frames_used:
         inputs["the frame"] = " ".join(frame.digest for frame in files.frames_used.values())
@@ -236,6 +237,20 @@ def _build(cells: tuple[Any, ...], doc: Document, builder: Builder) -> tuple[Sce
     """A point, from the document that has its swept values in place."""
     keys = _validated(doc, builder)
     return keys, _point(cells, keys, builder, doc)
+
+
+def _check_offline(points: list[Point], doc: Document) -> None:
+    """Results mark a label as offline at every point or none, so a `batch` may not change that."""
+    is_offline: dict[tuple[str | None, type], bool] = {}
+    for point in points:
+        for policy in point.policies:
+            at_first = is_offline.setdefault((policy.label, type(policy)), policy.offline)
+            if policy.offline != at_first:
+                raise doc.error(
+                    ("sweep",),
+                    f"'{policy.label}' is offline without a `batch` and online with one; sweep "
+                    "only intervals above 0, and list the offline one under another `label`",
+                )
 
 
 def _validated(doc: Document, builder: Builder) -> ScenarioKeys:

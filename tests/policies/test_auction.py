@@ -193,6 +193,14 @@ def test_what_it_has_no_rule_for_is_refused(market, keys, words):
         ms.run({"market": SMALL | market, "policies": [{"kind": "auction", **keys}]})
 
 
+def test_a_sweep_cannot_make_it_both_offline_and_online():
+    scenario = {"market": SMALL | {"patience": 2}, "policies": ["auction"]}
+    with pytest.raises(ms.InputError, match="sweep: 'auction' is offline without a `batch`"):
+        ms.run(scenario | {"sweep": {"policies.auction.batch": [0, 1]}})
+    results = ms.run(scenario | {"sweep": {"policies.auction.batch": [1, 2]}})
+    assert results.manifest["offline"] == []
+
+
 def test_the_worst_market_found_keeps_to_its_bound():
     (row,) = ms.stress({"market": SMALL, "policies": ["auction"]}, effort=150).stress.to_dicts()
     assert 1.3 < row["ratio"] <= row["bound"] == 2
