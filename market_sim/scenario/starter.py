@@ -39,6 +39,8 @@ def write_starter(table_file: Path, into: Path) -> Starter:
     target = into / f"{Path(table_file.name.removesuffix('.gz')).stem}.yaml"
     if target.is_symlink() or target.exists():
         raise InputError(f"{target}: already exists, and is not replaced")
+    if not table_file.is_file():
+        raise InputError(f"{table_file} is not a file. Give the path of your own table of bids.")
     found, problem = Guess(), None
     with silenced():  # `check` and `run` give the notices that still apply
         table = _read(table_file, found)

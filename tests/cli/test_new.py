@@ -118,7 +118,7 @@ def test_a_table_in_doubt_still_gets_a_scenario_to_put_the_key_in(write):
 def test_nothing_is_replaced_or_half_written(write):
     files = {write("bids.csv", "worker,task,bid\na,x,1\n"), write("bids.yaml", "mine")}
     files.add(write("one.csv", "worker\na\n"))
-    for name, cause in (("bids.csv", "exists"), ("gone.csv", "not a file"), ("one.csv", "needs")):
+    for name, cause in (("bids.csv", "exists"), ("gone.csv", "your own"), ("one.csv", "needs")):
         done = cli("new", name)
         assert done.exit_code == 2 and cause in done.stderr
     assert set(Path().iterdir()) == files and Path("bids.yaml").read_text() == "mine"
