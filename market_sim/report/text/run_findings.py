@@ -291,8 +291,9 @@ def _who_leads(results: ResultTables, found: list[Lead], all_points: bool) -> li
     if verdicts["alone"] == len(found):
         ratios = [lead.leader["ratio_of_means"] for lead in found]
         names = " or ".join(dict.fromkeys(marked(results, lead.leader["policy"]) for lead in found))
-        ends = f"{number(min(ratios), 2)} to {number(max(ratios), 2)}"
-        return [f"Over {points}, the ratio of {names} runs from {ends}."]
+        least, most = number(min(ratios), 2), number(max(ratios), 2)
+        spread = f"is {least}" if least == most else f"runs from {least} to {most}"
+        return [f"Over {points}, the ratio of {names} {spread}."]
     won = [lead for lead in found if lead.verdict in ("clear", "untested")]
     wins = Counter(marked(results, lead.leader["policy"]) for lead in won)
     counts = {f"{name} leads": count for name, count in wins.most_common()}
