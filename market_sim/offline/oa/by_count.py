@@ -106,7 +106,7 @@ def _bound(
         if pays_offer and low:
             most = min(most, budget // low + 1 + _afforded(cheapest, turns, 0, 0))
         return most
-    most, row = _bracket(board, twin, low, high, budget)
+    most, row = _bracket(board, twin, cheapest, low, high, budget)
     if row == NONE:
         return most
     # Once money runs short, less than `high` is left. A posted offer hands it all to one worker.
@@ -134,7 +134,12 @@ def _afforded(cheapest: Ints, turns: Ints, money: int, high: int) -> int:
 
 @kernel
 def _bracket(
-    at_low: CompiledBoard, at_high: CompiledBoard, low: int, high: int, budget: int
+    at_low: CompiledBoard,
+    at_high: CompiledBoard,
+    lowest_bids: Ints,
+    low: int,
+    high: int,
+    budget: int,
 ) -> tuple[int, int]:
     """The most hires while money lasts, and the first row at which it may run short, or NONE.
 
@@ -148,6 +153,8 @@ def _bracket(
     count, short_from = 0, NONE
     most_left = least_left = budget
     for row in range(rows_of(at_low)):
+        if lowest_bids[row] > high:  # most rows end here, without a look at their tasks
+            continue
         turns = turns_of(at_low, row)
         times = turns if at_low.tasks_are_alike else 1  # the turns that are taken together
         for _ in range(1 if at_low.tasks_are_alike else turns):
