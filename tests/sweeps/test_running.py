@@ -50,9 +50,9 @@ def calls(monkeypatch):
         seen["drawn"].append(replication)
         replicate(work, points, replication)
 
-    def counted_frontier(*args):
+    def counted_frontier(*args, **options):
         seen["solved"] += 1
-        return frontier(*args)
+        return frontier(*args, **options)
 
     monkeypatch.setattr(batch._Work, "replicate", counted_replicate)
     monkeypatch.setattr(measures, "frontier", counted_frontier)
