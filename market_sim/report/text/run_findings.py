@@ -7,6 +7,7 @@ import polars as pl
 
 from market_sim.core.errors import counted
 from market_sim.market.money import show
+from market_sim.report.text.best_values import best_value_findings
 from market_sim.report.text.clock import Clock, clock_of
 from market_sim.report.text.crossings import crossings
 from market_sim.report.text.leads import Lead, leads
@@ -24,8 +25,7 @@ from market_sim.report.text.score import (
     unsure_note,
 )
 from market_sim.report.text.tables import marked, where
-from market_sim.report.text.words import cell, listed, money, number, settings
-from market_sim.results.statistics import within_noise
+from market_sim.report.text.words import listed, money, number
 from market_sim.results.tables import ResultTables
 
 MOST_NAMES = 5  # of policies in one sentence; more are counted
@@ -37,7 +37,9 @@ def run_findings(results: ResultTables) -> list[str]:
         return []
     found = leads(results)
     if results.manifest["swept"]:
-        sentences = _sweep(results, found) + _completed_in_sweep(results) + _tuned(results)
+        sentences = (
+            _sweep(results, found) + _completed_in_sweep(results) + best_value_findings(results)
+        )
         sentences += importance_findings(results) if is_sampled(results) else []
     else:
         sentences = _one_point(results, found[0]) + _share_limit(results) if found else []
@@ -214,59 +216,6 @@ def _best_online(results: ResultTables) -> list[str]:
     if is_passed:
         sentences.append("A mean over the markets drawn can pass such a limit by chance.")
     return sentences
-
-
-def _tuned(results: ResultTables) -> list[str]:
-    """Where only policies' own parameters are swept, the best values of each."""
-    swept = results.manifest["swept"]
-    if not all(key.startswith("policies.") for key in swept):
-        return []
-    sentences = []
-    for label in results.manifest["policies"]:
-        parameters = [key for key in swept if key.startswith(f"policies.{label}.")]
-        rows = results.summary.filter(pl.col("policy") == label, pl.col("assigned") > 0)
-        if parameters and rows.height:
-            sentences += _best_values(results, label, rows, parameters)
-    if sentences:
-        sentences.append(
-            "A best ratio comes from the same markets that chose the value, so it may flatter. "
-            "For a fair one, use `market-sim tune`."
-        )
-    return sentences
-
-
-def _best_values(
-    results: ResultTables, label: str, rows: pl.DataFrame, parameters: list[str]
-) -> list[str]:
-    rows = rows.unique(parameters, maintain_order=True)
-    best = rows.filter(pl.col("ratio_of_means") == pl.col("ratio_of_means").min())
-    first = best.row(0, named=True)
-    at = ", ".join(f"{key.rpartition('.')[2]} = {cell(first[key])}" for key in parameters)
-    ratio = at_most(first, "ratio_of_means", 2)
-    if best.height == rows.height > 1:
-        return [f"{label} did equally well at every value at which it hired (ratio {ratio})."]
-    also = f", and as well at {counted(best.height - 1, 'other value')}" if best.height > 1 else ""
-    sentences = [f"Of the values tried, {label} did best at {at} (ratio {ratio}){also}."]
-    runs = results.runs.filter(policy=label)
-    values = tuple(first[key] for key in parameters)
-    close = within_noise(runs, parameters, values, score_of(results).column)
-    as_good = best.select(parameters).rows()
-    if close := [other for other in close if other not in as_good]:
-        sentences.append(f"That is within noise of {settings(parameters, close)}.")
-    if any(key.endswith(".batch") for key in parameters):
-        sentences += _cost_of_batching(results, rows, first, parameters)
-    return sentences
-
-
-def _cost_of_batching(
-    results: ResultTables, rows: pl.DataFrame, best: Row, parameters: list[str]
-) -> list[str]:
-    quickest = rows.sort("mean_wait", nulls_last=True).row(0, named=True)
-    if best["mean_wait"] is None or best["mean_wait"] == quickest["mean_wait"]:
-        return []
-    wait, least = (clock_of(results).length(row["mean_wait"]) for row in (best, quickest))
-    at = settings(parameters, [[quickest[key] for key in parameters]])
-    return [f"At the best value a task waits {wait} on average, against {least} at {at}."]
 
 
 def _sweep(results: ResultTables, found: list[Lead]) -> list[str]:
