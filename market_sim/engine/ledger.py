@@ -34,9 +34,12 @@ class Decision:
     hire: Hire | None = None
     weight: float = 1.0  # in a rule's sample, where it stands for only some of the worker's turns
 
+    def bid_for(self, task: int) -> int | None:
+        return self.bids.get(task, self.bids.get(ANY_TASK))
+
     def qualifies(self, task: int) -> bool:
         """Whether the worker bid on this open task, and no more than the offer."""
-        bid = self.bids.get(task, self.bids.get(ANY_TASK))
+        bid = self.bid_for(task)
         return bid is not None and bid <= self.offers.on(task)
 
     def at_turns(self, turns: Sequence[int]) -> Iterator["Decision"]:

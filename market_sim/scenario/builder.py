@@ -302,7 +302,7 @@ def _refuse_price_keys(cls: type[Policy], data: dict[str, Any], doc: Document, k
     why = "does not go with a mechanism, which picks its hires' tasks and sets their payments"
     if "choice" in data or "choice" in cls.model_fields:
         raise doc.error((*keys, "choice"), why)
-    if "payment" in data and cls.model_fields.get("payment") is None:
+    if "payment" in data and "payment" not in cls.model_fields:
         raise doc.error((*keys, "payment"), why)
 
 

@@ -101,7 +101,8 @@ class _Blueprint:
     def _compiled(self, values: dict[str, Any]) -> RuleKernels:
         stored = self.reach.stored - type(self.policy).model_fields.keys()
         layout = Layout.of(values, stored, _shared(self.policy, values, self.reach))
-        # What the code does not depend on must not have it compiled again.
+        # Only a checked rule's own attributes matter here; the names of `_told` have a space.
+        # Anything more would have the same code compiled again for each size of budget.
         layout = replace(layout, unsure=tuple(filter(str.isidentifier, layout.unsure)))
         if self.policy.is_builtin() and is_exact(self.policy):
             layout = replace(layout, unsure=(), has_numpy=False)

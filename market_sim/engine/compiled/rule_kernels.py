@@ -96,7 +96,10 @@ def compile_rule(policy: Policy, reach: Reach, layout: Layout) -> RuleKernels:
         # Code from disk tells nothing of the types that it needs, so the widest is taken at once.
         wide = {key: Kept("float64") for key in layout.kept if not hasattr(policy, key)}
         layout = replace(layout, kept=layout.kept | wide)
-        return _kernels(Methods(name, reach, layout, False, REPLACEMENTS, True, True), policy)
+        methods = Methods(
+            name, reach, layout, False, REPLACEMENTS, mirrors_python=True, is_kept=True
+        )
+        return _kernels(methods, policy)
 
     while True:
         methods = Methods(name, reach, layout, False, REPLACEMENTS, not is_exact(policy))

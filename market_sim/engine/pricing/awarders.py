@@ -18,7 +18,6 @@ from market_sim.engine.pricing.view import View
 from market_sim.engine.replication import Replication
 from market_sim.engine.reports import table_of
 from market_sim.engine.worker import Worker
-from market_sim.market.bid_table import ANY_TASK
 from market_sim.market.market import Market, Tasks, Workers
 from market_sim.market.money import LARGEST, UNIT, to_micros
 from market_sim.offline.auction import Sale, hold_auction
@@ -76,13 +75,13 @@ class OfflineAuctioneer(Awarder):
         (one,) = quoted
         if one.worker.row in self.won:
             task, payment = self.won[one.worker.row]
-            bid = one.decision.bids.get(task, one.decision.bids.get(ANY_TASK))
+            bid = one.decision.bid_for(task)
             if bid is not None and not self.ledger.broken_rule(task, bid, payment):
                 yield Award(one, task, payment)
 
 
 class BatchAuctioneer(Awarder):
-    """A worker takes part only at its first tick, so that none can gain by waiting for another."""
+    """A worker takes part only at its first tick, so losing one auction leads to no other."""
 
     def __init__(self, ledger: Ledger) -> None:
         self.ledger = ledger
